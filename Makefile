@@ -1,0 +1,33 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+export CGO_ENABLED ?= 0
+
+.PHONY: build demo test lint generate clean
+
+build:
+	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
+
+demo: build
+	@scripts/servers.sh run bin/dlqctl demo
+
+# For a part of the tests: make test TEST='./triage -run Canary'
+TEST ?= ./...
+test: build
+	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
+		go test -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
+
+lint: bin/golangci-lint
+	@unformatted=$$(gofmt -l .); if [ -n "$$unformatted" ]; then echo "run gofmt on: $$unformatted"; exit 1; fi
+	bin/golangci-lint run ./...
+
+# Turns the .sql files into the typed Go code that is committed beside them.
+generate: bin/sqlc
+	for config in $$(find . -name sqlc.yaml); do bin/sqlc generate -f $$config || exit 1; done
+
+bin/golangci-lint: tools/lint/go.mod
+	go -C tools/lint build -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+bin/sqlc: tools/sqlc/go.mod
+	go -C tools/sqlc build -o "$(CURDIR)/$@" github.com/sqlc-dev/sqlc/cmd/sqlc
+
+clean:
+	rm -rf bin
