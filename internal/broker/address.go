@@ -1,0 +1,68 @@
+package broker
+
+import (
+	"net/url"
+	"regexp"
+	"strings"
+
+	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/dlqctl/dlqctl/internal/exit"
+)
+
+var errNoAddress = exit.Usagef("RABBITMQ_URL is not set; set it to amqp://user:password@host:5672/vhost, in the environment or in .env")
+
+// Address is a vhost and the nodes that serve it.
+type Address struct{ nodes []node }
+
+type node struct {
+	url string
+	uri amqp.URI
+}
+
+// A comma may also be part of a password, so only one before a scheme separates nodes.
+var nodeSeparator = regexp.MustCompile(`,\s*(amqps?://)`)
+
+// ParseAddress reads RABBITMQ_URL. Its errors never repeat the text, which holds a password.
+func ParseAddress(urls string) (Address, error) {
+	urls = strings.Trim(urls, ", \t\r\n")
+	if urls == "" {
+		return Address{}, errNoAddress
+	}
+	var address Address
+	for raw := range strings.SplitSeq(nodeSeparator.ReplaceAllString(urls, "\n$1"), "\n") {
+		raw = strings.TrimSpace(raw)
+		uri, err := amqp.ParseURI(raw)
+		if err != nil || !namesOneHost(raw) {
+			return Address{}, exit.Usagef("RABBITMQ_URL is not an AMQP URL; write amqp://user:password@host:5672/vhost (or amqps://), " +
+				"and percent-encode special characters in the password and vhost")
+		}
+		if len(address.nodes) > 0 && uri.Vhost != address.Vhost() {
+			return Address{}, exit.Usagef("RABBITMQ_URL names two vhosts, %q and %q; give every node the same one", address.Vhost(), uri.Vhost)
+		}
+		address.nodes = append(address.nodes, node{url: raw, uri: uri})
+	}
+	return address, nil
+}
+
+// namesOneHost rejects a URL without a host, which the library reads as localhost, and one whose
+// unescaped password spills into the path, where errors would print it.
+func namesOneHost(raw string) bool {
+	parsed, err := url.Parse(raw)
+	if err != nil || parsed.Hostname() == "" {
+		return false
+	}
+	return parsed.Fragment == "" && (parsed.User != nil || !strings.Contains(raw, "@"))
+}
+
+// Vhost is the virtual host's name.
+func (a Address) Vhost() string { return a.nodes[0].uri.Vhost }
+
+// String is safe to log.
+func (a Address) String() string {
+	hosts := make([]string, len(a.nodes))
+	for i, node := range a.nodes {
+		hosts[i] = node.uri.Host
+	}
+	return strings.Join(hosts, ",")
+}

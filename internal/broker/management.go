@@ -1,0 +1,113 @@
+package broker
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/exit"
+)
+
+const (
+	managementTimeout = 20 * time.Second
+	maxReplyBytes     = 256 << 20
+)
+
+var (
+	errNotFound = errors.New("not found")
+	// ErrForbidden means that the management API did not accept the login, or not for this request.
+	ErrForbidden = errors.New("the login was refused")
+)
+
+// Management is a client of the management API, for one vhost.
+type Management struct {
+	base           string
+	user, password string
+	vhost          string
+	client         *http.Client
+}
+
+// NewManagement reads RABBITMQ_MANAGEMENT_URL. It uses the AMQP login unless the URL has its own.
+func NewManagement(rawURL string, address Address) (*Management, error) {
+	parsed, err := url.Parse(strings.TrimSpace(rawURL))
+	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
+		(parsed.User == nil && strings.Contains(rawURL, "@")) {
+		return nil, exit.Usagef("RABBITMQ_MANAGEMENT_URL is not an HTTP URL; write http://host:15672, and percent-encode any password in it")
+	}
+	login := address.nodes[0].uri
+	m := &Management{user: login.Username, password: login.Password, vhost: address.Vhost()}
+	if parsed.User != nil {
+		m.user = parsed.User.Username()
+		m.password, _ = parsed.User.Password()
+	}
+	parsed.User, parsed.RawQuery, parsed.Fragment = nil, "", ""
+	m.base = strings.TrimSuffix(strings.TrimRight(parsed.String(), "/"), "/api")
+	m.client = &http.Client{Timeout: managementTimeout, Transport: http.DefaultTransport.(*http.Transport).Clone()}
+	return m, nil
+}
+
+// Close drops idle connections.
+func (m *Management) Close() { m.client.CloseIdleConnections() }
+
+// Path joins and escapes the segments of a path below /api.
+func Path(segments ...string) string {
+	var path strings.Builder
+	for _, segment := range segments {
+		// Dots are escaped too where they would read as "this folder" or "its parent".
+		if strings.Trim(segment, ".") == "" {
+			path.WriteString("/" + strings.Repeat("%2E", len(segment)))
+			continue
+		}
+		path.WriteString("/" + url.PathEscape(segment))
+	}
+	return path.String()
+}
+
+// Do sends request as JSON to a Path, and decodes the answer into reply. Either may be nil.
+func (m *Management) Do(ctx context.Context, method, path string, request, reply any) error {
+	var body bytes.Buffer
+	if request != nil {
+		if err := json.NewEncoder(&body).Encode(request); err != nil {
+			return err
+		}
+	}
+	req, err := http.NewRequestWithContext(ctx, method, m.base+"/api"+path, &body)
+	if err != nil {
+		return err
+	}
+	req.SetBasicAuth(m.user, m.password)
+	req.Header.Set("Content-Type", "application/json")
+	response, err := m.client.Do(req)
+	if err != nil {
+		return fmt.Errorf("cannot reach the management API at %s: %w; check RABBITMQ_MANAGEMENT_URL", m.base, errors.Unwrap(err))
+	}
+	defer func() { _ = response.Body.Close() }()
+
+	switch status := response.StatusCode; {
+	case status == http.StatusUnauthorized, status == http.StatusForbidden:
+		return fmt.Errorf("management API at %s: %w for %q; it needs the right password, the monitoring tag and access to vhost %q",
+			m.base, ErrForbidden, m.user, m.vhost)
+	case status == http.StatusNotFound:
+		return fmt.Errorf("management API at %s: %s %w; check that RABBITMQ_MANAGEMENT_URL is the same broker as RABBITMQ_URL", m.base, path, errNotFound)
+	case status >= http.StatusMultipleChoices:
+		reason, _ := io.ReadAll(io.LimitReader(response.Body, 200))
+		return fmt.Errorf("management API at %s answered %s to %s %s: %q", m.base, response.Status, method, path, reason)
+	case reply == nil:
+		return nil
+	}
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxReplyBytes)).Decode(reply); err != nil {
+		return fmt.Errorf("%s does not answer like RabbitMQ's management API (%w); check RABBITMQ_MANAGEMENT_URL", m.base, err)
+	}
+	return nil
+}
+
+func (m *Management) get(ctx context.Context, path string, reply any) error {
+	return m.Do(ctx, http.MethodGet, path, nil, reply)
+}
