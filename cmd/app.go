@@ -1,0 +1,60 @@
+package cmd
+
+import (
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/config"
+)
+
+// app is what every command shares. Nothing is read or dialled until a command asks, so --help needs nothing.
+type app struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	asJSON         bool
+	// started is false while an error can only be about the command line.
+	started bool
+	// overrides holds the flags that stand for a variable, by that variable's name.
+	overrides map[string]*string
+}
+
+func (a *app) addFlags(root *cobra.Command) {
+	flags := root.PersistentFlags()
+	flags.BoolVar(&a.asJSON, "json", false, "print one JSON object per line")
+	a.overrides = map[string]*string{}
+	for _, flag := range []struct{ name, variable, meaning string }{
+		{"rabbitmq-url", "RABBITMQ_URL", "the broker and vhost"},
+		{"management-url", "RABBITMQ_MANAGEMENT_URL", "the broker's management API"},
+		{"database-url", "DATABASE_URL", "the PostgreSQL database"},
+		{"operator", "DLQCTL_OPERATOR", "your name in the audit table"},
+		{"cluster", "DLQCTL_CLUSTER", "the broker's name in the index"},
+	} {
+		a.overrides[flag.variable] = flags.String(flag.name, "", flag.meaning+" ($"+flag.variable+")")
+	}
+}
+
+// env returns the settings: flags over the environment over .env.
+func (a *app) env() (config.Env, error) {
+	env, err := config.Load(os.Environ(), ".env")
+	if err != nil {
+		return nil, err
+	}
+	for variable, value := range a.overrides {
+		if *value != "" {
+			env[variable] = *value
+		}
+	}
+	return env, nil
+}
+
+// settings fills a struct from its `env` tags.
+func settings[T any](a *app) (T, error) {
+	env, err := a.env()
+	if err != nil {
+		var none T
+		return none, err
+	}
+	return config.Parse[T](env)
+}

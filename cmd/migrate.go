@@ -1,0 +1,59 @@
+package cmd
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/migrations"
+)
+
+func newMigrate(a *app) *cobra.Command {
+	var consoleOnly bool
+	command := &cobra.Command{
+		Use:   "migrate",
+		Short: "Create or update the database tables",
+		Example: `  dlqctl migrate
+  dlqctl migrate --console-only`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			if consoleOnly {
+				return runMigrate(command.Context(), a, migrations.Console)
+			}
+			return runMigrate(command.Context(), a, migrations.Console, migrations.Servicing)
+		},
+	}
+	command.Flags().BoolVar(&consoleOnly, "console-only", false, "create only what triage needs, and no loan tables")
+	return command
+}
+
+func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
+	servers, err := settings[config.Servers](a)
+	if err != nil {
+		return err
+	}
+	pool, err := postgres.Connect(ctx, servers.DatabaseURL, 2)
+	if err != nil {
+		return err
+	}
+	defer pool.Close()
+	applied, err := migrations.Apply(ctx, pool, sets...)
+	if err != nil {
+		return err
+	}
+	type row struct {
+		Applied string `json:"applied"`
+	}
+	rows := make([]row, len(applied))
+	for i, name := range applied {
+		rows[i] = row{name}
+	}
+	if err := output.Print(a.stdout, a.asJSON, rows, output.Column[row]{Title: "APPLIED", Value: func(r row) string { return r.Applied }}); err != nil {
+		return err
+	}
+	a.sayf("The database is up to date.")
+	return nil
+}
