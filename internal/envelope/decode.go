@@ -1,0 +1,124 @@
+package envelope
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/google/uuid"
+)
+
+// An id also travels as an AMQP property, which holds no more.
+const maxIDBytes = 255
+
+// Decode reads either form. The flat form has no schema unless it names one, and its data is the fields that are left.
+// The idempotency key and the correlation id default to the message id. An error names fields and never
+// their values, and comes with as much of the envelope as could be read.
+func Decode(body []byte) (Envelope, error) {
+	fields, err := object(body)
+	if err != nil {
+		return Envelope{}, err
+	}
+	r := reader{fields: fields}
+	_, hasID := fields["message_id"]
+	_, hasFlatID := fields["messageId"]
+	_, hasFlatTenant := fields["tenantId"]
+	r.flat = !hasID && (hasFlatID || hasFlatTenant)
+
+	e := Envelope{
+		MessageID:      canonical(r.id("message_id", "messageId", true)),
+		TenantID:       canonical(r.id("tenant_id", "tenantId", true)),
+		Schema:         r.id("schema", "schema", !r.flat),
+		IdempotencyKey: r.id("idempotency_key", "idempotencyKey", false),
+		CorrelationID:  r.id("correlation_id", "correlationId", false),
+		CausationID:    r.id("causation_id", "causationId", false),
+		Producer:       r.id("producer", "producer", false),
+		TraceID:        r.id("trace_id", "traceId", false),
+	}
+	e.IdempotencyKey, e.CorrelationID = cmp.Or(e.IdempotencyKey, e.MessageID), cmp.Or(e.CorrelationID, e.MessageID)
+	if at := r.id("occurred_at", "occurredAt", false); at != "" {
+		if e.OccurredAt, err = time.Parse(time.RFC3339, at); err != nil {
+			r.problems = append(r.problems, r.name("occurred_at", "occurredAt")+" is not an RFC 3339 time")
+		}
+	}
+	if r.flat {
+		e.Data, _ = json.Marshal(r.fields) // it was JSON a moment ago
+	} else if e.Data = fields["data"]; !bytes.HasPrefix(e.Data, []byte("{")) {
+		r.problems = append(r.problems, "data is missing or not an object")
+	}
+	if len(r.problems) > 0 {
+		return e, errors.New("bad envelope: " + strings.Join(r.problems, "; "))
+	}
+	return e, nil
+}
+
+func object(body []byte) (map[string]json.RawMessage, error) {
+	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	switch {
+	case len(body) > MaxBytes:
+		return nil, fmt.Errorf("the body is larger than %d MiB", MaxBytes>>20)
+	case len(bytes.TrimSpace(body)) == 0:
+		return nil, errors.New("the body is empty")
+	case !utf8.Valid(body):
+		return nil, errors.New("the body is not JSON: it is not UTF-8 text")
+	}
+	var fields map[string]json.RawMessage
+	err := json.Unmarshal(body, &fields)
+	if syntax := (*json.SyntaxError)(nil); errors.As(err, &syntax) {
+		return nil, fmt.Errorf("the body is not JSON: it breaks at byte %d", syntax.Offset)
+	}
+	if err != nil || fields == nil {
+		return nil, errors.New("the body is not a JSON object")
+	}
+	return fields, nil
+}
+
+type reader struct {
+	fields   map[string]json.RawMessage
+	flat     bool
+	problems []string
+}
+
+func (r *reader) name(wrapped, flat string) string {
+	if r.flat {
+		return flat
+	}
+	return wrapped
+}
+
+// id takes a short text out of the fields.
+func (r *reader) id(wrapped, flat string, required bool) string {
+	name := r.name(wrapped, flat)
+	raw, present := r.fields[name]
+	delete(r.fields, name)
+	var text, problem string
+	switch {
+	case present && json.Unmarshal(raw, &text) != nil:
+		problem = "is not text"
+	case len(text) > maxIDBytes:
+		problem = fmt.Sprintf("is longer than %d bytes", maxIDBytes)
+	case strings.ContainsFunc(text, func(c rune) bool { return unicode.IsControl(c) || c == utf8.RuneError }):
+		// Cleaning it instead could make two ids into one.
+		problem = "holds a control character"
+	case required && strings.TrimSpace(text) == "":
+		problem = "is missing"
+	default:
+		return strings.TrimSpace(text)
+	}
+	r.problems = append(r.problems, name+" "+problem)
+	return ""
+}
+
+// canonical writes a uuid in lower case, since producers differ in that. Any other id is kept as it is.
+func canonical(id string) string {
+	if len(id) == 36 && uuid.Validate(id) == nil {
+		return strings.ToLower(id)
+	}
+	return id
+}
