@@ -1,0 +1,79 @@
+package bodyview
+
+import (
+	"encoding/xml"
+	"errors"
+	"io"
+	"strings"
+)
+
+// xml indents a document, copying its tags as they are written. It reports false for text that is not XML.
+// The decoder expands no entities that a document declares, and fetches nothing.
+func (p *printer) xml(s string, isCut bool) bool {
+	decoder := xml.NewDecoder(strings.NewReader(s))
+	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
+	around := []field{{}}
+	inline := false // nothing but text has followed the last start tag
+	for {
+		from := decoder.InputOffset()
+		token, err := decoder.Token()
+		if err != nil {
+			return errors.Is(err, io.EOF) || (isCut && decoder.InputOffset() >= int64(len(s)))
+		}
+		raw, depth := s[from:decoder.InputOffset()], len(around)-1
+		current := around[depth]
+		switch token := token.(type) {
+		case xml.StartElement:
+			around = append(around, current.child(token.Name.Local))
+			if depth < maxDepth {
+				p.newLine(depth)
+				p.startTag(raw, token, around[depth+1])
+			} else if depth == maxDepth {
+				p.write("…")
+				p.tooDeep = true
+			}
+			inline = true
+		case xml.EndElement:
+			if around = around[:depth]; depth <= maxDepth {
+				if !inline {
+					p.newLine(depth - 1)
+				}
+				p.write(raw)
+				inline = false
+			}
+		case xml.CharData:
+			if depth <= maxDepth {
+				p.characters(strings.TrimSpace(raw), strings.TrimSpace(string(token)), current)
+			}
+		default:
+			if depth <= maxDepth {
+				p.newLine(depth)
+				p.text(raw)
+				inline = false
+			}
+		}
+	}
+}
+
+func (p *printer) startTag(raw string, tag xml.StartElement, element field) {
+	if p.reveal || !element.sensitive || len(tag.Attr) == 0 {
+		p.text(raw)
+		return
+	}
+	masked := raw[:strings.IndexAny(raw, " \t\r\n")]
+	for _, attribute := range tag.Attr {
+		masked += " " + attribute.Name.Local + `="` + element.mask(attribute.Value) + `"`
+	}
+	if strings.HasSuffix(raw, "/>") {
+		masked += "/"
+	}
+	p.writeMasked(masked+">", raw)
+}
+
+func (p *printer) characters(raw, decoded string, element field) {
+	if masked := element.mask(decoded); !p.reveal && masked != decoded {
+		p.writeMasked(strings.ReplaceAll(masked, "\n", " "), raw)
+		return
+	}
+	p.write(raw)
+}

@@ -1,0 +1,200 @@
+package deadletter
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"math"
+	"strings"
+	"time"
+
+	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+)
+
+// These frameworks tell the story in JSON: around the message, inside it, or in one header.
+
+// decodeLoosely fills what fits, so that one field of another type does not hide the others.
+func decodeLoosely(data []byte, into any) bool {
+	var mismatch *json.UnmarshalTypeError
+	err := json.Unmarshal(data, into)
+	return err == nil || errors.As(err, &mismatch)
+}
+
+type easyNetQError struct {
+	Queue, Exchange, RoutingKey, Exception, DateTime string
+
+	Message         *string
+	BasicProperties struct {
+		ContentType, ContentEncoding, CorrelationID, ReplyTo, MessageID, Type, UserID, AppID string
+
+		DeliveryMode, Priority uint8
+		Timestamp              int64
+		Headers                map[string]json.RawMessage
+	}
+}
+
+func refineEasyNetQ(report *Report, _ string, m broker.Message) {
+	var wrapper easyNetQError
+	if !decodeLoosely(m.Body, &wrapper) {
+		report.Error = "the EasyNetQ error wrapper is not JSON"
+		return
+	}
+	report.ErrorType, report.Error = exceptionIn(wrapper.Exception)
+	report.Stack, report.Origin = wrapper.Exception, wrapper.Queue
+	report.Exchange, report.RoutingKey, report.HasRoute = wrapper.Exchange, wrapper.RoutingKey, wrapper.Exchange+wrapper.RoutingKey != ""
+	report.setTime(wrapper.DateTime)
+	report.Warning = "a redrive sends the message inside EasyNetQ's wrapper, not the wrapper"
+}
+
+func unwrapEasyNetQ(m broker.Message) (broker.Message, error) {
+	var wrapper easyNetQError
+	if !decodeLoosely(m.Body, &wrapper) || wrapper.Message == nil {
+		return m, errors.New("its EasyNetQ wrapper holds no message; export it and look at the body")
+	}
+	if strings.ContainsRune(*wrapper.Message, '\uFFFD') {
+		return m, errors.New("EasyNetQ stored its binary body as text and lost bytes; have the producer send it again")
+	}
+	p := wrapper.BasicProperties
+	inner := broker.Message{
+		ContentType: p.ContentType, ContentEncoding: p.ContentEncoding, CorrelationId: p.CorrelationID, ReplyTo: p.ReplyTo,
+		MessageId: p.MessageID, Type: p.Type, UserId: p.UserID, AppId: p.AppID,
+		DeliveryMode: cmp.Or(p.DeliveryMode, m.DeliveryMode), Priority: p.Priority,
+		Headers: amqp.Table{}, Body: []byte(*wrapper.Message),
+	}
+	// EasyNetQ can be set to store bodies as base64, and does not say so. JSON is never base64 by chance.
+	if decoded, err := base64.StdEncoding.DecodeString(*wrapper.Message); err == nil && bytes.HasPrefix(decoded, []byte("{")) && json.Valid(decoded) {
+		inner.Body = decoded
+	}
+	if p.Timestamp > 0 {
+		inner.Timestamp = time.Unix(p.Timestamp, 0)
+	}
+	for name, raw := range p.Headers {
+		decoder := json.NewDecoder(bytes.NewReader(raw))
+		decoder.UseNumber()
+		var value any
+		if decoder.Decode(&value) == nil && name != "$type" {
+			inner.Headers[name] = headerFromJSON(value)
+		}
+	}
+	return inner, nil
+}
+
+// headerFromJSON undoes Json.NET, which writes a text header, a byte array in .NET, as {"$type": …, "$value": base64}.
+func headerFromJSON(value any) any {
+	switch v := value.(type) {
+	case json.Number:
+		n, err := v.Int64()
+		if err != nil {
+			f, _ := v.Float64()
+			return max(min(f, math.MaxFloat64), -math.MaxFloat64)
+		}
+		return n
+	case []any:
+		for i := range v {
+			v[i] = headerFromJSON(v[i])
+		}
+		return v
+	case map[string]any:
+		if decoded, err := base64.StdEncoding.DecodeString(text(v["$value"])); err == nil && v["$value"] != nil {
+			return string(decoded)
+		}
+		if elements, isList := v["$values"]; isList {
+			return headerFromJSON(elements)
+		}
+		delete(v, "$type")
+		for name := range v {
+			v[name] = headerFromJSON(v[name])
+		}
+		return amqp.Table(v)
+	default:
+		return value
+	}
+}
+
+func refineDramatiq(report *Report, _ string, m broker.Message) {
+	var body struct {
+		Queue   string `json:"queue_name"`
+		Actor   string `json:"actor_name"`
+		Options struct {
+			Retries   int64  `json:"retries"`
+			Traceback string `json:"traceback"`
+		} `json:"options"`
+	}
+	if !decodeLoosely(m.Body, &body) {
+		return
+	}
+	report.Origin = cmp.Or(report.Origin, strings.TrimSuffix(body.Queue, ".DQ"))
+	if body.Options.Retries > 0 {
+		report.Attempts = count(body.Options.Retries) + 1
+		report.Warning = "Dramatiq counts retries in the body, so a redriven message gets one attempt; " +
+			"for a full set, redrive with --jq '.options.retries = 0'"
+	}
+	if report.Stack = body.Options.Traceback; report.Stack == "" {
+		report.Error = "actor " + body.Actor + ": " + cmp.Or(report.Error, "no error was recorded")
+		return
+	}
+	// The exception follows the last indented frame, and may itself have several lines.
+	exception := report.Stack
+	if frame := strings.LastIndex(exception, "\n  File "); frame >= 0 {
+		for exception = exception[frame+1:]; strings.HasPrefix(exception, " "); {
+			_, exception, _ = strings.Cut(exception, "\n")
+		}
+	}
+	report.Error = cmp.Or(exception, report.Error)
+	report.ErrorType, _, _ = strings.Cut(firstLine(exception), ":")
+}
+
+// sneakersFailure is the retry_info header. Old versions made it the body, with the message as its payload.
+type sneakersFailure struct {
+	Error     string  `json:"error"`
+	Class     string  `json:"error_class"`
+	Message   string  `json:"error_message"`
+	Backtrace any     `json:"backtrace"`
+	Attempts  int64   `json:"num_attempts"`
+	FailedAt  string  `json:"failed_at"`
+	Payload   *string `json:"payload"`
+}
+
+func isSneakersWrapper(m broker.Message) bool {
+	return !has(m, "retry_info") && bodyOpens(m, `{"error":`, `,"num_attempts":`) &&
+		bytes.Contains(m.Body, []byte(`,"failed_at":`)) && bytes.Contains(m.Body, []byte(`,"payload":"`))
+}
+
+func refineSneakers(report *Report, queue string, m broker.Message) {
+	info := []byte(m.Header("retry_info"))
+	if isSneakersWrapper(m) {
+		info, report.Warning = m.Body, "a redrive sends the payload inside Sneakers' wrapper, not the wrapper"
+	}
+	var failure sneakersFailure
+	if !decodeLoosely(info, &failure) {
+		return
+	}
+	report.Error, report.ErrorType = cmp.Or(failure.Message, failure.Error, report.Error), failure.Class
+	report.Attempts = max(report.Attempts, count(failure.Attempts))
+	report.setTime(failure.FailedAt)
+	var frames []string
+	for _, frame := range list(failure.Backtrace) {
+		frames = append(frames, text(frame))
+	}
+	report.Stack = strings.Join(frames, "\n")
+	if origin, named := strings.CutSuffix(queue, "-error"); named {
+		report.Origin = cmp.Or(report.Origin, origin)
+	}
+}
+
+func unwrapSneakers(m broker.Message) (broker.Message, error) {
+	var failure sneakersFailure
+	if !isSneakersWrapper(m) || !decodeLoosely(m.Body, &failure) || failure.Payload == nil {
+		return m, nil
+	}
+	payload, err := base64.StdEncoding.DecodeString(*failure.Payload)
+	if err != nil {
+		return m, errors.New("the payload in its Sneakers wrapper is not base64; export it and look at the body")
+	}
+	m.Body = payload
+	return m, nil
+}
