@@ -28,7 +28,13 @@ type Layout struct {
 	Exchanges map[string]Exchange
 	outgoing  map[string][]Binding
 	incoming  map[string][]Binding // by queue
+	// Routing looks up the bindings that match one key only, and tries just the others.
+	exact      map[exchangeKey][]Binding
+	loose      map[string][]Binding
+	alternates map[string]bool
 }
+
+type exchangeKey struct{ exchange, key string }
 
 // Layout reads the whole vhost.
 func (m *Management) Layout(ctx context.Context) (*Layout, error) {
@@ -52,20 +58,43 @@ func NewLayout(queues []Queue, exchanges []Exchange, bindings []Binding) *Layout
 	l := &Layout{
 		Queues: map[string]Queue{}, Exchanges: map[string]Exchange{},
 		outgoing: map[string][]Binding{}, incoming: map[string][]Binding{},
+		exact: map[exchangeKey][]Binding{}, loose: map[string][]Binding{}, alternates: map[string]bool{},
 	}
 	for _, queue := range queues {
 		l.Queues[queue.Name] = queue
 	}
 	for _, exchange := range exchanges {
 		l.Exchanges[exchange.Name] = exchange
+		l.alternates[exchange.alternate()] = true
 	}
 	for _, binding := range bindings {
 		l.outgoing[binding.Source] = append(l.outgoing[binding.Source], binding)
+		if l.isExact(binding) {
+			at := exchangeKey{binding.Source, binding.Key}
+			l.exact[at] = append(l.exact[at], binding)
+		} else {
+			l.loose[binding.Source] = append(l.loose[binding.Source], binding)
+		}
 		if binding.DestinationType == "queue" && binding.Source != "" {
 			l.incoming[binding.Destination] = append(l.incoming[binding.Destination], binding)
 		}
 	}
 	return l
+}
+
+func (e Exchange) alternate() string {
+	name, _ := e.Arguments["alternate-exchange"].(string)
+	return name
+}
+
+func (l *Layout) isExact(b Binding) bool {
+	kind := l.Exchanges[b.Source].Type
+	return kind == "direct" || (kind == "topic" && !strings.ContainsAny(b.Key, "*#"))
+}
+
+// CatchesUnroutable reports whether a queue is bound to an alternate exchange.
+func (l *Layout) CatchesUnroutable(queue string) bool {
+	return slices.ContainsFunc(l.incoming[queue], func(b Binding) bool { return l.alternates[b.Source] })
 }
 
 // Route returns the queues that a message with this key can reach. Exchanges that route by something
@@ -88,25 +117,32 @@ func (l *Layout) route(name, key string, visited, reached map[string]bool) {
 		return
 	}
 	visited[name] = true
-	matched := false
-	for _, binding := range l.outgoing[name] {
-		if (exchange.Type == "direct" && binding.Key != key) ||
-			(exchange.Type == "topic" && !topicMatches(strings.Split(binding.Key, "."), strings.Split(key, "."))) {
-			continue
+	matched := slices.Clip(l.exact[exchangeKey{name, key}])
+	for _, binding := range l.loose[name] {
+		if exchange.Type != "topic" || topicMatches(binding.Key, key) {
+			matched = append(matched, binding)
 		}
-		matched = true
+	}
+	for _, binding := range matched {
 		if binding.DestinationType == "queue" {
 			reached[binding.Destination] = true
 		} else {
 			l.route(binding.Destination, key, visited, reached)
 		}
 	}
-	if alternate, _ := exchange.Arguments["alternate-exchange"].(string); !matched && alternate != "" {
+	if alternate := exchange.alternate(); len(matched) == 0 && alternate != "" {
 		l.route(alternate, key, visited, reached)
 	}
 }
 
-func topicMatches(pattern, words []string) bool {
+func topicMatches(bindingKey, key string) bool {
+	if wildcard := strings.IndexAny(bindingKey, "*#"); wildcard > 0 && !strings.HasPrefix(key, bindingKey[:wildcard-1]) {
+		return false
+	}
+	pattern, words := strings.Split(bindingKey, "."), strings.Split(key, ".")
+	if key == "" { // the broker reads an empty key as no words, which * does not match
+		words = nil
+	}
 	// matches[n] says whether the pattern so far matches the first n words.
 	matches := make([]bool, len(words)+1)
 	matches[0] = true
@@ -134,19 +170,24 @@ func (l *Layout) DeadLetterTargets(queue string) []string {
 	if settings.DeadLetterKey != "" {
 		return l.Route(settings.DeadLetterExchange, settings.DeadLetterKey)
 	}
-	keys := []string{queue}
+	reached := map[string]bool{}
+	try := func(key string) { l.route(settings.DeadLetterExchange, key, map[string]bool{}, reached) }
+	try(queue)
 	for _, in := range l.incoming[queue] {
-		keys = append(keys, in.Key)
-		// A wildcard or fanout binding lets in keys of its own: try those that the dead-letter exchange knows.
+		try(in.Key)
+	}
+	// A wildcard or fanout binding lets in keys of its own: try those that the dead-letter exchange knows.
+	// A fanout lets in all of them, which says nothing, so it counts only when no other key leads anywhere.
+	for _, in := range l.incoming[queue] {
+		isTopic := l.Exchanges[in.Source].Type == "topic"
+		if l.isExact(in) || (!isTopic && len(reached) > 0) {
+			continue
+		}
 		for _, out := range l.outgoing[settings.DeadLetterExchange] {
-			if out.Key != in.Key && slices.Contains(l.Route(in.Source, out.Key), queue) {
-				keys = append(keys, out.Key)
+			if !isTopic || topicMatches(in.Key, out.Key) {
+				try(out.Key)
 			}
 		}
-	}
-	reached := map[string]bool{}
-	for _, key := range keys {
-		l.route(settings.DeadLetterExchange, key, map[string]bool{}, reached)
 	}
 	return slices.Sorted(maps.Keys(reached))
 }
