@@ -43,7 +43,7 @@ func (a *app) env() (config.Env, error) {
 	}
 	for variable, value := range a.overrides {
 		if *value != "" {
-			env[variable] = *value
+			env.Set(variable, *value)
 		}
 	}
 	return env, nil
