@@ -72,15 +72,19 @@ func unwrapEasyNetQ(m broker.Message) (broker.Message, error) {
 	if p.Timestamp > 0 {
 		inner.Timestamp = time.Unix(p.Timestamp, 0)
 	}
-	for name, raw := range p.Headers {
+	addHeaders(inner, p.Headers)
+	return inner, nil
+}
+
+func addHeaders(m broker.Message, headers map[string]json.RawMessage) {
+	for name, raw := range headers {
 		decoder := json.NewDecoder(bytes.NewReader(raw))
 		decoder.UseNumber()
 		var value any
-		if decoder.Decode(&value) == nil && name != "$type" {
-			inner.Headers[name] = headerFromJSON(value)
+		if decoder.Decode(&value) == nil && name != "$type" && !has(m, name) {
+			m.Headers[name] = headerFromJSON(value)
 		}
 	}
-	return inner, nil
 }
 
 // headerFromJSON undoes Json.NET, which writes a text header, a byte array in .NET, as {"$type": …, "$value": base64}.
@@ -146,55 +150,4 @@ func refineDramatiq(report *Report, _ string, m broker.Message) {
 	}
 	report.Error = cmp.Or(exception, report.Error)
 	report.ErrorType, _, _ = strings.Cut(firstLine(exception), ":")
-}
-
-// sneakersFailure is the retry_info header. Old versions made it the body, with the message as its payload.
-type sneakersFailure struct {
-	Error     string  `json:"error"`
-	Class     string  `json:"error_class"`
-	Message   string  `json:"error_message"`
-	Backtrace any     `json:"backtrace"`
-	Attempts  int64   `json:"num_attempts"`
-	FailedAt  string  `json:"failed_at"`
-	Payload   *string `json:"payload"`
-}
-
-func isSneakersWrapper(m broker.Message) bool {
-	return !has(m, "retry_info") && bodyOpens(m, `{"error":`, `,"num_attempts":`) &&
-		bytes.Contains(m.Body, []byte(`,"failed_at":`)) && bytes.Contains(m.Body, []byte(`,"payload":"`))
-}
-
-func refineSneakers(report *Report, queue string, m broker.Message) {
-	info := []byte(m.Header("retry_info"))
-	if isSneakersWrapper(m) {
-		info, report.Warning = m.Body, "a redrive sends the payload inside Sneakers' wrapper, not the wrapper"
-	}
-	var failure sneakersFailure
-	if !decodeLoosely(info, &failure) {
-		return
-	}
-	report.Error, report.ErrorType = cmp.Or(failure.Message, failure.Error, report.Error), failure.Class
-	report.Attempts = max(report.Attempts, count(failure.Attempts))
-	report.setTime(failure.FailedAt)
-	var frames []string
-	for _, frame := range list(failure.Backtrace) {
-		frames = append(frames, text(frame))
-	}
-	report.Stack = strings.Join(frames, "\n")
-	if origin, named := strings.CutSuffix(queue, "-error"); named {
-		report.Origin = cmp.Or(report.Origin, origin)
-	}
-}
-
-func unwrapSneakers(m broker.Message) (broker.Message, error) {
-	var failure sneakersFailure
-	if !isSneakersWrapper(m) || !decodeLoosely(m.Body, &failure) || failure.Payload == nil {
-		return m, nil
-	}
-	payload, err := base64.StdEncoding.DecodeString(*failure.Payload)
-	if err != nil {
-		return m, errors.New("the payload in its Sneakers wrapper is not base64; export it and look at the body")
-	}
-	m.Body = payload
-	return m, nil
 }
