@@ -124,13 +124,13 @@ func (b *Broker) AwaitReady(queue string, n int) {
 // Drain removes and returns the messages that wait in a queue now.
 func (b *Broker) Drain(queue string) []amqp.Delivery {
 	b.t.Helper()
-	return b.settle(queue, b.Ready(queue), func(d amqp.Delivery) error { return d.Ack(false) })
+	return b.settle(queue, b.Ready(queue), func(d amqp.Delivery) error { return d.Ack(true) })
 }
 
 // Reject dead-letters the next n messages of a queue, as a failing consumer would.
 func (b *Broker) Reject(queue string, n int) {
 	b.t.Helper()
-	b.settle(queue, n, func(d amqp.Delivery) error { return d.Reject(false) })
+	b.settle(queue, n, func(d amqp.Delivery) error { return d.Nack(true, false) })
 }
 
 func (b *Broker) settle(queue string, n int, settle func(amqp.Delivery) error) []amqp.Delivery {
@@ -152,9 +152,8 @@ func (b *Broker) settle(queue string, n int, settle func(amqp.Delivery) error) [
 		}
 	}
 	Must(b.t, channel.Cancel("test", false))
-	for _, delivery := range received {
-		Must(b.t, settle(delivery))
-	}
+	// All in one: past 32 unapplied commands a channel holds acks for a quorum queue back, and drops them when it closes.
+	Must(b.t, settle(received[n-1]))
 	// A round trip through the queue, so that it has seen the acks before the channel goes.
 	_, err = channel.QueueDeclarePassive(queue, true, false, false, false, nil)
 	Must(b.t, err)
