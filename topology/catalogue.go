@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
@@ -152,6 +153,11 @@ func (c *Catalogue) useExchange(name string) string {
 
 // Name returns what a queue or an exchange is called on the broker.
 func (c *Catalogue) Name(unprefixed string) string { return c.options.Prefix + unprefixed }
+
+// Scale applies the delay scale to a wait.
+func (c *Catalogue) Scale(wait time.Duration) time.Duration {
+	return max(time.Millisecond, time.Duration(float64(wait)*c.options.DelayScale).Round(time.Millisecond))
+}
 
 // Queues lists every queue, each after those that it dead-letters to.
 func (c *Catalogue) Queues() []Queue { return slices.Clone(c.queues) }

@@ -68,7 +68,7 @@ func (c *Catalogue) addFamily(e entry) {
 	add(work, Work, arguments, c.bind(e.bindings))
 
 	for _, delay := range e.ladder.delays {
-		tier := Tier{Queue: work + ".retry", Delay: max(time.Millisecond, time.Duration(float64(delay)*c.options.DelayScale).Round(time.Millisecond))}
+		tier := Tier{Queue: work + ".retry", Delay: c.Scale(delay)}
 		if len(e.ladder.delays) > 1 {
 			tier.Queue += "." + delayName(delay)
 		}

@@ -1,5 +1,5 @@
 // Package envelope reads and writes the JSON wrapper around every message of the platform.
-// It knows no schema, and imports nothing of the project but internal/version.
+// It knows no schema, and imports only internal/broker and internal/version.
 package envelope
 
 import (

@@ -1,0 +1,126 @@
+package consumers
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+	"github.com/santhosh-tekuri/jsonschema/v6/kind"
+)
+
+const maxProblems = 5
+
+// Contract describes the data of one kind of message.
+type Contract struct {
+	// Name is what an envelope gives as its schema.
+	Name string
+	// Schema is a JSON Schema, and Example is data that satisfies it.
+	Schema, Example string
+
+	once     sync.Once
+	compiled *jsonschema.Schema
+	broken   error
+}
+
+func (c *Contract) compile() {
+	document, err := jsonschema.UnmarshalJSON(strings.NewReader(c.Schema))
+	compiler := jsonschema.NewCompiler()
+	compiler.AssertFormat()
+	if c.broken = errors.Join(err, compiler.AddResource("urn:"+c.Name, document)); c.broken == nil {
+		c.compiled, c.broken = compiler.Compile("urn:" + c.Name)
+	}
+}
+
+// decode validates a JSON object and fills target from it. Numbers of no declared type keep every digit.
+func (c *Contract) decode(data []byte, target any) error {
+	if c.once.Do(c.compile); c.broken != nil {
+		return fmt.Errorf("the schema %s does not compile: %w", c.Name, c.broken)
+	}
+	var fields map[string]any
+	if err := unmarshal(data, &fields); err != nil {
+		return errors.New("it is not a JSON object")
+	}
+	if err := c.respell(fields); err != nil {
+		return err
+	}
+	if invalid := (*jsonschema.ValidationError)(nil); errors.As(c.compiled.Validate(fields), &invalid) {
+		found := problems(invalid)
+		slices.Sort(found) // the same fault must always read the same
+		return errors.New(strings.Join(found[:min(len(found), maxProblems)], "; "))
+	}
+	respelled, err := json.Marshal(fields)
+	if err == nil {
+		err = unmarshal(respelled, target)
+	}
+	if mismatch := (*json.UnmarshalTypeError)(nil); errors.As(err, &mismatch) {
+		return fmt.Errorf("%s does not fit its type, %s", mismatch.Field, mismatch.Type)
+	} else if err != nil {
+		return errors.New("a value cannot be read") // the decoder's own words may quote it
+	}
+	return nil
+}
+
+func unmarshal(data []byte, target any) error {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	return decoder.Decode(target)
+}
+
+// respell renames top-level fields to the schema's spelling, so that loanId and loan_id are one field.
+// Go's decoder ignores letter case, so a second spelling would otherwise slip past the schema.
+func (c *Contract) respell(fields map[string]any) error {
+	for _, given := range slices.Sorted(maps.Keys(fields)) {
+		for name := range c.compiled.Properties {
+			if given == name || !strings.EqualFold(strings.ReplaceAll(given, "_", ""), strings.ReplaceAll(name, "_", "")) {
+				continue
+			}
+			if _, twice := fields[name]; twice {
+				return fmt.Errorf("%s is given twice, in different spellings", name)
+			}
+			fields[name] = fields[given]
+			delete(fields, given)
+		}
+	}
+	return nil
+}
+
+// problems words the failures itself, since the library's texts quote values.
+func problems(invalid *jsonschema.ValidationError) (found []string) {
+	for _, cause := range invalid.Causes {
+		found = append(found, problems(cause)...)
+	}
+	if len(found) > 0 {
+		return found
+	}
+	problem := "breaks the schema's rule " + strings.Join(invalid.ErrorKind.KeywordPath(), ".")
+	switch k := invalid.ErrorKind.(type) {
+	case *kind.Required:
+		for _, name := range k.Missing {
+			found = append(found, strings.Join(append(slices.Clone(invalid.InstanceLocation), name), ".")+" is missing")
+		}
+		return found
+	case *kind.Type:
+		problem = fmt.Sprintf("must be of type %s, not %s", strings.Join(k.Want, " or "), k.Got)
+	case *kind.Enum:
+		problem = fmt.Sprintf("must be one of %v", k.Want)
+	case *kind.Format:
+		problem = "is not a valid " + k.Want
+	case *kind.Pattern:
+		problem = "has characters or a form that the schema does not allow"
+	case *kind.MinLength:
+		problem = fmt.Sprintf("is too short: the least length is %d", k.Want)
+	case *kind.MaxLength:
+		problem = fmt.Sprintf("is too long: the greatest length is %d", k.Want)
+	case *kind.Minimum:
+		problem = "must be at least " + k.Want.RatString()
+	case *kind.Maximum:
+		problem = "must be at most " + k.Want.RatString()
+	}
+	return []string{strings.TrimSpace(strings.Join(invalid.InstanceLocation, ".") + " " + problem)}
+}

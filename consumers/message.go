@@ -1,0 +1,143 @@
+package consumers
+
+import (
+	"context"
+	"errors"
+
+	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
+	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/envelope"
+	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/vendorapi"
+)
+
+var errDuplicate = errors.New("the message was handled before")
+
+// Message is one attempt at a message, and a handler's only way to the database.
+type Message[T any] struct {
+	envelope.Envelope
+	Data T
+	// Attempt counts from 1.
+	Attempt int
+
+	delivery *delivery
+	done     bool
+}
+
+// TxFunc is the body of a transaction. Its context has a short deadline: slow calls belong outside.
+type TxFunc func(ctx context.Context, tx *Tx) error
+
+// Read runs a read-only transaction as the tenant.
+func (m *Message[T]) Read(ctx context.Context, work TxFunc) error {
+	return m.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if _, err := tx.Later().Exec(ctx, "SET TRANSACTION READ ONLY"); err != nil {
+			return err
+		}
+		return work(ctx, tx)
+	})
+}
+
+// Write runs a transaction as the tenant that does not mark the message as handled, such as one that records an intent.
+func (m *Message[T]) Write(ctx context.Context, work TxFunc) error {
+	return m.delivery.runtime.transact(ctx, func(ctx context.Context, db *postgres.Pipeline) error {
+		return m.delivery.asTenant(ctx, db, work)
+	})
+}
+
+// Commit marks the message as handled and runs work, all or nothing. For a duplicate, work does not run.
+// The handler returns its error.
+func (m *Message[T]) Commit(ctx context.Context, work TxFunc) error {
+	return m.finish(ctx, m.IdempotencyKey, work)
+}
+
+// Refuse is Commit for a business refusal: the message is handled, but its key stays free for a later, valid one.
+func (m *Message[T]) Refuse(ctx context.Context, work TxFunc) error { return m.finish(ctx, "", work) }
+
+func (m *Message[T]) finish(ctx context.Context, key string, work TxFunc) error {
+	if m.done {
+		panic("a handler may commit its message only once")
+	}
+	err := m.Write(ctx, func(ctx context.Context, tx *Tx) error {
+		if key == "" { // the claim will not meet the key, which an earlier message may hold
+			if err := m.delivery.checkInbox(ctx, tx); err != nil {
+				return err
+			}
+		}
+		if err := m.delivery.claim(ctx, tx, key); err != nil {
+			return err
+		}
+		return work(ctx, tx)
+	})
+	m.done = err == nil
+	return err
+}
+
+// Caller describes the message to a vendor's client.
+func (m *Message[T]) Caller() vendorapi.Caller {
+	return vendorapi.Caller{
+		TenantID: m.TenantID, IdempotencyKey: m.IdempotencyKey, CorrelationID: m.CorrelationID,
+		Retried: m.Attempt > 1, Redriven: m.delivery.header(broker.HeaderAction) != "" || m.delivery.header(broker.HeaderPrevious) != "",
+	}
+}
+
+// Tx is a transaction that sees and writes only one tenant's rows. Pass it to generated queries,
+// or pass Later() where no answer is needed, which saves a round trip.
+type Tx struct {
+	*postgres.Pipeline
+	delivery *delivery
+}
+
+// Audit adds an entry, with the message's tenant and correlation id, and the consumer as its actor.
+func (tx *Tx) Audit(ctx context.Context, entry audit.Entry) error {
+	d := tx.delivery
+	entry.Tenant, entry.CorrelationID = d.envelope.TenantID, d.envelope.CorrelationID
+	entry.Actor, entry.Host = d.family.Work, d.runtime.host
+	return audit.Write(ctx, tx.Later(), entry)
+}
+
+// Emit adds an event, which is published after the commit.
+func (tx *Tx) Emit(ctx context.Context, event outbox.Event) error {
+	return outbox.Add(ctx, tx.Later(), tx.delivery.cause(), event)
+}
+
+func (d *delivery) asTenant(ctx context.Context, db *postgres.Pipeline, work TxFunc) error {
+	if err := runtimedb.New(db.Later()).BecomeTenant(ctx, d.envelope.TenantID); err != nil {
+		return err
+	}
+	return work(ctx, &Tx{Pipeline: db, delivery: d})
+}
+
+// claim writes the inbox row. Of two consumers with the same message, the second waits here for the first one's commit.
+func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
+	claimed, err := runtimedb.New(tx).Claim(ctx, runtimedb.ClaimParams{
+		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: d.envelope.MessageID,
+		IdempotencyKey: key, ResultHash: d.businessHash,
+	})
+	if err != nil || claimed == 1 {
+		return err
+	}
+	if err := d.checkInbox(ctx, tx); err != nil {
+		return err
+	}
+	return fault.Transientf("inbox", "the message's inbox row was removed while it was being read")
+}
+
+// checkInbox returns nil for a message that is new.
+func (d *delivery) checkInbox(ctx context.Context, tx *Tx) error {
+	earlier, err := runtimedb.New(tx).Earlier(ctx, runtimedb.EarlierParams{
+		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: d.envelope.MessageID, IdempotencyKey: d.envelope.IdempotencyKey,
+	})
+	switch {
+	case err != nil:
+		return err
+	case earlier.SameID, earlier.HashUnderKey == d.businessHash:
+		return errDuplicate
+	case earlier.HashUnderKey != "":
+		return fault.Permanentf("key_conflict", "the idempotency key was already used by a message with other values")
+	default:
+		return nil
+	}
+}

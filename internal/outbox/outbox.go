@@ -1,0 +1,60 @@
+// Package outbox stores events in the transaction that causes them, and publishes them after its commit, at least once.
+// It imports only internal packages.
+package outbox
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/dlqctl/dlqctl/internal/outbox/internal/outboxdb"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/version"
+)
+
+// A message that the broker finds too large closes the channel under its whole batch.
+const maxPayloadBytes = 8 << 20
+
+// Event is a message to be sent.
+type Event struct {
+	Type                       string // such as "FloodCompleted"
+	Schema                     string
+	AggregateType, AggregateID string
+	// Exchange is named without the catalogue's prefix.
+	Exchange, RoutingKey string
+	// Data must encode as a JSON object. It gains the field event_id.
+	Data any
+	// IdempotencyKey defaults to the message id.
+	IdempotencyKey string
+	// NotBefore schedules the message.
+	NotBefore time.Time
+}
+
+// Cause is the tenant of an event, and the message or request that led to it.
+type Cause struct{ TenantID, MessageID, CorrelationID, TraceID string }
+
+// Add stores an event. Pass the transaction that makes the change which the event tells of.
+func Add(ctx context.Context, db postgres.DB, cause Cause, e Event) error {
+	payload, err := json.Marshal(e.Data)
+	if err != nil {
+		return fmt.Errorf("encode the event %s: %w", e.Type, err)
+	}
+	if !bytes.HasPrefix(payload, []byte("{")) || len(payload) > maxPayloadBytes {
+		return fmt.Errorf("the data of the event %s must be a JSON object of at most %d MiB", e.Type, maxPayloadBytes>>20)
+	}
+	// Version 7 starts with the time in milliseconds, as a ULID does.
+	id, err := uuid.NewV7()
+	if err != nil {
+		return err
+	}
+	return outboxdb.New(db).Add(ctx, outboxdb.AddParams{
+		ID: id, TenantID: cause.TenantID, AggregateType: e.AggregateType, AggregateID: postgres.Text(e.AggregateID),
+		EventType: e.Type, Schema: e.Schema, Payload: postgres.JSON(payload), Exchange: e.Exchange, RoutingKey: e.RoutingKey,
+		IdempotencyKey: e.IdempotencyKey, CorrelationID: cause.CorrelationID, CausationID: cause.MessageID, TraceID: cause.TraceID,
+		Version: version.String(), NotBefore: e.NotBefore,
+	})
+}

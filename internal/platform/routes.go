@@ -1,0 +1,51 @@
+package platform
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+)
+
+const healthTimeout = 2 * time.Second
+
+func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer) http.Handler {
+	routes := http.NewServeMux()
+	routes.Handle("GET /metrics", promhttp.HandlerFor(metrics, promhttp.HandlerOpts{}))
+	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		ready := s.Ready()
+		answer(w, ready, struct {
+			Ready bool `json:"ready"`
+		}{ready})
+	})
+	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
+		defer cancel()
+		check := pool.Ping
+		if runtime := s.runtime.Load(); runtime != nil {
+			check = runtime.CheckDatabase // it does not queue behind the handlers
+		}
+		status := "ok"
+		if check(ctx) != nil {
+			status = "db_unreachable"
+		}
+		answer(w, status == "ok", struct {
+			Status string `json:"status"`
+		}{status})
+	})
+	return routes
+}
+
+func answer(w http.ResponseWriter, good bool, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	if !good {
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}
+	encoded, _ := json.Marshal(body)
+	_, _ = w.Write(encoded)
+}
