@@ -1,0 +1,184 @@
+package cmd
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/envelope"
+	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/textfile"
+)
+
+type publishOptions struct {
+	queue, file, tenant, key string
+	example, dryRun          bool
+}
+
+func newPublish(a *app) *cobra.Command {
+	var o publishOptions
+	command := &cobra.Command{
+		Use:   "publish QUEUE [FILE]",
+		Short: "Wrap, validate and send one message to a work queue",
+		Long: `Reads JSON from FILE or standard input. A message that has its own id is sent as it is; data alone
+needs --tenant, and is wrapped in a new envelope. What serve would find malformed is not sent.`,
+		Example: `  dlqctl publish flood.command --example --dry-run
+  dlqctl publish flood.command order.json --tenant acme
+  echo '{"loanId": "LN-1", "titleData": {}}' | dlqctl publish title.command --tenant acme`,
+		Args: cobra.RangeArgs(1, 2),
+		RunE: func(command *cobra.Command, args []string) error {
+			if o.queue = args[0]; len(args) == 2 {
+				o.file = args[1]
+			}
+			return runPublish(command.Context(), a, o)
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&o.tenant, "tenant", "", `the tenant to wrap the data for (with --example, "example" by default)`)
+	flags.StringVar(&o.key, "idempotency-key", "", "the key of the new envelope (default its message id)")
+	flags.BoolVar(&o.example, "example", false, "send the queue's example")
+	flags.BoolVar(&o.dryRun, "dry-run", false, "print the message and send nothing")
+	return command
+}
+
+func runPublish(ctx context.Context, a *app, o publishOptions) error {
+	message, err := o.message(ctx, a.stdin)
+	if err != nil {
+		return err
+	}
+	if o.dryRun {
+		return output.JSON(a.stdout, json.RawMessage(message.Body))
+	}
+	given, err := settings[platformSettings](a)
+	if err != nil {
+		return err
+	}
+	conn, address, err := given.dial(ctx, "publish")
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	queue := given.Prefix + o.queue
+	switch err := broker.NewPublisher(conn).Publish(ctx, broker.Outgoing{Key: queue, Message: message}); {
+	case errors.Is(err, broker.ErrUnroutable):
+		return fmt.Errorf("not sent: vhost %q has no queue %q; run `dlqctl topology apply`", address.Vhost(), queue)
+	case err != nil:
+		return fmt.Errorf("publish message %s: %w", message.MessageId, err)
+	}
+	type sent struct {
+		MessageID string `json:"message_id"`
+		Queue     string `json:"queue"`
+	}
+	return output.Print(a.stdout, a.asJSON, []sent{{message.MessageId, queue}},
+		output.Column[sent]{Title: "SENT", Value: func(s sent) string { return s.MessageID }},
+		output.Column[sent]{Title: "TO", Value: func(s sent) string { return s.Queue }})
+}
+
+// message is what would be sent, once it has passed the consumer's own check.
+func (o publishOptions) message(ctx context.Context, stdin io.Reader) (broker.Message, error) {
+	handler, ours := platform.Handler(o.queue)
+	if !ours {
+		var queues []string
+		for _, handler := range platform.Handlers() {
+			queues = append(queues, handler.Queue())
+		}
+		return broker.Message{}, exit.Usagef("%q is not a queue that serve consumes; choose from %s", o.queue, strings.Join(queues, ", "))
+	}
+	body, err := []byte(handler.Contract().Example), error(nil)
+	switch {
+	case o.example && o.file != "":
+		err = exit.Usagef("give either a FILE or --example")
+	case o.example:
+		o.tenant = cmp.Or(o.tenant, "example")
+	default:
+		body, err = readMessageFile(ctx, o.file, stdin)
+	}
+	if err == nil {
+		body, err = o.wrap(body)
+	}
+	if err != nil {
+		return broker.Message{}, err
+	}
+	if err := validateBody(o.queue, body); err != nil {
+		return broker.Message{}, exit.Usagef("not sent: %w; `dlqctl publish %s --example --dry-run` shows a valid message", err, o.queue)
+	}
+	decoded, err := envelope.Decode(body)
+	return decoded.Carrying(body), err
+}
+
+// wrap gives data an envelope. Anything else comes back as it is, for the validation to judge.
+func (o publishOptions) wrap(body []byte) ([]byte, error) {
+	own := envelope.Identify(body)
+	switch {
+	case !json.Valid(body):
+		return body, nil
+	case own.MessageID != "":
+		if !strings.EqualFold(cmp.Or(o.tenant, own.TenantID), own.TenantID) || cmp.Or(o.key, own.IdempotencyKey) != own.IdempotencyKey {
+			return nil, exit.Usagef("not sent: the message has its own envelope, which --tenant and --idempotency-key cannot change")
+		}
+		return body, nil
+	case o.tenant == "":
+		return nil, exit.Usagef("not sent: this JSON has no message id; if it is the data alone, add --tenant to have it wrapped")
+	}
+	wrapped, err := platform.Wrap(o.queue, o.tenant, json.RawMessage(body))
+	if err != nil {
+		return nil, err
+	}
+	wrapped.IdempotencyKey = cmp.Or(o.key, wrapped.IdempotencyKey)
+	return json.Marshal(wrapped)
+}
+
+func readMessageFile(ctx context.Context, path string, stdin io.Reader) ([]byte, error) {
+	source := stdin
+	if path != "" && path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, exit.Usagef("%w", err)
+		}
+		defer func() { _ = file.Close() }()
+		source = file
+	} else if path == "" && output.TerminalWidth(stdin) > 0 {
+		return nil, exit.Usagef("nothing to send: give a FILE or --example, or pipe JSON in")
+	}
+
+	// A read from a pipe cannot be cancelled, and Ctrl-C must still work.
+	var body []byte
+	read := make(chan error, 1)
+	go func() {
+		var err error
+		body, err = readMessageText(source)
+		read <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case err := <-read:
+		return body, err
+	}
+}
+
+func readMessageText(source io.Reader) (body []byte, err error) {
+	for lines := textfile.NewLines(source, envelope.MaxBytes); ; {
+		line, err := lines.Next()
+		switch {
+		case errors.Is(err, io.EOF):
+			return bytes.TrimSpace(body), nil
+		case errors.Is(err, textfile.ErrTooLong) || len(body)+len(line) > envelope.MaxBytes:
+			return nil, exit.Usagef("not sent: the message is larger than %d MiB", envelope.MaxBytes>>20)
+		case err != nil:
+			return nil, exit.Usagef("not sent: %w", err)
+		}
+		body = append(append(body, line...), '\n')
+	}
+}
