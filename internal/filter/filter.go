@@ -1,5 +1,5 @@
 // Package filter parses the one grammar that selects messages, on the command line and in the console.
-// It knows no SQL, and imports nothing of the project.
+// It knows no SQL, and imports only internal/suggest.
 package filter
 
 import (

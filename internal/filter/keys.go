@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/suggest"
 )
 
 type key struct {
@@ -57,7 +59,7 @@ func (t *Term) setKey(names []string) error {
 	case t.Key == "":
 		return fmt.Errorf("%s needs a key before it, with no space between, as in attempts>=3", t.Op)
 	case !known:
-		if guess := nearest(t.Key, keyNames()); guess != "" {
+		if guess := suggest.Nearest(t.Key, keyNames()); guess != "" {
 			return fmt.Errorf("unknown key %q; did you mean %q?", names[0], guess)
 		}
 		return fmt.Errorf("unknown key %q; use one of %s, or put the term in quotes to search for it", names[0], strings.Join(keyNames(), ", "))
@@ -97,7 +99,7 @@ func (t *Term) checkValue() error {
 
 func (t *Term) checkOneOf(values []string) error {
 	t.Value = strings.ToLower(t.Value)
-	switch guess := nearest(t.Value, values); {
+	switch guess := suggest.Nearest(t.Value, values); {
 	case t.Value == "any" && guess == "any" && t.Negated:
 		return errors.New("-state:any matches no message; name the state to leave out")
 	case guess == t.Value:
@@ -107,40 +109,6 @@ func (t *Term) checkOneOf(values []string) error {
 	default:
 		return fmt.Errorf("%q is no %s; use one of %s", t.Value, t.Key, strings.Join(values, ", "))
 	}
-}
-
-// nearest returns the choice that word is, is a slip of the fingers from, or begins; or "".
-func nearest(word string, choices []string) (best string) {
-	least := min(2, len(word)/2) + 1
-	for _, choice := range choices {
-		d := distance(word, choice)
-		if len(word) >= 3 && strings.HasPrefix(choice, word) {
-			d = min(d, 1)
-		}
-		if d < least {
-			best, least = choice, d
-		}
-	}
-	return best
-}
-
-// distance is the number of bytes to insert, delete or replace.
-func distance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }
 
 // Complete returns the whole text with its last term's key, or its state or decision, completed in each possible way.
