@@ -4,6 +4,7 @@ package editor
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -17,6 +18,7 @@ import (
 type Draft struct {
 	path     string
 	original []byte
+	indented bool // the original is JSON on one line, which nobody can edit well
 }
 
 // New writes content to a file that only the user can read. Format, such as "json", becomes its extension.
@@ -29,6 +31,10 @@ func New(content []byte, format string) (*Draft, error) {
 		return nil, fmt.Errorf("create a file for the editor: %w", err)
 	}
 	draft := &Draft{path: file.Name(), original: content}
+	var compact, indented bytes.Buffer
+	if json.Compact(&compact, content) == nil && bytes.Equal(compact.Bytes(), content) && json.Indent(&indented, content, "", "  ") == nil {
+		draft.indented, content = true, append(indented.Bytes(), '\n')
+	}
 	_, err = file.Write(content)
 	if err = cmp.Or(err, file.Close()); err != nil {
 		draft.Remove()
@@ -54,7 +60,7 @@ func (d *Draft) Command() (*exec.Cmd, error) {
 	return exec.Command("sh", "-c", program+` "$1"`, "sh", d.path), nil
 }
 
-// Read returns what was saved, less the byte-order mark and final line break that editors add unasked.
+// Read returns what was saved, less our indenting and the byte-order mark and final line break that editors add unasked.
 func (d *Draft) Read() ([]byte, error) {
 	saved, err := os.ReadFile(d.path)
 	if err != nil {
@@ -62,6 +68,9 @@ func (d *Draft) Read() ([]byte, error) {
 	}
 	if mark := []byte("\uFEFF"); !bytes.HasPrefix(d.original, mark) {
 		saved = bytes.TrimPrefix(saved, mark)
+	}
+	if compact := new(bytes.Buffer); d.indented && json.Compact(compact, saved) == nil {
+		return compact.Bytes(), nil
 	}
 	if !bytes.HasSuffix(d.original, []byte("\n")) {
 		if line, cut := bytes.CutSuffix(saved, []byte("\n")); cut {
