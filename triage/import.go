@@ -1,0 +1,115 @@
+package triage
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/exportfile"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
+)
+
+// readExport passes a file's records on in batches, and returns the SHA-256 of its bytes.
+func readExport(ctx context.Context, path string, visit func([]exportfile.Record) error) (string, error) {
+	// It is read twice, for the plan and for the action.
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return "", exit.Usagef("%s is not a file; name one that `dlqctl export` wrote", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = file.Close() }()
+	hash := sha256.New()
+	in := exportfile.NewReader(io.TeeReader(file, hash))
+	var batch []exportfile.Record
+	for size := 0; ctx.Err() == nil; {
+		record, err := in.Read()
+		atEnd := errors.Is(err, io.EOF)
+		if err != nil && !atEnd {
+			return "", fmt.Errorf("%s: %w", filepath.Base(path), err)
+		}
+		if !atEnd {
+			batch, size = append(batch, record), size+len(record.Message.Body)
+		}
+		if len(batch) > 0 && (atEnd || len(batch) == maxWindow || size >= batchBytes) {
+			if err := visit(batch); err != nil {
+				return "", err
+			}
+			batch, size = nil, 0
+		}
+		if atEnd {
+			break
+		}
+	}
+	return hex.EncodeToString(hash.Sum(nil)), ctx.Err()
+}
+
+// planImport reads the whole file first, so that one with a bad line imports nothing.
+func (s *Service) planImport(ctx context.Context, p *Plan) (err error) {
+	if p.options.File, err = filepath.Abs(p.request.File); err != nil {
+		return err
+	}
+	var bytes int64
+	p.options.SHA256, err = readExport(ctx, p.request.File, func(records []exportfile.Record) error {
+		for _, record := range records {
+			p.Count, bytes = p.Count+1, bytes+int64(len(record.Message.Body))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	p.Targets = []Target{{Queue: p.Queue, Count: p.Count}}
+	if err := s.checkTarget(ctx, p, &p.Targets[0], bytes); err != nil {
+		return err
+	}
+	queue, _, err := s.findQueue(ctx, p.Queue)
+	if err != nil {
+		return err
+	}
+	times, err := s.store.TimesImported(ctx, queue.ID, p.options.SHA256)
+	if times > 0 {
+		p.warnf("this file was imported into %s before, so every message would be there twice", p.Queue)
+	}
+	return err
+}
+
+// load takes the file into custody. From there an import is a restore, and can be resumed without the file.
+func (r *run) load(q *store.Queries) error {
+	hash, err := readExport(r.stop, r.options.File, func(records []exportfile.Record) error {
+		letters := make([]*letter, len(records))
+		for i, record := range records {
+			record.Message.Remove(broker.DeliveryCounters...)
+			letters[i] = newLetter(record.Message)
+		}
+		reports, err := r.explain(q, letters)
+		if err != nil {
+			return err
+		}
+		// The exporting side had the failures table and the queue's name to go by.
+		for i, record := range records {
+			if report := &reports[i]; record.Error != "" {
+				report.Origin, report.Error, report.Attempts, report.FailedAt = record.Origin, record.Error, record.Attempts, record.FailedAt
+				report.Exchange, report.RoutingKey, report.HasRoute = record.Exchange, record.RoutingKey, record.Exchange+record.RoutingKey != ""
+			}
+		}
+		rows, err := r.index(q, letters, reports, Collected)
+		if err != nil {
+			return err
+		}
+		_, err = r.addItems(q, rows.Seqs, itemPending, Collected)
+		return err
+	})
+	if err == nil && hash != r.options.SHA256 {
+		return fmt.Errorf("%s changed since the plan was made, so nothing was imported", r.options.File)
+	}
+	return err
+}

@@ -1,0 +1,128 @@
+package triage
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
+)
+
+// How long the broker is given to take back what a dead reader held.
+const settleTimeout = 3 * time.Second
+
+// match is a letter and what it is to the index: a known row, a leftover, or else new.
+type match struct {
+	*letter
+	seq   int64 // of the row that it stands for
+	state State
+	// leftover is a copy of a message that is already in custody, whose ack was lost.
+	leftover bool
+}
+
+func (m match) isNew() bool { return m.seq == 0 && !m.leftover }
+
+// matcher identifies the letters of one pass over a queue. Twins cannot be told apart, so the
+// n-th copy in the queue stands for the n-th row with that fingerprint.
+type matcher struct {
+	queueID int
+	// matchedTo is the highest ordinal that a copy has stood for.
+	matchedTo map[fingerprint]int
+
+	unackedIDs []int64
+	unacked    map[fingerprint]int
+	// surplus is how many more messages the queue holds than it would had every ack arrived.
+	surplus int
+}
+
+// prepare learns the state of the queue before a pass, which will expect at least that many messages.
+func (x *session) prepare(expected int) (profile, *matcher, error) {
+	m := &matcher{queueID: x.queue.ID, matchedTo: map[fingerprint]int{}, unacked: map[fingerprint]int{}}
+	batches, err := x.tables.Unacked(x.work, x.queue.ID)
+	if err != nil {
+		return profile{}, nil, err
+	}
+	inDoubt, depthAfter := 0, 0
+	for _, batch := range batches {
+		m.unackedIDs = append(m.unackedIDs, batch.ID)
+		inDoubt, depthAfter = inDoubt+len(batch.Fingerprints), batch.DepthAfter
+		for _, f := range batch.Fingerprints {
+			m.unacked[fingerprint(f)]++
+		}
+	}
+	if x.wary || inDoubt > 0 {
+		if err := x.settle(max(expected, depthAfter+inDoubt)); err != nil {
+			return profile{}, nil, err
+		}
+	}
+	p, err := x.profile(x.stop, x.queue.Name)
+	if errors.Is(err, broker.ErrNoQueue) { // it was deleted, but its index and custody remain
+		p, err = profile{name: x.queue.Name}, nil
+	}
+	m.surplus = min(inDoubt, max(0, p.depth.Ready-depthAfter))
+	return p, m, err
+}
+
+// settle waits for a dead reader's messages. They may be gone for other reasons, so running out of time is no error.
+func (x *session) settle(expected int) error {
+	waiting, err := x.tables.CountWaiting(x.work, x.queue.ID)
+	if err != nil {
+		return err
+	}
+	x.wary = false
+	_, err = await(x.stop, settleTimeout, 10*time.Millisecond, func() (bool, error) {
+		depth, err := x.depth(x.stop, x.queue.Name)
+		if errors.Is(err, broker.ErrNoQueue) {
+			return true, nil
+		}
+		return depth.Consumers == 0 && depth.Ready >= max(expected, waiting), err
+	})
+	return err
+}
+
+func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) ([]match, error) {
+	copies := make(map[fingerprint]int, len(batch))
+	for _, l := range batch {
+		copies[l.fingerprint]++
+	}
+	ask := store.TwinsParams{QueueID: m.queueID}
+	for f, n := range copies {
+		ask.Fingerprints, ask.Afters, ask.Wanted = append(ask.Fingerprints, f[:]), append(ask.Afters, m.matchedTo[f]), append(ask.Wanted, n)
+	}
+	found, err := q.Twins(ctx, ask)
+	if err != nil {
+		return nil, err
+	}
+	rows := make(map[fingerprint][]store.TwinsRow, len(found))
+	for _, row := range found {
+		f := fingerprint(row.Fingerprint)
+		rows[f] = append(rows[f], row)
+	}
+
+	matches := make([]match, len(batch))
+	for i, l := range batch {
+		matches[i].letter = l
+		switch f := l.fingerprint; {
+		case len(rows[f]) > 0:
+			row := rows[f][0]
+			rows[f], m.matchedTo[f] = rows[f][1:], row.Ordinal
+			matches[i].seq, matches[i].state = row.Seq, State(row.State)
+		// Dropping a twin would be a loss, so a leftover needs all three signs.
+		case m.unacked[f] > 0 && m.surplus > 0 && l.redelivered:
+			m.unacked[f]--
+			m.surplus--
+			matches[i].leftover = true
+		}
+	}
+	return matches, nil
+}
+
+// forgetAllBut keeps memory flat in a pass that takes every message out of the states that match.
+func (m *matcher) forgetAllBut(batch []*letter) {
+	kept := make(map[fingerprint]int, len(batch))
+	for _, l := range batch {
+		kept[l.fingerprint] = m.matchedTo[l.fingerprint]
+	}
+	m.matchedTo = kept
+}

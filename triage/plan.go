@@ -1,0 +1,251 @@
+package triage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
+)
+
+const defaultCanaryWait = 30 * time.Second
+
+// ErrNothingSelected means that there is nothing for the action to do.
+var ErrNothingSelected = errors.New("no message is selected")
+
+// Plan is a request with its selection frozen and its consequences worked out. Nothing has happened yet.
+type Plan struct {
+	Kind     Kind     `json:"kind"`
+	Queue    string   `json:"queue"`
+	Count    int      `json:"selected"`
+	Targets  []Target `json:"targets"`
+	Warnings []string `json:"warnings"`
+	// Diff shows what an edit changes, masked; of a jq program, for the first message that it changes.
+	Diff string `json:"diff,omitempty"`
+
+	request    Request
+	options    options
+	seqs       []int64 // sorted
+	states     []State // that they are in
+	wholeCause bool
+	// canaryObstacle says why no canary could get evidence from the targets.
+	canaryObstacle error
+}
+
+func (p *Plan) warnf(format string, args ...any) {
+	if warning := fmt.Sprintf(format, args...); !slices.Contains(p.Warnings, warning) {
+		p.Warnings = append(p.Warnings, warning)
+	}
+}
+
+// Summary says in one line what would happen.
+func (p *Plan) Summary() string {
+	messages := output.Counted(p.Count, "message")
+	to := output.Counted(len(p.Targets), "queue")
+	if len(p.Targets) == 1 {
+		to = p.Targets[0].Queue
+	}
+	switch p.Kind {
+	case Redrive:
+		return fmt.Sprintf("Redrive %s from %s to %s", messages, p.Queue, to)
+	case Edit:
+		return fmt.Sprintf("Edit and redrive %s from %s to %s", messages, p.Queue, to)
+	case Park:
+		return fmt.Sprintf("Park %s from %s in %s", messages, p.Queue, to)
+	case Discard:
+		return fmt.Sprintf("Discard %s from %s", messages, p.Queue)
+	case Collect:
+		return fmt.Sprintf("Collect %s from %s into PostgreSQL", messages, p.Queue)
+	case Restore:
+		return fmt.Sprintf("Restore %s to %s", messages, p.Queue)
+	case Export:
+		return fmt.Sprintf("Export %s from %s to %s", messages, p.Queue, p.request.File)
+	case Import:
+		return fmt.Sprintf("Import %s from %s into %s", messages, p.request.File, p.Queue)
+	case Prune:
+		return fmt.Sprintf("Prune %s sent, discarded or gone before %s", messages, output.Timestamp(p.options.Before))
+	default:
+		return fmt.Sprintf("Annotate %s in %s", messages, p.Queue)
+	}
+}
+
+// Check finds what is wrong with a request without asking any server.
+func (r Request) Check() error {
+	rule, known := kinds[r.Kind]
+	switch {
+	case !known:
+		return exit.Usagef("%q is no kind of action", r.Kind)
+	case r.Rate < 0 || r.Canary < 0 || r.CanaryWait < 0:
+		return exit.Usagef("--rate, --canary and --canary-wait cannot be negative")
+	case r.To != "" && r.ViaExchange:
+		return exit.Usagef("give either --to or --via-exchange")
+	case r.To != "" && r.To == r.Queue:
+		return exit.Usagef("--to names the queue that the messages are already in")
+	case r.Kind == Annotate && strings.TrimSpace(r.Note) == "" && r.Decision == "":
+		return exit.Usagef("there is nothing to record: give a note or a decision")
+	case r.Decision != "" && !slices.Contains(Decisions(), r.Decision):
+		return exit.Usagef("%q is no decision; use %s", r.Decision, strings.Join(Decisions(), ", "))
+	case (r.Kind == Export || r.Kind == Import) && (r.File == "" || r.File == "-"):
+		return exit.Usagef("name a file to %s", r.Kind)
+	case r.Kind == Prune && r.OlderThan < 0:
+		return exit.Usagef("--older-than cannot be negative")
+	}
+	if _, err := newRewriter(r, nil); err != nil {
+		return err
+	}
+	if rule.allowed != nil {
+		return cmp.Or(r.Selection.Check(), checkLength("the note", r.Note))
+	}
+	return nil
+}
+
+// Plan freezes a request's selection from the index and checks where it would go. It changes nothing.
+func (s *Service) Plan(ctx context.Context, request Request) (*Plan, error) {
+	if err := request.Check(); err != nil {
+		return nil, err
+	}
+	p := &Plan{Kind: request.Kind, Queue: request.Queue, Targets: []Target{}, Warnings: []string{}, request: request}
+	p.options = options{
+		Force: request.Force, To: request.To, ViaExchange: request.ViaExchange, Rate: request.Rate, Canary: request.Canary,
+		JQ: redact.Text(request.JQ), Note: request.Note, Decision: request.Decision,
+	}
+	if p.Kind.revives() {
+		p.options.CanaryWait = cmp.Or(request.CanaryWait, defaultCanaryWait)
+	}
+	var err error
+	switch p.Kind {
+	case Collect:
+		err = s.planCollect(ctx, p)
+	case Import:
+		err = s.planImport(ctx, p)
+	case Prune:
+		err = s.planPrune(ctx, p)
+	default:
+		err = s.planSelection(ctx, p)
+	}
+	if err = cmp.Or(err, p.checkCount(), p.checkCanary(request.Canary)); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *Plan) checkCount() error {
+	if expect := p.request.Selection.Expect; expect != nil && *expect != p.Count {
+		return fmt.Errorf("expected %s and found %s, so nothing was done", output.Counted(*expect, "message"), output.Number(p.Count))
+	}
+	if p.Count == 0 {
+		return ErrNothingSelected
+	}
+	return nil
+}
+
+func (p *Plan) checkCanary(canary int) error {
+	if canary > 0 && p.Kind.revives() {
+		return p.canaryObstacle
+	}
+	return nil
+}
+
+func (s *Service) planCollect(ctx context.Context, p *Plan) error {
+	source, err := s.profile(ctx, p.Queue)
+	if err != nil {
+		return err
+	}
+	p.Count = source.depth.Ready
+	p.warnf("PostgreSQL will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back")
+	return source.refuseCollect(p.request.Force)
+}
+
+func (s *Service) planSelection(ctx context.Context, p *Plan) error {
+	if _, err := s.Queue(ctx, p.Queue); err != nil {
+		return err
+	}
+	p.options.Selection = p.request.Selection.String()
+	if err := s.freeze(ctx, p); err != nil {
+		return err
+	}
+	if err := p.checkCount(); err != nil {
+		return err
+	}
+	groups, err := s.store.Routes(ctx, p.seqs)
+	if err != nil {
+		return err
+	}
+	p.noteStates(groups)
+	switch p.Kind {
+	case Annotate:
+		if p.wholeCause && !slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return g.Cause != groups[0].Cause }) {
+			p.options.Cause = groups[0].Cause
+		}
+		return nil
+	case Export:
+		return planExport(p)
+	}
+	if err := cmp.Or(s.checkSource(ctx, p, groups), s.warnOfDoubt(ctx, p)); err != nil || p.Kind == Discard {
+		return err
+	}
+	if err := s.planTargets(ctx, p, groups); err != nil {
+		return err
+	}
+	return s.planRewrite(ctx, p)
+}
+
+func (p *Plan) noteStates(groups []store.RoutesRow) {
+	counts, sentBefore, wontFix := map[State]int{}, 0, 0
+	for _, group := range groups {
+		counts[State(group.State)] += group.Count
+		sentBefore, wontFix = sentBefore+group.SentBefore, wontFix+group.WontFix
+	}
+	for _, state := range everyState {
+		// A message that is collected or restored in the meantime still waits.
+		if counts[state] > 0 || (slices.Contains(undecided, state) && counts[Waiting]+counts[Collected] > 0 && !p.Kind.returns()) {
+			p.states = append(p.states, state)
+		}
+	}
+	if n := counts[Sent] + counts[Gone]; n > 0 && p.Kind.sends() {
+		p.warnf("%s already left this queue: sending the stored copies may make duplicates", output.Counted(n, "message"))
+	}
+	if counts[Discarded] > 0 && counts[Discarded] < p.Count && p.Kind.sends() {
+		p.warnf("this includes %s that had been discarded", output.Counted(counts[Discarded], "message"))
+	}
+	if sentBefore > 0 && p.Kind.revives() {
+		p.warnf("%s had been redriven or parked before", output.Counted(sentBefore, "message"))
+	}
+	if wontFix > 0 && p.Kind.revives() {
+		p.warnf("the decision on %s is wont-fix", output.Counted(wontFix, "message"))
+	}
+}
+
+// checkSource refuses early what take would refuse later.
+func (s *Service) checkSource(ctx context.Context, p *Plan, groups []store.RoutesRow) error {
+	if !slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return State(g.State) == Waiting }) {
+		return nil
+	}
+	source, err := s.profile(ctx, p.Queue)
+	if err != nil {
+		return err
+	}
+	// The consumers may be another operator's scan; take asks again once it has the lock.
+	if row, _, err := s.findQueue(ctx, p.Queue); err == nil && row.Holder != "" {
+		source.depth.Consumers = 0
+	}
+	return source.refuseScan(p.request.Force)
+}
+
+func (s *Service) warnOfDoubt(ctx context.Context, p *Plan) error {
+	unfinished, err := s.unfinished(ctx)
+	for _, action := range unfinished {
+		if action.Queue == p.Queue && action.State != Running && action.InDoubt > 0 && action.Done < action.Selected {
+			p.warnf("action %s did not finish and may already have sent %s of this queue; `dlqctl resume %[1]s` keeps count of those",
+				action.ID, output.Counted(action.InDoubt, "message"))
+		}
+	}
+	return err
+}

@@ -1,0 +1,179 @@
+package triage
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/discover"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/suggest"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+// Queues lists the dead-letter queues and parking lots, or with all every queue, fullest first. It touches no message.
+// Without the management API it finds the catalogue's queues and those that were opened by name before.
+func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
+	candidates, err := s.candidates(ctx)
+	if err != nil {
+		return nil, err
+	}
+	known, err := s.store.KnownQueues(ctx, s.info.Cluster, s.info.Vhost, "")
+	if err != nil {
+		return nil, err
+	}
+	for _, row := range known {
+		queue, listed := candidates[row.Name]
+		if !listed {
+			queue = describeRole(row.Name, discover.ByName(row.Name))
+		}
+		// An operator opened it, and nothing says that it is anything else.
+		queue.Kind = cmp.Or(queue.Kind, string(topology.DLQ))
+		queue.InCustody, queue.Oldest = row.InCustody, row.Oldest.UTC()
+		candidates[row.Name] = queue
+	}
+
+	depths := depthCache{s, map[string]*broker.Depth{}}
+	queues := []Queue{}
+	for _, queue := range candidates {
+		queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
+		if !all && isLive(topology.Kind(queue.Kind)) && queue.InCustody == 0 {
+			continue
+		}
+		exists, err := depths.fill(ctx, &queue)
+		if err != nil {
+			return nil, err
+		}
+		if exists || queue.InCustody > 0 {
+			queues = append(queues, queue)
+		}
+	}
+	slices.SortFunc(queues, func(a, b Queue) int {
+		return cmp.Or(cmp.Compare(b.Ready+b.InCustody, a.Ready+a.InCustody), strings.Compare(a.Name, b.Name))
+	})
+	return queues, nil
+}
+
+// Queue describes one queue. It leaves Unacked unknown, so that it is quick.
+func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
+	queue := describeRole(name, discover.ByName(name))
+	queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
+	exists, err := depthCache{s, map[string]*broker.Depth{}}.fill(ctx, &queue)
+	if err != nil {
+		return Queue{}, err
+	}
+	known, err := s.store.KnownQueues(ctx, s.info.Cluster, s.info.Vhost, postgres.Text(name))
+	if err != nil {
+		return Queue{}, err
+	}
+	if len(known) == 1 && name != "" {
+		queue.InCustody, queue.Oldest = known[0].InCustody, known[0].Oldest.UTC()
+	} else if !exists {
+		return Queue{}, s.noQueue(ctx, name)
+	}
+	return queue, nil
+}
+
+func describeRole(name string, role discover.Role) Queue {
+	return Queue{Name: name, Kind: string(role.Kind), Origins: append([]string{}, role.Origins...)}
+}
+
+func isLive(kind topology.Kind) bool { return kind == topology.Work || kind == topology.Retry }
+
+// candidates are the queues that may exist, by name.
+func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
+	candidates := map[string]Queue{}
+	if s.management == nil {
+		for _, queue := range s.catalogue.Queues() {
+			candidates[queue.Name] = describeRole(queue.Name, discover.ByName(queue.Name))
+		}
+		return candidates, nil
+	}
+	layout, err := s.management.Layout(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for name, role := range discover.Kinds(layout) {
+		queue, reported := describeRole(name, role), layout.Queues[name]
+		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, &reported.Unacked, reported.Consumers
+		candidates[name] = queue
+	}
+	return candidates, nil
+}
+
+// depthCache asks each queue once. The management API's numbers are seconds old; a queue's own are not.
+type depthCache struct {
+	service *Service
+	depths  map[string]*broker.Depth // nil for a queue that does not exist
+}
+
+func (c depthCache) get(ctx context.Context, name string) (*broker.Depth, error) {
+	if depth, asked := c.depths[name]; asked {
+		return depth, nil
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	depth, err := c.service.depth(ctx, name)
+	switch {
+	case errors.Is(err, broker.ErrNoQueue):
+		c.depths[name] = nil
+	case err != nil:
+		return nil, err
+	default:
+		c.depths[name] = &depth
+	}
+	return c.depths[name], nil
+}
+
+// isPrivate recognises another connection's exclusive queue, and one that our login may not touch.
+func isPrivate(err error) bool {
+	return broker.HasCode(err, amqp.ResourceLocked) || broker.HasCode(err, amqp.AccessRefused)
+}
+
+func (c depthCache) fill(ctx context.Context, queue *Queue) (exists bool, err error) {
+	depth, err := c.get(ctx, queue.Name)
+	if isPrivate(err) {
+		return queue.Unacked != nil, nil // the management API's numbers stand
+	}
+	if err != nil || depth == nil {
+		return false, err
+	}
+	queue.Ready, queue.Consumers = depth.Ready, depth.Consumers
+	for _, name := range queue.Origins {
+		origin, err := c.get(ctx, name)
+		if err != nil && !isPrivate(err) {
+			return false, err
+		}
+		if origin != nil {
+			queue.OriginConsumers = cmp.Or(queue.OriginConsumers, new(0))
+			*queue.OriginConsumers += origin.Consumers
+		}
+	}
+	return true, nil
+}
+
+type noQueueError struct{ text string }
+
+func (e noQueueError) Error() string { return e.text }
+func (e noQueueError) Unwrap() error { return broker.ErrNoQueue }
+
+func (s *Service) noQueue(ctx context.Context, name string) error {
+	hint := "`dlqctl queues --all` lists what is there"
+	// Without candidates the error is only less helpful.
+	candidates, _ := s.candidates(ctx)
+	delete(candidates, name)
+	if nearest := suggest.Nearest(name, slices.Sorted(maps.Keys(candidates))); nearest != "" {
+		if _, err := s.depth(ctx, nearest); err == nil {
+			hint = fmt.Sprintf("did you mean %q?", nearest)
+		}
+	}
+	return noQueueError{fmt.Sprintf("queue %q is not in vhost %q; %s", name, s.info.Vhost, hint)}
+}

@@ -1,0 +1,217 @@
+package triage
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
+)
+
+const (
+	itemPending = "pending"
+	itemDone    = "done"
+	itemFailed  = "failed"
+
+	everything = math.MaxInt32
+	// How many rows one statement freezes or removes.
+	rowsPerStatement = 20_000
+)
+
+// run is an action while this process carries it out.
+type run struct {
+	*session
+	kind     Kind
+	row      store.TriageAction
+	options  options
+	reason   string
+	onUpdate func(Action)
+}
+
+// Run records a plan in the audit table and carries it out. It stops at a safe point when ctx ends.
+// The Action is valid whenever it has an ID; an error says why it is not finished.
+func (s *Service) Run(ctx context.Context, plan *Plan, with RunOptions) (Action, error) {
+	r, err := s.openRun(ctx, plan.Kind, plan.Queue, plan.options, with)
+	if err != nil {
+		return Action{}, err
+	}
+	defer r.close()
+	if err := plan.checkCanary(r.options.Canary); err != nil {
+		return Action{}, err
+	}
+	if err := r.transact(func(tx pgx.Tx, q *store.Queries) error { return r.begin(tx, q, plan) }); err != nil {
+		return Action{}, err
+	}
+	return r.carryOut()
+}
+
+func (s *Service) openRun(ctx context.Context, kind Kind, queue string, o options, with RunOptions) (*run, error) {
+	if err := cmp.Or(s.mayAct(string(kind)), checkLength("the reason", with.Reason)); err != nil {
+		return nil, err
+	}
+	o.Rate, o.Canary = *cmp.Or(with.Rate, &o.Rate), *cmp.Or(with.Canary, &o.Canary)
+	if o.Rate < 0 || o.Canary < 0 {
+		return nil, exit.Usagef("the rate and the canary cannot be negative")
+	}
+	x, err := s.openSession(ctx, queue)
+	if err != nil {
+		return nil, err
+	}
+	if kinds[kind].shares {
+		err = x.tables.ShowAlive(x.work)
+	} else {
+		err = x.lock(x.queue.ID, queue, string(kind))
+	}
+	if err != nil {
+		x.close()
+		return nil, err
+	}
+	return &run{session: x, kind: kind, options: o, reason: postgres.Text(with.Reason), onUpdate: with.Progress}, nil
+}
+
+// begin writes the action, its frozen selection and its audit entry: all or none.
+func (r *run) begin(tx pgx.Tx, q *store.Queries, plan *Plan) (err error) {
+	encoded, err := r.options.encode()
+	if err != nil {
+		return err
+	}
+	id := make([]byte, 5)
+	_, _ = rand.Read(id) // never fails
+	r.row, err = q.AddAction(r.work, store.AddActionParams{
+		ID: hex.EncodeToString(id), QueueID: r.queue.ID, Kind: string(r.kind), Options: encoded,
+		Selected: plan.Count, Actor: postgres.Text(r.info.Operator), Reason: r.reason,
+	})
+	if err != nil {
+		return err
+	}
+	itemState := itemPending
+	if r.kind == Annotate {
+		itemState = itemDone
+	}
+	added, err := r.addItems(q, plan.seqs, itemState, plan.states...)
+	if err != nil {
+		return err
+	}
+	if changed := len(plan.seqs) - added; changed > 0 {
+		return fmt.Errorf("%s of the %s selected were moved by someone else since the plan was made, so nothing was done; look again",
+			output.Number(changed), output.Counted(plan.Count, "message"))
+	}
+	switch r.kind {
+	case Annotate:
+		err = r.annotate(q)
+	case Import:
+		err = r.load(q)
+	case Redrive, Edit:
+		err = r.storeRewrites(q, plan)
+	}
+	if err != nil {
+		return err
+	}
+	return r.audit(tx, "", struct {
+		place
+		options
+		Selected int      `json:"selected"`
+		Targets  []Target `json:"targets,omitempty"`
+	}{r.place(r.queue.Name), r.options, plan.Count, plan.Targets})
+}
+
+func (r *run) addItems(q *store.Queries, seqs []int64, itemState string, from ...State) (added int, err error) {
+	for chunk := range slices.Chunk(seqs, rowsPerStatement) {
+		n, err := q.AddItems(r.work, store.AddItemsParams{ActionSeq: r.row.Seq, ItemState: itemState, Seqs: chunk, States: stateNames(from)})
+		if err != nil {
+			return 0, err
+		}
+		added += int(n)
+	}
+	return added, nil
+}
+
+// annotate is whole within begin's transaction, so one audit entry says it all.
+func (r *run) annotate(q *store.Queries) (err error) {
+	if r.options.Decision != "" {
+		if err := q.Decide(r.work, r.options.Decision, r.row.Seq); err != nil {
+			return err
+		}
+	}
+	if err := r.advance(q, progress{done: r.row.Selected}); err != nil {
+		return err
+	}
+	r.row, err = q.EndAction(r.work, string(Finished), "", r.row.Seq)
+	return err
+}
+
+func (r *run) audit(db postgres.DB, step string, changes any) error {
+	entry := r.auditEntry(string(r.kind)+step, r.reason)
+	entry.TargetType, entry.TargetID, entry.CorrelationID, entry.New = "queue", r.queue.Name, r.row.ID, changes
+	if r.kind == Prune {
+		entry.TargetType, entry.TargetID = "vhost", r.info.Vhost
+	}
+	if r.kind == Annotate {
+		entry.Reason = cmp.Or(r.reason, r.options.Note)
+	}
+	return audit.Write(r.work, db, entry)
+}
+
+func (r *run) action() Action { return newAction(r.row, r.queue.Name) }
+
+// progress is what one step adds to an action's counts.
+type progress struct {
+	done, failed, inDoubt, cameBack int
+	detail                          string
+}
+
+func (r *run) advance(q *store.Queries, p progress) error {
+	row, err := q.Advance(r.work, store.AdvanceParams{
+		Seq: r.row.Seq, Done: p.done, Failed: p.failed, InDoubt: p.inDoubt, CameBack: p.cameBack, Detail: postgres.Text(p.detail),
+	})
+	if err == nil {
+		r.row = row
+	}
+	return err
+}
+
+// transact reports progress only once it is committed.
+func (r *run) transact(steps func(tx pgx.Tx, q *store.Queries) error) error {
+	before := r.row
+	if err := r.session.transact(steps); err != nil {
+		r.row = before
+		return err
+	}
+	r.report()
+	return nil
+}
+
+func (r *run) report() {
+	if r.onUpdate != nil {
+		r.onUpdate(r.action())
+	}
+}
+
+func (r *run) carryOut() (Action, error) {
+	var err error
+	switch r.kind {
+	case Annotate:
+		return r.action(), nil
+	case Collect:
+		err = r.collect()
+	case Discard:
+		err = r.discard()
+	case Export:
+		err = r.export()
+	case Prune:
+		err = r.prune()
+	default:
+		err = r.move()
+	}
+	return r.end(err)
+}

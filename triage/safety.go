@@ -1,0 +1,92 @@
+package triage
+
+import (
+	"fmt"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/output"
+)
+
+const (
+	// No number of looks comes near a delivery limit this high.
+	safeDeliveryLimit = 1_000_000
+	// While we hold messages a queue admits as many more, so one that is this full may overflow on their return.
+	nearlyFull = 0.9
+)
+
+// RefusedError says that reading a queue could do harm, and so nothing was read.
+type RefusedError struct {
+	Queue      string
+	Reason     string
+	WayForward string
+	CanCollect bool // collecting the queue is safe
+	CanForce   bool // the operator may know better
+}
+
+func (e *RefusedError) Error() string {
+	return fmt.Sprintf("will not read %q: %s.\n%s", e.Queue, e.Reason, e.WayForward)
+}
+
+// refuseCollect returns why the queue's messages must not even be taken out for good.
+func (p profile) refuseCollect(force bool) error {
+	refusal := &RefusedError{Queue: p.name}
+	switch {
+	case p.queueType == broker.Stream:
+		refusal.Reason = "it is a stream, from which no message can be removed or given back"
+		refusal.WayForward = "Read it with a stream consumer."
+	case p.depth.Ready == 0:
+		return nil // there is nothing to read
+	case p.autoDelete:
+		refusal.Reason = "it is auto-delete, so the broker would delete it and its messages when we stop reading"
+		refusal.WayForward = "Shovel its messages to a durable queue, and triage that."
+	case force:
+		return nil
+	case p.depth.Consumers > 0:
+		refusal.Reason = "it has " + output.Counted(p.depth.Consumers, "consumer") + ", whose work would be held up"
+		refusal.WayForward, refusal.CanForce = "Stop them, or add --force.", true
+	case isLive(p.kind):
+		refusal.Reason = fmt.Sprintf("it is a %s queue, whose live traffic would be held up", p.kind)
+		refusal.WayForward, refusal.CanForce = "Look at its dead-letter queue, or add --force.", true
+	default:
+		return nil
+	}
+	return refusal
+}
+
+// refuseScan returns why the queue's messages must not be received and given back.
+func (p profile) refuseScan(force bool) error {
+	if err := p.refuseCollect(true); err != nil || p.depth.Ready == 0 {
+		return err
+	}
+	refusal := &RefusedError{Queue: p.name, CanCollect: p.refuseCollect(force) == nil}
+	collect := "Move its messages into PostgreSQL with `dlqctl collect` or --collect"
+	switch limit := p.settings.DeliveryLimit; {
+	case limit != broker.Unlimited && limit < safeDeliveryLimit:
+		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", limit)
+		refusal.WayForward = collect + ", or raise the limit to 2000000000."
+	case p.overflows(float64(p.depth.Ready)/nearlyFull+1, float64(p.readyBytes)/nearlyFull):
+		refusal.Reason = "it is full or nearly so and drops its oldest messages, which giving them back could trigger"
+		refusal.WayForward = collect + ", or set its overflow to reject-publish."
+	case p.unknown != "" && !force:
+		refusal.Reason = "a look can delete messages from some kinds of queue, and its kind is unknown: " + p.unknown
+		refusal.WayForward = "Set a working RABBITMQ_MANAGEMENT_URL. Or: " + collect + ". Or, if it has no delivery limit, add --force."
+		refusal.CanForce = true
+	default:
+		return p.refuseCollect(force)
+	}
+	return refusal
+}
+
+func (p profile) overflows(messages, bytes float64) bool {
+	over := func(amount float64, limit int64) bool { return limit != broker.Unlimited && amount > float64(limit) }
+	return p.settings.DropsHead() && (over(messages, p.settings.MaxLength) || over(bytes, p.settings.MaxLengthBytes))
+}
+
+// refuseFill returns why more messages must not be sent to the queue: it would confirm them while it drops others.
+func (p profile) refuseFill(messages int, bytes int64) error {
+	if !p.overflows(float64(p.depth.Ready+messages), float64(p.readyBytes+bytes)) {
+		return nil
+	}
+	return fmt.Errorf("%q holds %s and has no room for %s more: at its length limit it silently drops its oldest. "+
+		"Send fewer with --limit, let it drain, or raise the limit", p.name, output.Counted(p.depth.Ready, "message"), output.Number(messages))
+}

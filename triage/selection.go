@@ -1,0 +1,151 @@
+package triage
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/redact"
+)
+
+// Marks is a set of messages that no refresh can change. It is a value: its methods return new sets.
+type Marks struct{ seqs []int64 } // sorted
+
+// Len is the number of marked messages.
+func (m Marks) Len() int { return len(m.seqs) }
+
+// Has reports whether a message is marked.
+func (m Marks) Has(message Message) bool {
+	_, found := slices.BinarySearch(m.seqs, message.seq)
+	return found
+}
+
+// Toggle marks a message, or unmarks a marked one.
+func (m Marks) Toggle(message Message) Marks {
+	i, found := slices.BinarySearch(m.seqs, message.seq)
+	if found {
+		return Marks{slices.Concat(m.seqs[:i], m.seqs[i+1:])}
+	}
+	return Marks{slices.Concat(m.seqs[:i], []int64{message.seq}, m.seqs[i:])}
+}
+
+// Union returns the messages of both sets.
+func (m Marks) Union(other Marks) Marks { return newMarks(slices.Concat(m.seqs, other.seqs)) }
+
+func newMarks(seqs []int64) Marks {
+	slices.Sort(seqs)
+	return Marks{slices.Compact(seqs)}
+}
+
+// Mark returns all that a filter matches now.
+func (s *Service) Mark(ctx context.Context, queue, filter string) (Marks, error) {
+	w, err := s.where(ctx, queue, filter, undecided)
+	if err != nil {
+		return Marks{}, err
+	}
+	seqs, err := s.matching(ctx, w, 0)
+	return newMarks(seqs), err
+}
+
+func (s *Service) matching(ctx context.Context, w *where, limit int) ([]int64, error) {
+	sql := "SELECT m.seq FROM triage_messages m WHERE " + w.String()
+	if limit > 0 {
+		sql += fmt.Sprintf(" ORDER BY m.position LIMIT %d", limit)
+	}
+	rows, _ := s.pool.Query(ctx, sql, w.arguments()...) // the rows carry the error
+	return pgx.CollectRows(rows, pgx.RowTo[int64])
+}
+
+// Check returns an error unless the selection picks messages in exactly one way.
+func (sel Selection) Check() error {
+	ways := 0
+	for _, used := range []bool{len(sel.IDs) > 0, sel.Marks.Len() > 0, strings.TrimSpace(sel.Filter) != "", sel.All} {
+		if used {
+			ways++
+		}
+	}
+	switch {
+	case ways == 0:
+		return exit.Usagef("say which messages: give ids, --filter EXPR or --all")
+	case ways > 1:
+		return exit.Usagef("give only one of ids, --filter and --all")
+	case sel.Limit < 0 || (sel.Expect != nil && *sel.Expect < 0):
+		return exit.Usagef("--limit and --expect cannot be negative")
+	}
+	_, err := newWhere(0, sel.Filter, undecided)
+	return err
+}
+
+// String is for the audit table, which is for ever: a filter may quote personal data.
+func (sel Selection) String() string {
+	const maxIDs = 20
+	var text string
+	switch {
+	case sel.All:
+		text = "all"
+	case len(sel.IDs) > maxIDs:
+		text = output.Counted(len(sel.IDs), "id")
+	case len(sel.IDs) > 0:
+		text = "ids " + strings.Join(sel.IDs, " ")
+	case sel.Marks.Len() > 0:
+		text = output.Number(sel.Marks.Len()) + " marked"
+	default:
+		text = "filter " + redact.Text(sel.Filter)
+	}
+	if sel.Limit > 0 {
+		text += fmt.Sprintf(", limit %d", sel.Limit)
+	}
+	return text
+}
+
+// freeze resolves a selection to rows. Messages that are named one by one must all be in a state that the action takes.
+func (s *Service) freeze(ctx context.Context, p *Plan) error {
+	sel, rule := p.request.Selection, kinds[p.Kind]
+	if err := sel.Check(); err != nil {
+		return err
+	}
+	seqs := sel.Marks.seqs
+	for _, id := range sel.IDs {
+		found, err := s.find(ctx, p.Queue, id)
+		if err != nil {
+			return err
+		}
+		row := found.TriageMessage
+		if !slices.Contains(rule.named, State(row.State)) {
+			hint := ""
+			if slices.Contains(rule.allowed, State(row.State)) {
+				hint = fmt.Sprintf("; to use its stored copy all the same, select it with --filter 'id:%s state:%s'", row.ID, row.State)
+			}
+			return fmt.Errorf("cannot %s message %s: it is %s%s", p.Kind, row.ID, row.State, hint)
+		}
+		seqs = append(seqs, row.Seq)
+	}
+	named := newMarks(slices.Clone(seqs))
+	usual := rule.usual
+	if named.Len() > 0 {
+		usual = rule.named
+	}
+	w, err := s.where(ctx, p.Queue, sel.Filter, usual)
+	if err != nil {
+		return err
+	}
+	if named.Len() > 0 {
+		w.and("m.seq = ANY(" + w.arg(named.seqs) + "::bigint[])")
+	}
+	w.and("m.state = ANY(" + w.arg(stateNames(rule.allowed)) + "::text[])")
+	if p.seqs, err = s.matching(ctx, w, sel.Limit); err != nil {
+		return err
+	}
+	slices.Sort(p.seqs)
+	p.Count = len(p.seqs)
+	if missing := named.Len() - p.Count; missing > 0 && sel.Limit == 0 {
+		p.warnf("%s of the marked messages cannot be %s any more and are left out", output.Number(missing), rule.past)
+	}
+	p.wholeCause = sel.Limit == 0 && len(w.terms) == 1 && w.terms[0].Key == "cause" && !w.terms[0].Negated
+	return nil
+}

@@ -1,0 +1,69 @@
+-- name: Twins :many
+-- For each fingerprint, the next rows that a copy in the broker can stand for.
+SELECT m.seq, m.fingerprint, m.ordinal, m.state
+FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint, unnest(@afters::integer[]) AS after, unnest(@wanted::integer[]) AS wanted) f
+CROSS JOIN LATERAL (
+    SELECT t.seq, t.fingerprint, t.ordinal, t.state FROM triage_messages t
+    WHERE t.queue_id = @queue_id AND t.fingerprint = f.fingerprint AND t.ordinal > f.after AND t.state || '' IN ('waiting', 'gone')
+    ORDER BY t.ordinal LIMIT f.wanted
+) m
+ORDER BY m.ordinal;
+
+-- name: Reserve :many
+-- For each new message, a place in the order and the highest ordinal that its twins have.
+SELECT nextval('triage_order')::bigint AS seq, coalesce((
+    SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = @queue_id AND t.fingerprint = f.fingerprint
+    ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS last_ordinal
+FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint) f;
+
+-- name: AddContents :exec
+INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json)
+SELECT @queue_id::integer, unnest(@fingerprints::bytea[]), unnest(@properties::bytea[]), unnest(@bodies::bytea[]),
+    unnest(@headers::text[])::jsonb, convert_from(unnest(@body_texts::bytea[]), 'UTF8'), unnest(@is_json::boolean[])
+ON CONFLICT DO NOTHING;
+
+-- name: AddCauses :exec
+INSERT INTO triage_causes (queue_id, id, origin, pattern)
+SELECT @queue_id::integer, unnest(@ids::text[]), unnest(@origins::text[]), unnest(@patterns::text[])
+ON CONFLICT DO NOTHING;
+
+-- name: AddMessages :exec
+INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
+    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key)
+SELECT @queue_id::integer, @state::text, unnest(@seqs::bigint[]), unnest(@seqs::bigint[]), unnest(@ids::text[]),
+    unnest(@fingerprints::bytea[]), unnest(@ordinals::integer[]), unnest(@sizes::integer[]), unnest(@attempts::integer[]),
+    unnest(@failed_ats::timestamptz[]), unnest(@causes::text[]), unnest(@tenants::text[]), unnest(@message_ids::text[]),
+    unnest(@correlation_ids::text[]), unnest(@previous_ids::text[]), unnest(@origins::text[]), unnest(@errors::text[]),
+    convert_from(unnest(@exchanges::bytea[]), 'UTF8'), unnest(@routing_keys::text[]);
+
+-- name: SetState :exec
+UPDATE triage_messages SET state = @state, changed_at = now() WHERE seq = ANY(@seqs::bigint[]);
+
+-- name: PutBack :exec
+-- Restored messages join the tail of their queue.
+UPDATE triage_messages m SET state = 'waiting', changed_at = now(), position = back.position
+FROM (SELECT s.seq, nextval('triage_order') AS position FROM (SELECT unnest(@seqs::bigint[]) AS seq) s) back
+WHERE m.seq = back.seq;
+
+-- name: WaitingSeqs :many
+SELECT seq FROM triage_messages WHERE queue_id = $1 AND state = 'waiting';
+
+-- name: CountWaiting :one
+SELECT count(*)::integer FROM triage_messages WHERE queue_id = $1 AND state = 'waiting';
+
+-- name: LastFailures :many
+SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error, attempt, failed_at
+FROM failures WHERE vhost = @vhost AND body_sha256 = ANY(@hashes::bytea[]) AND outcome = 'dlq'
+ORDER BY body_sha256, queue, id DESC;
+
+-- name: Unacked :many
+SELECT * FROM triage_unacked WHERE queue_id = $1 ORDER BY id;
+
+-- name: AddUnacked :one
+INSERT INTO triage_unacked (queue_id, fingerprints, depth_after) VALUES ($1, $2, $3) RETURNING id;
+
+-- name: MoveDepthAfter :exec
+UPDATE triage_unacked SET depth_after = @depth_after WHERE queue_id = @queue_id;
+
+-- name: RemoveUnacked :exec
+DELETE FROM triage_unacked WHERE id = ANY(@ids::bigint[]);

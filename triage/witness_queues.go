@@ -1,0 +1,132 @@
+package triage
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/discover"
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+const (
+	// The management API's numbers are this old at worst, so all must stay quiet for as long before they count.
+	statsLag     = 6 * time.Second
+	minQueueWait = 3 * statsLag
+)
+
+// queueWitness judges a stranger's consumer from the outside. It goes by depths alone and reads no
+// message, so it works on queues of any size and kind; other failures in the same queues count against the redrive.
+type queueWitness struct {
+	*run
+	layout  *broker.Layout
+	roles   map[string]discover.Role
+	targets map[string]*consumption
+	// The depths before the first send: where failures end, and where they wait for another attempt.
+	dead, delay map[string]int
+	quietSince  time.Time
+}
+
+type consumption struct{ finishedBefore, sent int }
+
+func finished(queue broker.Queue) int { return queue.Stats.Acked + queue.Stats.AutoAcked }
+
+func (w *queueWitness) admit(target string) (err error) {
+	if w.management == nil {
+		return halt{errCanaryNeedsManagement}
+	}
+	if w.layout == nil {
+		if w.layout, err = w.management.Layout(w.stop); err != nil {
+			return err
+		}
+		w.roles = discover.Kinds(w.layout)
+		w.targets, w.dead, w.delay = map[string]*consumption{}, map[string]int{}, map[string]int{}
+	}
+	w.targets[target] = &consumption{finishedBefore: finished(w.layout.Queues[target])}
+
+	downstream := w.layout.DeadLetterTargets(target)
+	for name, role := range w.roles {
+		related := name == w.queue.Name || slices.Contains(role.Origins, target) || slices.Contains(downstream, name)
+		depths := w.dead
+		if role.Kind == topology.Retry {
+			// A delay queue that names no origin may serve any.
+			depths, related = w.delay, related || len(role.Origins) == 0
+		}
+		if _, watched := depths[name]; watched || !related || name == target {
+			continue
+		}
+		depth, err := w.depth(w.stop, name)
+		if err != nil {
+			return err
+		}
+		depths[name] = depth.Ready
+	}
+	return nil
+}
+
+func (w *queueWitness) follow(p parcel) { w.targets[p.route.target].sent++ }
+
+func (w *queueWitness) observe(prove bool) (e evidence, err error) {
+	for name, before := range w.dead {
+		depth, err := w.depth(w.work, name)
+		if err != nil {
+			return e, err
+		}
+		if grown := depth.Ready - before; grown > 0 {
+			e.dead, e.failure = e.dead+grown, fmt.Sprintf("%s grew by %s", name, output.Number(grown))
+		}
+		if depth.Consumers > 0 {
+			e.doubt = name + " has a consumer, which could hide what comes back"
+		}
+	}
+	for name, before := range w.delay {
+		depth, err := w.depth(w.work, name)
+		if err != nil {
+			return e, err
+		}
+		e.retrying += max(0, depth.Ready-before)
+		if depth.Ready > 0 {
+			e.doubt = fmt.Sprintf("delay queue %s holds %s", name, output.Counted(depth.Ready, "message"))
+			e.failure = cmp.Or(e.failure, e.doubt)
+		}
+	}
+	if prove && len(w.targets) > 0 {
+		e.doubt, err = w.prove(e.doubt)
+	}
+	return e, err
+}
+
+// prove returns what is still in doubt.
+func (w *queueWitness) prove(doubt string) (string, error) {
+	for name := range w.targets {
+		depth, err := w.depth(w.work, name)
+		if err != nil {
+			return "", err
+		}
+		if depth.Ready > 0 {
+			doubt = cmp.Or(doubt, fmt.Sprintf("%s still holds %s", name, output.Counted(depth.Ready, "message")))
+		}
+	}
+	if doubt != "" || w.quietSince.IsZero() {
+		w.quietSince = time.Now()
+	}
+	if time.Since(w.quietSince) < statsLag {
+		return cmp.Or(doubt, "the queues have not been quiet for long enough to trust the broker's numbers"), nil
+	}
+	for name, target := range w.targets {
+		queue, err := w.management.Queue(w.work, name)
+		if err != nil {
+			return "", err
+		}
+		if queue.Unacked > 0 {
+			return fmt.Sprintf("the consumers of %s still hold %s", name, output.Counted(queue.Unacked, "message")), nil
+		}
+		if acked := finished(queue) - target.finishedBefore; acked < target.sent {
+			return fmt.Sprintf("the consumers of %s have acknowledged %s of %s", name, output.Number(max(acked, 0)), output.Number(target.sent)), nil
+		}
+	}
+	return "", nil
+}
