@@ -44,6 +44,7 @@ func Main() int {
 }
 
 func newRoot(a *app) *cobra.Command {
+	cobra.EnableCommandSorting = false // they are listed in the order of an incident
 	root := &cobra.Command{
 		Use:   "dlqctl",
 		Short: "Find out why RabbitMQ messages died, and send them back safely",
@@ -91,9 +92,16 @@ func parent(command *cobra.Command, children ...*cobra.Command) *cobra.Command {
 	return command
 }
 
-func lookCommands(*app) []*cobra.Command { return nil }
+func lookCommands(a *app) []*cobra.Command {
+	return []*cobra.Command{newQueues(a), newCauses(a), newList(a), newShow(a), newActions(a), newAudit(a)}
+}
 
-func actCommands(*app) []*cobra.Command { return nil }
+func actCommands(a *app) []*cobra.Command {
+	return []*cobra.Command{
+		newAnnotate(a), newRedrive(a), newEdit(a), newPark(a), newDiscard(a), newCollect(a), newRestore(a),
+		newStop(a), newResume(a), newExport(a), newImport(a), newPrune(a),
+	}
+}
 
 // sayf prints a line for the person, on standard error. Errors quote messages, so the text is made harmless.
 func (a *app) sayf(format string, args ...any) {

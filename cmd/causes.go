@@ -1,0 +1,53 @@
+package cmd
+
+import (
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+func newCauses(a *app) *cobra.Command {
+	var flags listing
+	command := &cobra.Command{
+		Use:   "causes QUEUE",
+		Short: "Group a queue's messages by why they died",
+		Example: `  dlqctl causes orders.dlq
+  dlqctl causes error --filter origin:billing`,
+		Args: takes(1, 1, "one queue"),
+		RunE: a.withTriage(func(ctx context.Context, service *triage.Service, args []string) error {
+			return runCauses(ctx, a, service, args[0], flags)
+		}),
+	}
+	flags.addFlags(command)
+	return command
+}
+
+func runCauses(ctx context.Context, a *app, service *triage.Service, queue string, flags listing) error {
+	partial, err := a.refresh(ctx, service, queue, flags.look, flags.consent, false)
+	if err != nil {
+		return err
+	}
+	causes, err := service.Causes(ctx, queue, flags.filter)
+	if err != nil {
+		return err
+	}
+	err = output.Print(a.stdout, a.asJSON, causes,
+		textColumn("CAUSE", func(c triage.Cause) string { return c.ID }),
+		numberColumn("COUNT", func(c triage.Cause) int { return c.Count }),
+		ageColumn("FIRST", func(c triage.Cause) time.Time { return c.FirstSeen }),
+		ageColumn("LAST", func(c triage.Cause) time.Time { return c.LastSeen }),
+		textColumn("ORIGIN", func(c triage.Cause) string { return c.Origin }),
+		textColumn("DECISION", func(c triage.Cause) string { return c.Decision }),
+		wideColumn("ERROR", func(c triage.Cause) string { return c.Error }))
+	if err != nil {
+		return err
+	}
+	if len(causes) == 0 {
+		flags.sayEmpty(a, queue)
+	}
+	return flags.conclude(a, partial)
+}

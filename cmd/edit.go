@@ -1,0 +1,86 @@
+package cmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/editor"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+func newEdit(a *app) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "edit ID",
+		Short: "Correct one message in $EDITOR and redrive it; the original is kept",
+		Example: `  dlqctl edit 3fa1 --reason 'the loan id had a typo'
+  EDITOR='code --wait' dlqctl edit 3fa1 --to orders.v2`,
+		Args: takes(1, 1, "one message id, from `dlqctl list`"),
+	}
+	v := newVerb(a, triage.Edit, command)
+	v.addRouteFlags(command)
+	command.Flags().BoolVar(&v.request.Force, "force", false, "read a queue that has consumers, or whose kind is unknown")
+	command.PreRunE = func(_ *cobra.Command, args []string) error {
+		v.request.Selection.IDs = args
+		return v.check()
+	}
+	command.RunE = a.withTriage(func(ctx context.Context, service *triage.Service, args []string) error {
+		return runEdit(ctx, v, service, args[0])
+	})
+	return command
+}
+
+func runEdit(ctx context.Context, v *verb, service *triage.Service, id string) error {
+	detail, err := service.Show(ctx, id)
+	if err != nil {
+		return err
+	}
+	v.request.Queue, v.request.Selection.IDs = detail.Queue, []string{detail.ID}
+	// Whatever would stop the redrive is found before the operator has typed anything.
+	trial := *v
+	trial.request.Kind, trial.look.force, trial.scans = triage.Redrive, v.request.Force, detail.State == triage.Waiting
+	if _, _, err := trial.plan(ctx, service); err != nil {
+		return err
+	}
+	body, err := service.Body(ctx, detail.ID, v.consent.reason)
+	if err != nil {
+		return err
+	}
+	draft, err := editor.New(body, detail.BodyFormat)
+	if err != nil {
+		return err
+	}
+	defer draft.Remove()
+
+	for {
+		if v.request.Body, err = v.runEditor(draft); err != nil {
+			return err
+		}
+		plan, err := service.Plan(ctx, v.request)
+		if err == nil {
+			return v.carryOut(ctx, service, plan)
+		}
+		if !v.interactive() || errors.Is(err, triage.ErrUnchanged) {
+			return err
+		}
+		v.sayf("%s", err)
+		if err := v.ask(ctx, "Edit it again?"); err != nil {
+			return err
+		}
+	}
+}
+
+func (a *app) runEditor(draft *editor.Draft) ([]byte, error) {
+	program, err := draft.Command()
+	if err != nil {
+		return nil, err
+	}
+	// Standard output may be a pipe that carries our result.
+	program.Stdin, program.Stdout, program.Stderr = a.stdin, a.stderr, a.stderr
+	if err := program.Run(); err != nil {
+		return nil, fmt.Errorf("the editor failed (%w), so nothing was sent; check $EDITOR", err)
+	}
+	return draft.Read()
+}

@@ -1,0 +1,66 @@
+package cmd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+type triageSettings struct {
+	config.Servers
+	ScanMessages  int      `env:"DLQCTL_SCAN_MESSAGES"`
+	ScanBytes     int64    `env:"DLQCTL_SCAN_BYTES"`
+	ErrorHeaders  []string `env:"DLQCTL_ERROR_HEADERS"`
+	OriginHeaders []string `env:"DLQCTL_ORIGIN_HEADERS"`
+}
+
+func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
+	s, err := settings[triageSettings](a)
+	if err != nil {
+		return nil, err
+	}
+	return triage.Open(ctx, triage.Config{
+		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
+		Operator: s.Operator, Cluster: s.Cluster, ScanMessages: s.ScanMessages, ScanBytes: s.ScanBytes,
+		ErrorHeaders: trimAll(s.ErrorHeaders), OriginHeaders: trimAll(s.OriginHeaders),
+	})
+}
+
+func trimAll(names []string) []string {
+	for i, name := range names {
+		names[i] = strings.TrimSpace(name)
+	}
+	return names
+}
+
+// withTriage adapts a run function that needs the servers.
+func (a *app) withTriage(run func(ctx context.Context, service *triage.Service, args []string) error) func(*cobra.Command, []string) error {
+	return func(command *cobra.Command, args []string) error {
+		service, err := a.openTriage(command.Context())
+		if err != nil {
+			return err
+		}
+		defer service.Close()
+		return run(command.Context(), service, args)
+	}
+}
+
+// takes is cobra's check of the number of arguments, with an error that names them.
+func takes(least, most int, what string) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < least || len(args) > most {
+			return fmt.Errorf("%s takes %s", command.Name(), what)
+		}
+		if slices.Contains(args, "") {
+			return errors.New("an argument is empty; is a shell variable unset?")
+		}
+		return nil
+	}
+}
