@@ -72,7 +72,7 @@ type Query struct {
 	Actor         string
 	Action        string // "redrive" also matches "redrive.finished"
 	TargetID      string
-	Search        string // anywhere in actor, action, target or reason
+	Search        string // anywhere in actor, action, target, reason or correlation id
 	OperatorsOnly bool
 	Since         time.Time
 	Before        int64 // an id, for the next page

@@ -10,7 +10,7 @@ WHERE id < @before AND at >= @since
   AND (@action::text = '' OR action = @action OR starts_with(action, @action || '.'))
   AND (@target_id::text = '' OR target_id = @target_id)
   AND (NOT @operators_only::boolean OR os_user <> '')
-  AND (@search::text = '' OR strpos(lower(concat_ws(' ', actor, action, target_id, reason)), lower(@search)) > 0)
+  AND (@search::text = '' OR strpos(lower(concat_ws(' ', actor, action, target_id, reason, correlation_id)), lower(@search)) > 0)
 ORDER BY id DESC
 LIMIT @page_size;
 

@@ -133,7 +133,7 @@ WHERE id < $1 AND at >= $2
   AND ($4::text = '' OR action = $4 OR starts_with(action, $4 || '.'))
   AND ($5::text = '' OR target_id = $5)
   AND (NOT $6::boolean OR os_user <> '')
-  AND ($7::text = '' OR strpos(lower(concat_ws(' ', actor, action, target_id, reason)), lower($7)) > 0)
+  AND ($7::text = '' OR strpos(lower(concat_ws(' ', actor, action, target_id, reason, correlation_id)), lower($7)) > 0)
 ORDER BY id DESC
 LIMIT $8
 `
