@@ -1,0 +1,193 @@
+package tui
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+const (
+	actionsEvery  = 500 * time.Millisecond
+	actionsListed = 500
+)
+
+// actions lists what every operator has done and is doing on this vhost.
+type actions struct {
+	c     *console
+	read  loader
+	table table[triage.Action]
+}
+
+var stateTones = map[triage.ActionState]tone{
+	triage.Running: heading, triage.Finished: good, triage.Stopped: warning, triage.Interrupted: bad, triage.Failed: bad,
+}
+
+func newActions(c *console) *actions {
+	s := &actions{c: c}
+	s.table.key = func(row triage.Action) string { return row.ID }
+	s.table.columns = []column[triage.Action]{
+		{title: "STATE", least: 8, most: 11, cell: func(row triage.Action) span { return span{stateTones[row.State], string(row.State)} }},
+		{title: "ACTION", most: 8, cell: func(row triage.Action) span { return span{strong, string(row.Kind)} }},
+		{title: "QUEUE", least: 22, cell: func(row triage.Action) span { return span{plain, row.Queue} }},
+		{title: "DONE", most: 23, right: true, cell: func(row triage.Action) span {
+			return span{plain, output.Number(row.Done) + " of " + output.Number(row.Selected)}
+		}},
+		{title: "CAME BACK", most: 9, right: true, expendable: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
+		{title: "BY", most: 16, expendable: 3, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
+		{title: "AGE", least: 6, most: 6, right: true, expendable: 2, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
+		{title: "REASON", most: 48, expendable: 4, cell: func(row triage.Action) span { return span{muted, row.Reason} }},
+	}
+	return s
+}
+
+func (*actions) crumb() string { return "Actions" }
+func (*actions) scope() scope  { return onActions }
+func (s *actions) leave()      { s.read.stop() }
+
+func (s *actions) settle() {
+	if s.read.due(actionsEvery) {
+		s.refresh()
+	}
+}
+
+func (s *actions) refresh() {
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.Action, error) { return s.c.service.Actions(ctx, actionsListed) },
+		func(rows []triage.Action) {
+			for _, row := range rows {
+				if s.c.runOf(row.ID) == nil {
+					s.c.measure(row)
+				}
+			}
+			s.table.setRows(rows)
+		})
+}
+
+func (c *console) runOf(actionID string) *run {
+	if at := slices.IndexFunc(c.runs, func(r *run) bool { return r.action.ID == actionID }); at >= 0 {
+		return c.runs[at]
+	}
+	return nil
+}
+
+func (s *actions) press(cmd command) {
+	switch cmd {
+	case back:
+		s.c.pop()
+	case reload:
+		s.refresh()
+	case open, yank, stop, resume:
+		if row, found := s.table.choose(); found {
+			s.pressOn(row, cmd)
+		}
+	default:
+		s.table.move(cmd)
+	}
+}
+
+func (s *actions) pressOn(row triage.Action, cmd command) {
+	c := s.c
+	switch {
+	case cmd == open:
+		c.push(newAudit(c, row.ID))
+	case cmd == yank:
+		c.copy("the action's id", row.ID)
+	case cmd == resume && resumable(row):
+		s.askResume(row)
+	case cmd == resume || row.State != triage.Running:
+		c.say(warning, fmt.Sprintf("This %s is %s.", row.Kind, row.State))
+	case c.runOf(row.ID) != nil:
+		c.runOf(row.ID).cancel()
+		c.say(warning, "Stopping at a safe point…")
+	default:
+		s.askStop(row)
+	}
+}
+
+// askStop is for an action that another process runs.
+func (s *actions) askStop(row triage.Action) {
+	c := s.c
+	request := func() {
+		attempt(c, func(ctx context.Context) (string, error) { return row.Actor, c.service.Stop(ctx, row.ID) },
+			func(actor string) { c.say(warning, "Asked "+actor+"'s process to stop at a safe point.") })
+	}
+	c.dialog = &dialog{
+		title: "Stop", text: prose(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
+		buttons: []button{cancelButton, {label: "Stop", press: request}},
+	}
+}
+
+func (s *actions) askResume(row triage.Action) {
+	c, reason := s.c, reasonField()
+	d := &dialog{
+		title: "Resume", danger: row.Kind == triage.Discard, fields: []*field{reason},
+		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), tally(row), row.Detail),
+	}
+	var canary, rate *field
+	if row.Kind == triage.Redrive {
+		canary = canaryField("as before; 0 for none")
+		d.fields = append(d.fields, canary)
+	}
+	if slices.Contains([]triage.Kind{triage.Redrive, triage.Park, triage.Restore, triage.Import}, row.Kind) {
+		rate = rateField("as before; 0 for full speed")
+		d.fields = append(d.fields, rate)
+	}
+	var options triage.RunOptions
+	d.buttons = []button{cancelButton, {
+		label: "Resume",
+		check: func() (err error) {
+			options, err = runOptions(d, reason, canary, rate)
+			return err
+		},
+		press: func() {
+			c.start(row.Kind, row.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+				return c.service.Resume(ctx, row.ID, options)
+			})
+		},
+	}}
+	c.dialog = d
+}
+
+func (s *actions) pane(width int) pane {
+	t := s.c.theme
+	p := pane{err: s.read.err, position: s.table.position, hints: []hint{{back, "back"}}}
+	row, found := s.table.current()
+	if !found {
+		p.body = func(int) []string {
+			if !s.read.loaded {
+				return t.explain(width, span{muted, "Reading the actions…"})
+			}
+			return t.explain(width, span{strong, "Nobody has acted on this vhost yet."},
+				"Redrives, notes and every other action are listed here, also those from the command line. Press 1 for the queues.")
+		}
+		return p
+	}
+	running := 0
+	for _, action := range s.table.rows {
+		if action.State == triage.Running {
+			running++
+		}
+	}
+	p.summary = dotted(when(running > 0, output.Number(running)+" running"), when(len(s.table.rows) == actionsListed, "the newest ")+output.Counted(len(s.table.rows), "action"))
+	p.hints = []hint{{stop, when(row.State == triage.Running, "stop")}, {resume, when(resumable(row), "resume")}, {open, "its audit entries"}, {yank, "copy id"}, {back, "back"}}
+	p.body = func(height int) []string { return s.table.view(t, width, height) }
+	p.details = s.details(row, width)
+	return p
+}
+
+func (s *actions) details(row triage.Action, width int) []string {
+	t := s.c.theme
+	rate, left := s.c.meters[row.ID].pace(row)
+	detail := plain
+	if resumable(row) {
+		detail = stateTones[row.State]
+	}
+	return slices.Concat(
+		[]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(tally(row), rate, when(left != "", left+" left")))},
+		[]string{t.paint(muted, dotted(row.ID, row.Actor+" at "+clock(row.StartedAt), row.Reason))},
+		exactly(t.wrap(detail, row.Detail, width), 3),
+	)
+}

@@ -1,0 +1,44 @@
+package tui
+
+import (
+	"context"
+	"errors"
+
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// askAnnotation needs no confirmation, because nothing moves. If it fails, the dialog comes back with the note in it.
+func (v *visit) askAnnotation(on subject) {
+	c := v.c
+	note := textField("Note", "", "what you found", "")
+	decision := choiceField("Decision", "", append([]string{"as is"}, triage.Decisions()...)...)
+	d := &dialog{title: "Annotate", text: prose(cellText(span{text: on.name})), fields: []*field{note, decision}, harmless: true}
+	check := func() error {
+		if note.value() == "" && decision.choice == 0 {
+			return d.blame(note, errors.New("write a note, or choose a decision"))
+		}
+		return nil
+	}
+	save := func() {
+		request := triage.Request{
+			Kind: triage.Annotate, Queue: v.queue, Selection: on.selection, Force: v.forced,
+			Note: note.value(), Decision: when(decision.choice > 0, decision.value()),
+		}
+		c.start(triage.Annotate, v.queue, triage.RunOptions{}, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+			plan, err := c.service.Plan(ctx, request)
+			if err != nil {
+				return triage.Action{}, err
+			}
+			return c.service.Run(ctx, plan, options)
+		}).unrecorded = func(err error) { c.reopen(d, note, err) }
+	}
+	d.buttons = []button{cancelButton, {label: "Save", check: check, press: save}}
+	c.dialog = d
+}
+
+// reopen brings back a dialog whose action did not start, so that nothing typed is lost.
+func (c *console) reopen(d *dialog, focus *field, err error) {
+	if c.dialog == nil && c.filterBar == nil {
+		c.dialog, d.problem = d, "Nothing was done: "+d.blame(focus, err).Error()
+	}
+}

@@ -1,0 +1,184 @@
+package tui
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+const (
+	auditPage  = 200
+	auditEvery = 3 * time.Second
+)
+
+// audit lists who did what, when and why, newest first.
+type audit struct {
+	c        *console
+	read     loader
+	table    table[triage.AuditRecord]
+	filter   string
+	everyone bool // the consumers' entries too
+	atEnd    bool
+
+	verifying loader
+	verdict   triage.AuditVerdict
+}
+
+func newAudit(c *console, filter string) *audit {
+	s := &audit{c: c, filter: filter}
+	s.table.key = func(row triage.AuditRecord) string { return strconv.FormatInt(row.ID, 10) }
+	s.table.columns = []column[triage.AuditRecord]{
+		{title: "WHEN", most: 19, cell: func(row triage.AuditRecord) span { return span{muted, clock(row.At)} }},
+		{title: "WHO", most: 16, cell: func(row triage.AuditRecord) span { return span{accent, row.Actor} }},
+		{title: "WHAT", most: 24, cell: func(row triage.AuditRecord) span { return span{strong, row.Action} }},
+		{title: "TARGET", most: 32, expendable: 1, cell: func(row triage.AuditRecord) span { return span{plain, row.TargetID} }},
+		{title: "WHY", least: 14, cell: func(row triage.AuditRecord) span { return span{plain, row.Reason} }},
+	}
+	return s
+}
+
+func (*audit) crumb() string { return "Audit" }
+func (*audit) scope() scope  { return onAudit }
+
+func (s *audit) leave() {
+	s.read.stop()
+	s.verifying.stop()
+}
+
+func (s *audit) fetch(before int64, limit int, then func([]triage.AuditRecord)) {
+	query, _ := parseAuditFilter(s.filter) // the filter bar has checked it
+	query.OperatorsOnly, query.Before, query.Limit = !s.everyone, before, limit
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.AuditRecord, error) { return s.c.service.Audit(ctx, query) },
+		func(rows []triage.AuditRecord) {
+			s.atEnd = len(rows) < limit
+			then(rows)
+		})
+}
+
+func (s *audit) refresh() { s.fetch(0, max(auditPage, len(s.table.rows)), s.table.setRows) }
+
+// settle reads older entries as the cursor nears them, and newer ones while it is at the top.
+func (s *audit) settle() {
+	switch rows := s.table.rows; {
+	case s.read.wanted() || s.table.cursor == 0 && s.read.due(auditEvery):
+		s.refresh()
+	case !s.read.busy() && s.read.err == nil && !s.atEnd && len(rows) > 0 && len(rows)-s.table.cursor < auditPage/2:
+		s.fetch(rows[len(rows)-1].ID, auditPage, func(older []triage.AuditRecord) { s.table.setRows(slices.Concat(rows, older)) })
+	}
+}
+
+func (s *audit) setFilter(text string) {
+	s.filter = text
+	s.table.clear()
+	s.read.reset()
+}
+
+func (s *audit) press(cmd command) {
+	c := s.c
+	switch cmd {
+	case back:
+		// Opened from an action, the filter is that action, and Esc leads back to it.
+		if s.filter == "" || c.stack[len(c.stack)-2].scope() == onActions {
+			c.pop()
+		} else {
+			s.setFilter("")
+		}
+	case filter:
+		c.openFilter(auditGrammar, s.filter, s.setFilter)
+	case reload:
+		s.refresh()
+	case widen:
+		s.everyone = !s.everyone
+		s.setFilter(s.filter)
+	case verify:
+		load(c, &s.verifying, c.service.VerifyAudit, func(verdict triage.AuditVerdict) { s.verdict = verdict })
+	case open:
+		if row, found := s.table.choose(); found {
+			c.dialog = &dialog{title: fmt.Sprintf("Audit entry %d", row.ID), text: entryText(row), buttons: []button{{label: "Close"}}}
+		}
+	case yank:
+		if row, found := s.table.choose(); found {
+			c.copy("the entry's id", s.table.key(row))
+		}
+	default:
+		s.table.move(cmd)
+	}
+}
+
+func entryText(row triage.AuditRecord) func(*theme, int) []string {
+	var changes bytes.Buffer
+	if json.Indent(&changes, row.Changes, "", "  ") != nil {
+		changes.Write(row.Changes)
+	}
+	return func(t *theme, width int) []string {
+		var lines []string
+		for _, pair := range [][2]string{
+			{"what", row.Action}, {"when", row.At.Local().Format("2006-01-02 15:04:05 MST")}, {"who", who(row)},
+			{"target", strings.TrimSpace(row.TargetType + " " + row.TargetID)}, {"why", row.Reason},
+			{"tenant", row.TenantID}, {"loan", row.LoanID}, {"correlation", row.CorrelationID},
+		} {
+			if pair[1] != "" {
+				lines = append(lines, t.hang(t.fit(t.paint(muted, pair[0]), 13), plain, pair[1], width)...)
+			}
+		}
+		return slices.Concat(lines, []string{""}, highlight(t, changes.String(), "json", width))
+	}
+}
+
+func who(row triage.AuditRecord) string {
+	return dotted(row.Actor, when(row.OSUser != "", row.OSUser+"@"+row.Host), "database login "+row.DBLogin)
+}
+
+func (s *audit) pane(width int) pane {
+	t := s.c.theme
+	p := pane{
+		filter: s.filter, err: s.read.err, summary: "operators",
+		position: func() string { return when(s.table.position() != "", s.table.position()+when(!s.atEnd, "+")) },
+		hints:    []hint{{open, "entry"}, {filter, "filter"}, {verify, "verify"}, {widen, "consumers too"}, {back, "back"}},
+		body:     func(height int) []string { return s.table.view(t, width, height) },
+	}
+	if s.everyone {
+		p.summary, p.hints[3].label = "operators and consumers", "operators only"
+	}
+	s.showVerdict(&p)
+	if row, found := s.table.current(); found {
+		p.details = append([]string{t.paint(muted, dotted(row.TargetType+" "+row.TargetID, who(row)))}, exactly(t.wrap(plain, row.Reason, width), 2)...)
+		return p
+	}
+	p.body = func(int) []string {
+		switch {
+		case !s.read.loaded:
+			return t.explain(width, span{muted, "Reading the audit table…"})
+		case s.filter != "":
+			return t.explain(width, span{strong, "No entry matches the filter."}, "Press / to change it.")
+		}
+		return t.explain(width, span{strong, "No entries yet."}, "Every action writes one before it starts. Press 1 for the queues"+when(!s.everyone, ", or w for the consumers' entries")+".")
+	}
+	return p
+}
+
+func (s *audit) showVerdict(p *pane) {
+	switch {
+	case s.verifying.busy():
+		p.badge = span{warning, "verifying…"}
+	case s.verifying.err != nil:
+		p.notices = []span{{bad, "Not verified: " + s.verifying.err.Error()}}
+	case !s.verifying.loaded:
+	case s.verdict.Intact:
+		p.badge = span{good, fmt.Sprintf("intact at %s: %s verified", clock(s.verifying.ended), output.Counted(s.verdict.Entries, "record"))}
+	default:
+		p.badge = span{alarm, " the audit table was tampered with "}
+		p.notices = []span{{bad, "`dlqctl audit verify` lists every problem."}}
+		for _, problem := range s.verdict.Problems {
+			p.notices = append(p.notices, span{bad, problem})
+		}
+	}
+}

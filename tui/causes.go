@@ -1,0 +1,233 @@
+package tui
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// causes groups a queue's messages by origin and error.
+type causes struct {
+	*visit
+	read    loader
+	version int // of the index, when it was last read
+	table   table[triage.Cause]
+	filter  string
+
+	marking marking
+	// parts are the marks by the cause that they were made on. Marking all that match is one part, with no name.
+	parts     map[string]triage.Marks
+	markedIDs map[string]bool
+
+	originRead loader
+	originName string
+	origin     triage.Queue
+}
+
+func newCauses(v *visit) *causes {
+	s := &causes{visit: v}
+	s.unmarkAll()
+	s.table.key = func(row triage.Cause) string { return row.ID }
+	s.table.marked = func(row triage.Cause) bool { return s.markedIDs[row.ID] }
+	s.table.columns = []column[triage.Cause]{
+		{title: "COUNT", most: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
+		{title: "LAST HOUR", most: 12, expendable: 2, cell: func(row triage.Cause) span {
+			if row.LastHour == [12]int{} {
+				return span{rule, sparkline(row.LastHour[:])}
+			}
+			return span{warning, sparkline(row.LastHour[:])}
+		}},
+		{title: "LAST", least: 6, most: 6, right: true, cell: func(row triage.Cause) span { return span{plain, output.Age(row.LastSeen)} }},
+		{title: "ORIGIN", most: 30, expendable: 3, cell: func(row triage.Cause) span { return span{accent, row.Origin} }},
+		{title: "ERROR", least: 32, cell: func(row triage.Cause) span { return errorSpan(row.Error) }},
+		{title: "DECISION", most: 13, expendable: 1, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
+	}
+	return s
+}
+
+func errorSpan(text string) span {
+	if text == "" {
+		return span{muted, "no error was recorded"}
+	}
+	return span{plain, text}
+}
+
+func decisionSpan(decision string) span {
+	return span{map[string]tone{"investigating": warning, "retry": good, "wont-fix": muted, "escalated": bad}[decision], decision}
+}
+
+func (*causes) crumb() string { return "Causes" }
+func (*causes) scope() scope  { return onCauses }
+
+func (s *causes) leave() {
+	s.read.stop()
+	s.originRead.stop()
+	s.close()
+}
+
+func (s *causes) refresh() {
+	filter := s.filter
+	s.version = s.visit.version
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.c.service.Causes(ctx, s.queue, filter) }, s.table.setRows)
+}
+
+func (s *causes) settle() {
+	s.visit.settle()
+	if s.read.wanted() || s.follows(&s.read, s.version) {
+		s.refresh()
+	}
+	row, _ := s.table.current()
+	if row.Origin != s.originName {
+		s.originRead.reset()
+		s.originName = row.Origin
+	}
+	if row.Origin != "" && s.originRead.due(depthEvery) {
+		// Not cancelled when the cursor moves on, because that would cost a connection at every key.
+		load(s.c, &s.originRead, func(context.Context) (triage.Queue, error) { return s.c.service.Queue(s.c.ctx, row.Origin) },
+			func(origin triage.Queue) { s.origin = origin })
+	}
+}
+
+func (s *causes) setFilter(text string) {
+	s.filter = text
+	s.table.clear()
+	s.refresh()
+}
+
+// filterFor selects a cause's messages, as far as the filter shows them.
+func (s *causes) filterFor(cause triage.Cause) string {
+	return strings.TrimSpace("cause:" + cause.ID + " " + s.filter)
+}
+
+func (s *causes) press(cmd command) {
+	switch cmd {
+	case back:
+		s.back()
+	case filter:
+		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
+	case reload, force, collect, importFile:
+		s.visit.press(cmd)
+	case allMessages:
+		s.c.push(newMessages(s.visit, "All messages", "", s.filter))
+	case markAll:
+		rows := s.table.rows
+		s.marking.add(s.visit, s.filter, func(found triage.Marks) {
+			s.parts[""] = s.parts[""].Union(found)
+			for _, row := range rows {
+				s.markedIDs[row.ID] = true
+			}
+		})
+	case redrive, annotate, park, discard, restore, export:
+		if s.marking.any() {
+			s.marking.act(s.visit, cmd, s.unmarkAll)
+		} else if row, found := s.table.choose(); found {
+			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: dotted("Cause: "+errorSpan(row.Error).text, s.filter)})
+		}
+	case open, mark, yank:
+		if row, found := s.table.choose(); found {
+			s.pressOn(row, cmd)
+		}
+	default:
+		s.table.move(cmd)
+	}
+}
+
+func (s *causes) back() {
+	switch {
+	case s.marking.any():
+		s.unmarkAll()
+	case s.filter != "":
+		s.setFilter("")
+	default:
+		s.c.pop()
+	}
+}
+
+func (s *causes) pressOn(row triage.Cause, cmd command) {
+	switch {
+	case cmd == open:
+		s.c.push(newMessages(s.visit, errorSpan(row.Error).text, "cause:"+row.ID, s.filter))
+	case cmd == yank:
+		s.c.copy("the filter for this cause", s.filterFor(row))
+	case !s.markedIDs[row.ID]:
+		s.marking.add(s.visit, s.filterFor(row), func(found triage.Marks) { s.parts[row.ID], s.markedIDs[row.ID] = found, true })
+		s.table.move(down)
+	case s.parts[""].Len() > 0:
+		s.c.say(warning, "All that matched were marked as one. Press esc to unmark them.")
+	default:
+		delete(s.parts, row.ID)
+		delete(s.markedIDs, row.ID)
+		s.marking.marks = triage.Marks{}
+		for _, part := range s.parts {
+			s.marking.marks = s.marking.marks.Union(part)
+		}
+		s.table.move(down)
+	}
+}
+
+func (s *causes) unmarkAll() {
+	s.marking.clear()
+	s.parts, s.markedIDs = map[string]triage.Marks{}, map[string]bool{}
+}
+
+func (s *causes) pane(width int) pane {
+	t := s.c.theme
+	p := pane{
+		filter: s.filter, err: s.read.err, position: s.table.position, badge: s.marking.badge(),
+		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}, {collect, "collect"}},
+		body:  func(int) []string { return s.empty(width, &s.read, s.filter != "") },
+	}
+	row, found := s.table.current()
+	if !found {
+		return s.dress(p, false)
+	}
+	total := 0
+	for _, cause := range s.table.rows {
+		total += cause.Count
+	}
+	p.summary = output.Counted(total, "message") + when(s.read.slow(), "…")
+	p.hints = append([]hint{{open, "messages"}}, listHints(&s.marking, s.filter, hint{allMessages, "all messages"})...)
+	p.body = func(height int) []string { return s.table.view(t, width, height) }
+	p.details = s.details(row, width)
+	return s.dress(p, true)
+}
+
+func listHints(m *marking, filterText string, more ...hint) []hint {
+	return append([]hint{
+		{back, backLabel(m.any(), filterText)}, {restore, when(strings.Contains(filterText, "state:"), "restore")},
+		{redrive, "redrive"}, {annotate, "annotate"}, {park, "park"}, {discard, "discard"}, {filter, "filter"}, {mark, "mark"},
+	}, more...)
+}
+
+func (s *causes) details(row triage.Cause, width int) []string {
+	t := s.c.theme
+	attempts := fmt.Sprintf("%d to %d attempts", row.MinAttempts, row.MaxAttempts)
+	if row.MinAttempts == row.MaxAttempts {
+		attempts = when(row.MaxAttempts > 0, output.Counted(row.MaxAttempts, "attempt")+when(row.Count > 1, " each"))
+	}
+	facts := dotted(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "first "+output.Age(row.FirstSeen)+" ago", "cause:"+row.ID)
+	origin := s.originSpan(row)
+	lines := t.wrap(strong, errorSpan(row.Error).text, width)
+	lines = append(lines[:min(2, len(lines))], t.paint(muted, facts), t.paint(origin.tone, origin.text))
+	for _, note := range row.Notes[max(0, len(row.Notes)-(6-len(lines))):] {
+		lines = append(lines, t.paint(muted, clock(note.At)+" ")+t.paint(accent, note.Actor+": ")+t.paint(plain, note.Text))
+	}
+	return exactly(lines, max(4, len(lines)))
+}
+
+func (s *causes) originSpan(row triage.Cause) span {
+	switch {
+	case row.Origin == "":
+		return span{warning, "Nothing says where these failed, so a redrive will ask for a queue."}
+	case s.originRead.err != nil:
+		return span{warning, s.originRead.err.Error()}
+	case !s.originRead.loaded:
+		return span{muted, row.Origin}
+	case s.origin.Consumers == 0:
+		return span{warning, fmt.Sprintf("%s has no consumer and %s waiting", row.Origin, output.Number(s.origin.Ready))}
+	}
+	return span{good, fmt.Sprintf("%s has %s and %s waiting", row.Origin, output.Counted(s.origin.Consumers, "consumer"), output.Number(s.origin.Ready))}
+}

@@ -1,0 +1,179 @@
+package tui
+
+import (
+	"context"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/dlqctl/dlqctl/internal/editor"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// screen is one level of the path that Enter goes into and Esc comes out of. No method may wait for I/O.
+type screen interface {
+	crumb() string
+	scope() scope
+	press(command)
+	// refresh reads again what the screen shows.
+	refresh()
+	// settle starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
+	settle()
+	pane(width int) pane
+	// leave drops the reads that are under way.
+	leave()
+}
+
+// console is the Bubble Tea model. Only the event loop touches it: other goroutines post to its mailbox.
+type console struct {
+	ctx      context.Context
+	cancel   context.CancelFunc
+	service  *triage.Service
+	info     triage.Info
+	readOnly bool
+
+	theme         *theme
+	width, height int
+	stack         []screen
+	dialog        *dialog
+	filterBar     *filterBar
+	flash         flash
+
+	mailbox  *mailbox
+	commands []tea.Cmd // for Bubble Tea, at the end of this Update
+	health   health
+	visit    *visit                   // the queue that is open, if any
+	scanEnds map[string]chan struct{} // closed when a queue's latest scan has let go of it
+	runs     []*run
+	meters   map[string]*meter // by action id
+	draft    *editor.Draft
+}
+
+func newConsole(ctx context.Context, service *triage.Service, options Options) *console {
+	info := service.Info()
+	c := &console{
+		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct,
+		theme: newTheme(terminal{}), mailbox: newMailbox(),
+		scanEnds: map[string]chan struct{}{}, meters: map[string]*meter{},
+	}
+	c.ctx, c.cancel = context.WithCancel(ctx)
+	c.push(newQueues(c))
+	if options.Queue != "" {
+		c.openQueue(options.Queue)
+	}
+	return c
+}
+
+func (c *console) Init() tea.Cmd {
+	c.tick()
+	return tea.Batch(tea.RequestBackgroundColor, c.awaitMail)
+}
+
+// tick wakes the loop each second, so that ages move on and due reads start.
+func (c *console) tick() { c.after(time.Second, c.tick) }
+
+func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
+	switch msg := msg.(type) {
+	case mail:
+		for _, apply := range msg {
+			apply()
+		}
+		c.commands = append(c.commands, c.awaitMail)
+	case tea.WindowSizeMsg:
+		c.width, c.height = msg.Width, msg.Height
+	case tea.KeyPressMsg:
+		c.flash.dismiss()
+		c.input(msg)
+	case tea.PasteMsg:
+		c.input(msg)
+	default:
+		c.theme = c.theme.learn(msg)
+	}
+	c.watchHealth()
+	c.top().settle()
+	commands := c.commands
+	c.commands = nil
+	return c, tea.Batch(commands...)
+}
+
+// input routes a key or a paste. While a dialog or the filter bar is open, no key reaches a screen.
+func (c *console) input(msg tea.Msg) {
+	key, isKey := msg.(tea.KeyPressMsg)
+	switch {
+	case c.tooSmall():
+		// Nothing may be confirmed unseen.
+		if isKey && (key.String() == "q" || key.String() == "ctrl+c") {
+			c.commands = append(c.commands, tea.Quit)
+		}
+	case c.dialog != nil:
+		c.dialog.input(c, msg)
+	case c.filterBar != nil:
+		c.filterBar.input(c, msg)
+	case isKey:
+		c.press(key.String())
+	}
+}
+
+func (c *console) press(key string) {
+	binding, bound := lookUp(key, c.top().scope())
+	if !bound {
+		return
+	}
+	if binding.acts && c.readOnly {
+		c.say(warning, "This console is read-only.")
+		return
+	}
+	switch binding.command {
+	case quit:
+		c.quit()
+	case showHelp:
+		if c.top().scope() == onHelp {
+			c.pop()
+		} else {
+			c.push(&help{c: c, about: c.top().scope()})
+		}
+	case showQueues:
+		for len(c.stack) > 1 {
+			c.pop()
+		}
+	case showActions:
+		c.switchTo(newActions(c))
+	case showAudit:
+		c.switchTo(newAudit(c, ""))
+	default:
+		c.top().press(binding.command)
+	}
+}
+
+func (c *console) top() screen { return c.stack[len(c.stack)-1] }
+
+func (c *console) push(s screen) {
+	c.stack = append(c.stack, s)
+	s.refresh()
+}
+
+func (c *console) pop() {
+	if len(c.stack) > 1 {
+		c.drop()
+		c.top().refresh()
+	}
+}
+
+func (c *console) drop() {
+	c.top().leave()
+	c.stack = c.stack[:len(c.stack)-1]
+}
+
+// switchTo opens a side screen in place of any other, so that Esc leads back to the messages.
+func (c *console) switchTo(s screen) {
+	for c.top().scope()&(onActions|onAudit|onHelp) != 0 {
+		c.drop()
+	}
+	c.push(s)
+}
+
+// copy puts text on the clipboard with OSC 52, which a terminal never confirms.
+func (c *console) copy(what, text string) {
+	c.commands = append(c.commands, tea.SetClipboard(text))
+	c.say(good, "Sent "+what+" to the terminal's clipboard.")
+}

@@ -1,0 +1,152 @@
+package tui
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"charm.land/bubbles/v2/textinput"
+	tea "charm.land/bubbletea/v2"
+)
+
+const fieldLimit = 4000
+
+// field is a line of text, a choice among a few words, or a fold that hides more fields.
+type field struct {
+	label, hint string
+	text        textinput.Model
+	choices     []string
+	choice      int
+	folded      []*field
+	hidden      bool
+	changed     func()
+}
+
+func textField(label, value, placeholder, hint string) *field {
+	f := &field{label: label, hint: hint, text: textinput.New()}
+	f.text.Prompt, f.text.Placeholder, f.text.CharLimit = "", placeholder, fieldLimit
+	// The terminal's own paste works; this one would run a clipboard program.
+	f.text.KeyMap.Paste.SetEnabled(false)
+	f.text.Focus()
+	f.set(value)
+	return f
+}
+
+func choiceField(label, hint string, choices ...string) *field {
+	return &field{label: label, hint: hint, choices: choices}
+}
+
+func reasonField() *field { return textField("Reason", "", "why, for the audit table", "") }
+
+// fold returns a row that gives way to the fields when it is opened, followed by them.
+func fold(fields ...*field) []*field {
+	labels := make([]string, len(fields))
+	for i, f := range fields {
+		f.hidden, labels[i] = true, strings.ToLower(f.label)
+	}
+	return append([]*field{{label: "More…", hint: "Enter shows these options.", choices: labels, folded: fields}}, fields...)
+}
+
+func (f *field) set(value string) {
+	f.text.SetValue(value)
+	f.text.CursorEnd()
+}
+
+func (f *field) value() string {
+	if f.choices != nil {
+		return f.choices[f.choice]
+	}
+	return strings.TrimSpace(f.text.Value())
+}
+
+// number reads a count as people type it. Empty is 0.
+func (f *field) number() (int, error) {
+	if f.value() == "" {
+		return 0, nil
+	}
+	n, err := strconv.ParseUint(strings.ReplaceAll(f.value(), ",", ""), 10, 31)
+	if err != nil {
+		return 0, fmt.Errorf("%s must be a whole number, such as 10", f.label)
+	}
+	return int(n), nil
+}
+
+// optionalNumber is nil for an empty field.
+func (f *field) optionalNumber() (*int, error) {
+	n, err := f.number()
+	if err != nil || f.value() == "" {
+		return nil, err
+	}
+	return &n, nil
+}
+
+// duration reads a length of time. Empty is 0.
+func (f *field) duration() (time.Duration, error) {
+	if f.value() == "" {
+		return 0, nil
+	}
+	d, valid := parseDuration(f.value())
+	if !valid {
+		return 0, fmt.Errorf("%s must be a time, such as 30s, 2h or 90d", f.label)
+	}
+	return d, nil
+}
+
+func parseDuration(text string) (d time.Duration, valid bool) {
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
+		return time.Duration(days) * 24 * time.Hour, true
+	}
+	d, err := time.ParseDuration(text)
+	return d, err == nil && d >= 0
+}
+
+// keyName is empty for a paste.
+func keyName(msg tea.Msg) string {
+	if key, isKey := msg.(tea.KeyPressMsg); isKey {
+		return key.String()
+	}
+	return ""
+}
+
+func (f *field) input(msg tea.Msg) {
+	before := f.value()
+	switch key := keyName(msg); {
+	case f.choices == nil:
+		// Its commands only blink the cursor, and this one is steady.
+		f.text, _ = f.text.Update(msg)
+	case key == "right" || key == "space":
+		f.choice = (f.choice + 1) % len(f.choices)
+	case key == "left":
+		f.choice = (f.choice + len(f.choices) - 1) % len(f.choices)
+	}
+	if f.changed != nil && f.value() != before {
+		f.changed()
+	}
+}
+
+func (f *field) view(t *theme, width int, focused bool) string {
+	switch {
+	case f.folded != nil:
+		return t.paint(muted, strings.Join(f.choices, ", "))
+	case f.choices != nil:
+		words := make([]string, len(f.choices))
+		for i, choice := range f.choices {
+			words[i] = t.paint(muted, choice)
+			if i == f.choice {
+				words[i] = t.paint(strong, "["+choice+"]")
+			}
+		}
+		return strings.Join(words, "  ")
+	case !focused && f.value() == "":
+		return t.paint(muted, f.text.Placeholder)
+	case !focused:
+		return t.paint(plain, f.value())
+	}
+	f.text.SetStyles(textinput.Styles{Focused: textinput.StyleState{Placeholder: t.style(muted)}})
+	if f.text.Width() != width-1 {
+		f.text.SetWidth(width - 1)
+		f.text.SetCursor(f.text.Position())
+	}
+	return f.text.View()
+}

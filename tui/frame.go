@@ -1,0 +1,167 @@
+package tui
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+)
+
+const (
+	leastWidth, leastHeight = 60, 16
+	// What the frame's sides and their padding take from the width.
+	frameSides = 4
+)
+
+// pane is what a screen puts in and around the frame.
+type pane struct {
+	freshness span   // top right
+	summary   string // beside the path
+	filter    string // in the frame's top
+	badge     span   // in the frame's top, on the right
+	notices   []span // above the body
+	err       error  // of the read behind the body, which is then drawn faded
+	body      func(height int) []string
+	details   []string      // below the body, about the row under the cursor
+	position  func() string // in the frame's bottom; called after body
+	hints     []hint
+}
+
+func (c *console) tooSmall() bool { return c.width < leastWidth || c.height < leastHeight }
+
+func (c *console) View() tea.View {
+	view := tea.NewView(strings.Join(c.draw(), "\n"))
+	view.AltScreen = true
+	return view
+}
+
+func (c *console) draw() []string {
+	t := c.theme
+	if c.tooSmall() {
+		return t.wrap(warning, fmt.Sprintf("The console needs %d×%d. Enlarge the terminal, or press q to quit.", leastWidth, leastHeight), c.width)
+	}
+	p := c.top().pane(c.width - frameSides)
+	header, footer := c.header(p), c.footer(p)
+	middle := c.frame(p, c.height-len(header)-len(footer))
+	if c.dialog != nil {
+		middle = c.dialog.over(t, middle, c.width)
+	}
+	return slices.Concat(header, middle, footer)
+}
+
+func (c *console) header(p pane) []string {
+	t, problem := c.theme, c.health.problem()
+	left := t.paint(badge, " dlqctl ") + " "
+	if c.readOnly {
+		left += t.paint(warning, "read-only") + " "
+	}
+	left += t.paint(strong, c.info.Cluster+" /"+strings.TrimPrefix(c.info.Vhost, "/"))
+	if problem != "" {
+		p.freshness = span{bad, "offline" + when(!c.health.lastHeard.IsZero(), " since "+c.health.lastHeard.Format(time.TimeOnly))}
+	}
+	right := t.paint(p.freshness.tone, p.freshness.text)
+	about := t.paint(muted, " · "+dotted("RabbitMQ "+c.info.BrokerVersion, c.info.Operator))
+	if t.widthOf(left+about+right)+3 > c.width {
+		about = t.paint(muted, " · "+c.info.Operator)
+	}
+	lines := []string{
+		t.spread(left+about, right, c.width-1),
+		" " + t.spread(c.path(c.width-4-t.widthOf(p.summary)), t.paint(plain, p.summary), c.width-2),
+	}
+	if problem != "" {
+		banner := t.wrap(plain, "Reconnecting; what you see is not live: "+problem, c.width-2)
+		for _, line := range banner[:min(2, len(banner))] {
+			lines = append(lines, t.paint(alarm, t.fit(" "+line, c.width)))
+		}
+	}
+	return lines
+}
+
+// path names the open screens, and leaves out the first ones when room is short.
+func (c *console) path(width int) string {
+	t := c.theme
+	var crumbs []string
+	for _, s := range c.stack {
+		switch {
+		case s.scope()&(onActions|onAudit) != 0 && s == c.top():
+			crumbs = nil
+		case s.scope() == onCauses:
+			crumbs = append(crumbs, t.paint(accent, c.visit.queue))
+		}
+		if s == c.top() {
+			crumbs = append(crumbs, t.paint(strong, s.crumb()))
+		} else if s.scope() != onCauses {
+			crumbs = append(crumbs, t.paint(muted, s.crumb()))
+		}
+	}
+	separator := t.paint(muted, " › ")
+	if len(crumbs) > 2 && t.widthOf(strings.Join(crumbs, separator)) > width {
+		crumbs = crumbs[1:]
+	}
+	for len(crumbs) > 2 && t.widthOf(strings.Join(crumbs, separator)) > width {
+		crumbs = slices.Delete(crumbs, 1, 2)
+	}
+	return strings.Join(crumbs, separator)
+}
+
+func (c *console) frame(p pane, height int) []string {
+	t, width, offline := c.theme, c.width-frameSides, c.health.problem() != ""
+	var above, below []string
+	if p.err != nil && !offline {
+		p.notices = append(p.notices, span{bad, p.err.Error()})
+	}
+	for _, notice := range p.notices {
+		above = append(above, t.hang(t.paint(notice.tone, "! "), notice.tone, notice.text, width)...)
+	}
+	above = above[:min(len(above), height/3)]
+	if len(p.details) > 0 && height-len(above)-len(p.details) >= 8 {
+		below = []string{t.border("├", "", "", "┤", c.width)}
+		for _, line := range p.details {
+			below = append(below, t.boxed(rule, line, width))
+		}
+	}
+	room := height - 2 - len(above) - len(below)
+	body := exactly(p.body(room), room)
+	if p.err != nil {
+		for i := range body {
+			body[i] = t.fade(body[i])
+		}
+	}
+	lines := []string{t.border("╭", when(p.filter != "", t.paint(warning, "/ "+p.filter)), t.paint(p.badge.tone, p.badge.text), "╮", c.width)}
+	for _, line := range slices.Concat(above, body) {
+		lines = append(lines, t.boxed(rule, line, width))
+	}
+	lines = append(append(lines, below...), t.border("╰", c.tabs(), t.paint(muted, p.position()), "╯", c.width))
+	if offline {
+		for i := range lines {
+			lines[i] = t.fade(lines[i])
+		}
+	}
+	return lines
+}
+
+// tabs keeps the way to the other two screens in sight.
+func (c *console) tabs() string {
+	t := c.theme
+	tab := func(key, name string, on scope) string {
+		if c.top().scope()&on != 0 {
+			return t.paint(heading, key+" "+name)
+		}
+		return t.paint(accent, key) + t.paint(muted, " "+name)
+	}
+	return tab("1", "queues", onQueues|inQueue) + "  " + tab("2", "actions", onActions) + "  " + tab("3", "audit", onAudit)
+}
+
+func (t *theme) boxed(side tone, painted string, width int) string {
+	return t.paint(side, "│") + " " + t.fit(painted, width) + " " + t.paint(side, "│")
+}
+
+// border draws a horizontal edge with a label at either end.
+func (t *theme) border(start, left, right, end string, width int) string {
+	right = when(right != "", " "+right+" ")
+	left = when(left != "", " "+t.clip(left, width-7-t.widthOf(right))+" ")
+	fill := strings.Repeat("─", max(0, width-4-t.widthOf(left+right)))
+	return t.paint(rule, start+"─") + left + t.paint(rule, fill) + right + t.paint(rule, "─"+end)
+}

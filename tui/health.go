@@ -1,0 +1,54 @@
+package tui
+
+import (
+	"context"
+	"time"
+)
+
+const (
+	pingEvery    = time.Second
+	pingPatience = 6 * time.Second
+)
+
+// health is whether the broker and the database answer.
+type health struct {
+	ping      loader
+	lost      bool
+	lastHeard time.Time
+}
+
+func (c *console) watchHealth() {
+	h := &c.health
+	h.lost = h.lost || h.problem() != ""
+	if h.ping.busy() || time.Since(h.ping.ended) < pingEvery {
+		return
+	}
+	load(c, &h.ping, func(ctx context.Context) (time.Time, error) {
+		ctx, cancel := context.WithTimeout(ctx, 2*pingPatience)
+		defer cancel()
+		err := c.service.Ping(ctx)
+		return time.Now(), err
+	}, func(at time.Time) {
+		h.lastHeard = at
+		if !h.lost {
+			return
+		}
+		h.lost = false
+		c.say(good, "Connected again.")
+		if c.visit != nil {
+			c.visit.catchUp()
+		}
+		c.top().refresh()
+	})
+}
+
+// problem says what is wrong, or nothing. A server that says nothing at all counts as lost too.
+func (h *health) problem() string {
+	switch {
+	case h.ping.err != nil:
+		return h.ping.err.Error()
+	case h.ping.busy() && time.Since(h.ping.started) > pingPatience:
+		return "the broker or the database does not answer"
+	}
+	return ""
+}

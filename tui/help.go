@@ -1,0 +1,78 @@
+package tui
+
+import "strings"
+
+// help lists the keys of the screen that it was opened from.
+type help struct {
+	c      *console
+	about  scope
+	scroll scroller
+}
+
+func (*help) crumb() string { return "Help" }
+func (*help) scope() scope  { return onHelp }
+func (*help) refresh()      {}
+func (*help) settle()       {}
+func (*help) leave()        {}
+
+func (h *help) press(cmd command) {
+	if cmd == back {
+		h.c.pop()
+	}
+	h.scroll.move(cmd)
+}
+
+func (h *help) pane(width int) pane {
+	t := h.c.theme
+	var left []string
+	for _, group := range keyTable[:len(keyTable)-1] {
+		left = append(left, h.group(group, (width-3)/2)...)
+	}
+	lines := t.beside(left, h.group(keyTable[len(keyTable)-1], (width-3)/2), min(56, (width-3)/2))
+	for _, topic := range helpTopics {
+		if topic.on&h.about != 0 && (!topic.acts || !h.c.readOnly) {
+			lines = append(append(lines, "", t.paint(heading, topic.title)), t.wrap(plain, topic.text, min(width, 110))...)
+		}
+	}
+	return pane{
+		body:     func(height int) []string { return h.scroll.window(lines, height) },
+		position: h.scroll.position,
+		hints:    []hint{{back, "back"}, {down, "scroll"}, {quit, "quit"}},
+	}
+}
+
+func (h *help) group(group keyGroup, width int) []string {
+	t := h.c.theme
+	lines := []string{t.paint(heading, group.title)}
+	for _, b := range group.bindings {
+		if b.on&h.about != 0 && (!b.acts || !h.c.readOnly) {
+			keys := strings.Join(b.keys, " ")
+			if len(keys) > 8 {
+				keys = b.keys[0]
+			}
+			lines = append(lines, t.hang(t.fit(t.paint(strong, keys), 9), plain, b.meaning, width)...)
+		}
+	}
+	if len(lines) == 1 {
+		return nil
+	}
+	return append(lines, "")
+}
+
+var helpTopics = []struct {
+	on          scope
+	acts        bool
+	title, text string
+}{
+	{inQueue, true, "What a key acts on", "The marked messages, or else the row under the cursor. " +
+		"Nothing moves until you have seen the plan and confirmed it."},
+	{onLists, false, "Filters", "Every term must match. A minus negates, quotes keep spaces, and a bare word searches " +
+		"error, headers and body. Tab completes a key.\n" +
+		"  error:timeout tenant:acme age>2h attempts>=3 -decision:wont-fix\n" +
+		"  state:discarded header.x-region:eu body.data.amount_minor>100000"},
+	{onAudit, false, "Filters", "Other words are looked for in actor, action, target, reason and an action's id.\n" +
+		"  actor:oncall action:redrive since:2h"},
+	{onQueues | inQueue, false, "Words", "A scan copies a queue into the database and gives every message back.\n" +
+		"A cause is the messages that share an origin and an error.\n" +
+		"In custody, the database holds the only copy of a message."},
+}

@@ -1,0 +1,111 @@
+package tui
+
+import (
+	"context"
+
+	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// message shows all that is known of one message.
+type message struct {
+	list    *messages
+	row     triage.Message
+	version int // of the index, when it was last read
+	reader  reader
+	scroll  scroller
+}
+
+func (s *message) crumb() string { return s.row.ID }
+func (*message) scope() scope    { return onMessage }
+func (s *message) leave()        { s.reader.stop() }
+
+func (s *message) refresh() { s.version, s.reader.read.outdated = s.list.visit.version, true }
+
+func (s *message) settle() {
+	s.list.follow()
+	if s.list.follows(&s.reader.read, s.version) {
+		s.refresh()
+	}
+	s.reader.settle(s.row.ID, s.list.c.width-frameSides)
+}
+
+func (s *message) revealed() bool { return s.reader.has(s.row.ID) && s.reader.detail.Revealed }
+
+func (s *message) press(cmd command) {
+	switch cmd {
+	case back:
+		s.list.c.pop()
+	case reload:
+		s.list.visit.press(cmd)
+	case nextSection:
+		s.scroll.top = s.reader.document.sectionAfter(s.scroll.top, s.scroll.total-s.scroll.height)
+	case nextMessage:
+		s.turn(down)
+	case previousMessage:
+		s.turn(up)
+	case reveal:
+		s.toggleReveal()
+	case yank:
+		if s.reader.has(s.row.ID) {
+			s.list.c.copy("the body, as it is shown,", safetext.Block(s.reader.detail.Body))
+		}
+	case redrive, annotate, edit, park, discard, restore, export:
+		s.list.actOnMessage(cmd, s.row)
+	default:
+		s.scroll.move(cmd)
+	}
+}
+
+// turn goes to a neighbour in the list. When this message has left the list, the cursor is on the next one already.
+func (s *message) turn(direction command) {
+	pager := &s.list.pager
+	if row, _ := pager.table.current(); row.ID == s.row.ID || direction == up {
+		pager.move(direction)
+	}
+	if row, found := pager.table.current(); found && row.ID != s.row.ID {
+		s.row, s.scroll.top = row, 0
+	}
+}
+
+func (s *message) toggleReveal() {
+	c, id, reason := s.list.c, s.row.ID, reasonField()
+	if s.revealed() {
+		s.reader.detail, s.reader.laid, s.reader.asked = nil, laidFor{}, ""
+		return
+	}
+	show := func() {
+		why := reason.value()
+		attempt(c, func(ctx context.Context) (triage.Detail, error) { return c.service.Reveal(ctx, id, why) },
+			func(detail triage.Detail) {
+				s.reader.read.stop()
+				s.reader.detail = &detail
+			})
+	}
+	c.dialog = &dialog{
+		title: "Reveal", text: prose("Show the personal data in message "+id+"?", "The audit table will record that you saw it."),
+		fields: []*field{reason}, buttons: []button{cancelButton, {label: "Reveal", press: show}},
+	}
+}
+
+func (s *message) pane(int) pane {
+	revealLabel := "reveal"
+	if s.revealed() {
+		revealLabel = "mask"
+	}
+	p := pane{
+		position: s.scroll.position, badge: span{bad, when(s.revealed(), "personal data is revealed")},
+		body: func(height int) []string { return s.scroll.window(s.reader.lines(s.row.ID), height) },
+		hints: []hint{
+			{nextSection, "section"}, {redrive, "redrive"}, {annotate, "annotate"}, {edit, "edit"}, {reveal, revealLabel},
+			{nextMessage, "next"}, {yank, "copy"}, {back, "back"}, {park, "park"}, {discard, "discard"}, {export, "export"},
+		},
+	}
+	if row, _ := s.list.pager.table.current(); row.ID == s.row.ID {
+		p.summary = s.list.place()
+	}
+	if s.reader.has(s.row.ID) {
+		p.err = s.reader.read.err
+	}
+	return s.list.dress(p, true)
+}

@@ -1,0 +1,208 @@
+package tui
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// From this width on, the message under the cursor is shown beside the list.
+const previewFrom = 136
+
+var sorts = []triage.Sort{triage.ByPosition, triage.ByFailedAt, triage.ByAttempts, triage.BySize}
+
+// messages lists one cause's messages, or all of a queue's.
+type messages struct {
+	*visit
+	title   string
+	cause   string // the filter that the user cannot change
+	filter  string
+	version int // of the index, when it was last read
+	pager   pager
+	marking marking
+	preview reader
+
+	counting loader
+	total    int
+}
+
+func newMessages(v *visit, title, cause, filter string) *messages {
+	s := &messages{visit: v, title: title, cause: cause, filter: filter, preview: reader{c: v.c}}
+	s.pager = pager{c: v.c, query: triage.Query{Queue: v.queue, Filter: strings.TrimSpace(cause + " " + filter)}}
+	table := &s.pager.table
+	table.key = func(row triage.Message) string { return row.ID }
+	table.marked = func(row triage.Message) bool { return s.marking.marks.Has(row) }
+	table.columns = []column[triage.Message]{
+		{title: "ID", most: 16, cell: func(row triage.Message) span { return span{accent, row.ID} }},
+		{title: "AGE", least: 6, most: 6, right: true, cell: func(row triage.Message) span { return span{plain, output.Age(row.FailedAt)} }},
+		{title: "TRIES", most: 5, right: true, expendable: 3, cell: func(row triage.Message) span { return span{plain, strconv.Itoa(row.Attempts)} }},
+		{title: "SIZE", most: 10, right: true, expendable: 5, cell: func(row triage.Message) span { return span{muted, output.Bytes(row.Size)} }},
+		{title: "TENANT", most: 14, expendable: 4, cell: func(row triage.Message) span { return span{plain, row.Tenant} }},
+		{title: "ORIGIN", most: 26, expendable: 6, cell: func(row triage.Message) span { return span{muted, when(cause == "", row.Origin)} }},
+		{title: "ERROR", least: 26, cell: func(row triage.Message) span { return errorSpan(row.Error) }},
+		{title: "STATE", most: 9, expendable: 1, cell: func(row triage.Message) span {
+			return span{marked, when(row.State != triage.Waiting, string(row.State))}
+		}},
+		{title: "DECISION", most: 13, expendable: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
+	}
+	return s
+}
+
+func (s *messages) crumb() string {
+	return s.c.theme.clip(cellText(span{text: s.title}), max(20, s.c.width/4))
+}
+func (*messages) scope() scope { return onMessages }
+
+func (s *messages) leave() {
+	s.pager.read.stop()
+	s.counting.stop()
+	s.preview.stop()
+}
+
+func (s *messages) refresh() {
+	s.version = s.visit.version
+	s.pager.reload()
+	s.counting.outdated, s.preview.read.outdated = true, true
+}
+
+func (s *messages) settle() {
+	s.follow()
+	if row, found := s.pager.table.current(); found && s.c.width >= previewFrom {
+		s.preview.settle(row.ID, s.previewWidth(s.c.width-frameSides))
+	}
+}
+
+// follow keeps the list up with the index and the cursor, also while one of its messages is open.
+func (s *messages) follow() {
+	s.visit.settle()
+	if s.follows(&s.pager.read, s.version) {
+		s.refresh()
+	}
+	s.pager.settle()
+	if s.counting.wanted() && !s.pager.read.busy() {
+		query := s.pager.query
+		load(s.c, &s.counting, func(ctx context.Context) (int, error) { return s.c.service.Count(ctx, query.Queue, query.Filter) },
+			func(total int) {
+				s.pager.recount(total, total != s.total)
+				s.total = total
+			})
+	}
+	if s.counting.loaded {
+		s.pager.recount(s.total, false)
+	}
+}
+
+func (s *messages) setFilter(text string) {
+	s.filter, s.pager.query.Filter = text, strings.TrimSpace(s.cause+" "+text)
+	s.counting.reset()
+	s.pager.restart()
+}
+
+func (s *messages) press(cmd command) {
+	query := &s.pager.query
+	switch cmd {
+	case back:
+		s.back()
+	case filter:
+		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
+	case reload, force, collect, importFile:
+		s.visit.press(cmd)
+	case sortNext:
+		query.Sort = sorts[(slices.Index(sorts, query.Sort)+1)%len(sorts)]
+		query.Descending = query.Sort != triage.ByPosition
+		s.pager.restart()
+	case sortReverse:
+		query.Descending = !query.Descending
+		s.pager.restart()
+	case markAll:
+		s.marking.add(s.visit, query.Filter, func(triage.Marks) {})
+	case up, down, pageUp, pageDown, first, last:
+		s.pager.move(cmd)
+	default:
+		s.pressOnRow(cmd)
+	}
+}
+
+func (s *messages) back() {
+	switch {
+	case s.marking.any():
+		s.marking.clear()
+	case s.filter != "":
+		s.setFilter("")
+	default:
+		s.c.pop()
+	}
+}
+
+func (s *messages) pressOnRow(cmd command) {
+	row, found := s.pager.table.choose()
+	switch {
+	case s.marking.any() && cmd == edit:
+		s.c.say(warning, "An edit changes one message. Press esc to unmark, or enter to open this one.")
+	case s.marking.any() && cmd != open && cmd != mark && cmd != yank:
+		s.marking.act(s.visit, cmd, s.marking.clear)
+	case !found:
+	case cmd == open:
+		s.c.push(&message{list: s, row: row, reader: reader{c: s.c}})
+	case cmd == mark:
+		s.marking.marks = s.marking.marks.Toggle(row)
+		s.pager.move(down)
+	case cmd == yank:
+		s.c.copy("the message's id", row.ID)
+	default:
+		s.actOnMessage(cmd, row)
+	}
+}
+
+func (*messages) previewWidth(width int) int { return min(width*2/5, 100) }
+
+func (s *messages) pane(width int) pane {
+	t, table := s.c.theme, &s.pager.table
+	p := pane{
+		filter: s.filter, err: s.pager.read.err, position: s.position, badge: s.marking.badge(),
+		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}},
+		body:  func(int) []string { return s.empty(width, &s.pager.read, s.filter != "") },
+	}
+	row, found := table.current()
+	if !found {
+		return s.dress(p, false)
+	}
+	p.summary = "counting…"
+	if s.counting.loaded {
+		p.summary = output.Counted(s.total, "message")
+	}
+	p.hints = append([]hint{{open, "read"}}, listHints(&s.marking, s.filter, hint{markAll, "mark all"}, hint{sortNext, "sort"}, hint{edit, "edit"}, hint{export, "export"})...)
+	if s.c.width < previewFrom {
+		p.body = func(height int) []string { return table.view(t, width, height) }
+		p.details = exactly(t.wrap(errorSpan(row.Error).tone, errorSpan(row.Error).text, width), 2)
+		return s.dress(p, true)
+	}
+	p.body = func(height int) []string {
+		listWidth := width - s.previewWidth(width) - 3
+		return t.beside(table.view(t, listWidth, height), exactly(s.preview.lines(row.ID), height), listWidth)
+	}
+	return s.dress(p, true)
+}
+
+func (s *messages) position() string {
+	order := map[triage.Sort][2]string{
+		triage.ByPosition: {"", "last in the queue first"},
+		triage.ByFailedAt: {"oldest first", "newest first"},
+		triage.ByAttempts: {"fewest tries first", "most tries first"},
+		triage.BySize:     {"smallest first", "largest first"},
+	}[s.pager.query.Sort]
+	if s.pager.query.Descending {
+		order[0] = order[1]
+	}
+	return dotted(when(s.pager.read.slow(), "reading…"), order[0], s.place())
+}
+
+// place says which message the cursor is on, where that is known.
+func (s *messages) place() string {
+	known := s.counting.loaded && s.pager.offset >= 0 && len(s.pager.table.rows) > 0
+	return when(known, output.Number(s.pager.offset+s.pager.table.cursor+1)+" of "+output.Number(s.total))
+}

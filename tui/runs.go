@@ -1,0 +1,162 @@
+package tui
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	tea "charm.land/bubbletea/v2"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// run is an action that this console is running.
+type run struct {
+	action triage.Action // its latest progress; it has no id until it is recorded
+	cancel context.CancelFunc
+	// One of these is called, if set: when the action is recorded, or when it fails before that.
+	recorded   func()
+	unrecorded func(error)
+
+	ended chan struct{} // closed once the two below are set
+	final triage.Action
+	err   error
+}
+
+// start runs an action in the background, after any scan of ours that holds its queue.
+func (c *console) start(kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
+	ctx, cancel := context.WithCancel(c.ctx)
+	r := &run{action: triage.Action{Kind: kind, Queue: queue, State: triage.Running}, cancel: cancel, ended: make(chan struct{})}
+	c.runs, c.flash = append(c.runs, r), flash{}
+	options.Progress = func(action triage.Action) { c.mailbox.post(func() { c.advance(r, action) }) }
+	scanEnd := c.scanEnds[queue]
+	c.spawn(func() {
+		defer close(r.ended)
+		defer cancel()
+		if scanEnd != nil && kind != triage.Annotate {
+			<-scanEnd
+		}
+		r.final, r.err = do(ctx, options)
+		c.mailbox.post(func() { c.finish(r) })
+	})
+	return r
+}
+
+func (c *console) advance(r *run, action triage.Action) {
+	if r.action.ID == "" && r.recorded != nil {
+		r.recorded()
+	}
+	if c.visit != nil && c.visit.queue == action.Queue && action.Done != r.action.Done {
+		c.visit.version++
+	}
+	r.action = action
+	c.measure(action)
+}
+
+func (c *console) finish(r *run) {
+	c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
+	delete(c.meters, r.final.ID)
+	result := outcome(r.action.Kind, r.final, r.err)
+	c.say(result.tone, result.text+when(resumable(r.final), " Press 2 to see or resume it."))
+	if r.final.ID == "" && r.unrecorded != nil {
+		r.unrecorded(r.err)
+	}
+	if v := c.visit; v != nil && v.queue == r.action.Queue {
+		if kind := r.action.Kind; kind == triage.Annotate || kind == triage.Export || r.final.ID == "" {
+			v.version++
+		} else {
+			v.catchUp()
+		}
+	}
+	c.top().refresh()
+}
+
+// actingOn reports whether an action of this console holds the queue.
+func (c *console) actingOn(queue string) bool {
+	return slices.ContainsFunc(c.runs, func(r *run) bool { return r.action.Queue == queue && r.action.Kind != triage.Annotate })
+}
+
+func resumable(action triage.Action) bool {
+	return action.State == triage.Stopped || action.State == triage.Interrupted || action.State == triage.Failed
+}
+
+// outcome says how an action ended, and claims no more than triage confirmed.
+func outcome(kind triage.Kind, action triage.Action, err error) span {
+	if action.ID == "" {
+		return span{bad, fmt.Sprintf("The %s did not start: %v", kind, err)}
+	}
+	why := action.Detail
+	if why == "" && err != nil && !errors.Is(err, context.Canceled) {
+		why = err.Error()
+	}
+	result := span{bad, fmt.Sprintf("%s %s: %s.", capital(string(kind)), action.State, dotted(tally(action), why))}
+	switch {
+	case action.State == triage.Finished && err == nil && action.InDoubt+action.CameBack == 0:
+		result.tone = good
+	case action.State == triage.Finished || action.State == triage.Stopped && action.CameBack == 0:
+		result.tone = warning
+	}
+	return result
+}
+
+func tally(action triage.Action) string {
+	return dotted(
+		output.Number(action.Done)+" of "+output.Number(action.Selected)+" done",
+		when(action.Failed > 0, output.Number(action.Failed)+" failed"),
+		// While it runs, the batch on its way is in doubt too.
+		when(action.InDoubt > 0 && action.State != triage.Running, output.Number(action.InDoubt)+" may be duplicates"),
+		when(action.CameBack > 0, output.Number(action.CameBack)+" came back"))
+}
+
+// progressLine shows the newest action of this console on every other screen.
+func (c *console) progressLine(width int) string {
+	if len(c.runs) == 0 || c.top().scope() == onActions {
+		return ""
+	}
+	t, action := c.theme, c.runs[len(c.runs)-1].action
+	text := "starting…"
+	if action.ID != "" {
+		_, left := c.meters[action.ID].pace(action)
+		text = dotted(tally(action), when(left != "", left+" left"), when(len(c.runs) > 1, fmt.Sprintf("%d more running", len(c.runs)-1)), action.Detail)
+	}
+	line := t.paint(heading, string(action.Kind)) + " " + t.bar(action.Done, action.Selected, 10) + " " + t.paint(plain, text)
+	return t.spread(line, t.paint(heading, "2")+t.paint(muted, " watch"), width)
+}
+
+func (c *console) quit() {
+	leave := func() { c.commands = append(c.commands, tea.Quit) }
+	if len(c.runs) == 0 {
+		leave()
+		return
+	}
+	text := func(t *theme, width int) []string {
+		var paragraphs []string
+		for _, r := range c.runs {
+			paragraphs = append(paragraphs, fmt.Sprintf("%s of %s: %s", capital(string(r.action.Kind)), r.action.Queue, tally(r.action)))
+		}
+		if len(paragraphs) == 0 {
+			return prose("Nothing is running any more.")(t, width)
+		}
+		return prose("Quit while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed here or with `dlqctl resume`.")...)(t, width)
+	}
+	c.dialog = &dialog{title: "Quit", text: text, buttons: []button{cancelButton, {label: "Stop and quit", press: leave}}}
+}
+
+// awaitRuns lets the cancelled actions reach a safe point, and says how to go on with each.
+func (c *console) awaitRuns(out io.Writer) {
+	for _, r := range c.runs {
+		select {
+		case <-r.ended:
+		case <-time.After(300 * time.Millisecond):
+			_, _ = fmt.Fprintf(out, "Stopping the %s at a safe point…\n", r.action.Kind)
+			<-r.ended
+		}
+		text := outcome(r.action.Kind, r.final, r.err).text + when(resumable(r.final), "\nTo go on: dlqctl resume "+r.final.ID)
+		_, _ = fmt.Fprintln(out, safetext.Block(text))
+	}
+}
