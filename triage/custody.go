@@ -2,23 +2,28 @@ package triage
 
 import (
 	"errors"
+	"fmt"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
-// From this many rows on, the planner's statistics are refreshed without waiting for autovacuum.
-const analyzeFrom = 20_000
+const (
+	// From this many rows on, the planner's statistics are refreshed without waiting for autovacuum.
+	analyzeFrom = 20_000
 
-// keep is the only way that a message leaves the broker: commit, then ack. Until the acks are through,
-// a row says that they may be lost, so that a later pass can recognise the leftovers.
+	firstLinger, lastLinger = 20 * time.Millisecond, 30 * time.Second
+)
+
+// keep is the only way that a message leaves the broker: commit, then ack. The commit includes a row
+// which says that the acks may be lost, so that a later pass can recognise the leftovers.
 // The steps run in the transaction, and return the matches to remove from the queue.
-func (r *run) keep(from *reader, m *matcher, steps func(q *store.Queries) ([]match, error)) error {
+func (r *run) keep(from *reader, m *matcher, steps func(q *store.Queries) ([]match, error)) (doubt int64, err error) {
 	var leaving []*letter
-	var doubt int64
-	err := r.transact(func(_ pgx.Tx, q *store.Queries) error {
+	err = r.transact(func(_ pgx.Tx, q *store.Queries) error {
 		matches, err := steps(q)
 		if err != nil || len(matches) == 0 {
 			return err
@@ -38,12 +43,9 @@ func (r *run) keep(from *reader, m *matcher, steps func(q *store.Queries) ([]mat
 		return err
 	})
 	if err != nil || len(leaving) == 0 {
-		return err
+		return 0, err
 	}
-	if err := from.ack(leaving); err != nil {
-		return err
-	}
-	return r.tables.RemoveUnacked(r.work, []int64{doubt})
+	return doubt, from.ack(leaving)
 }
 
 // take moves the next pending messages of the action from the broker into custody, and removes the
@@ -61,41 +63,62 @@ func (r *run) take(limit int) error {
 	if err := r.advance(r.tables, progress{detail: "taking messages into custody"}); err != nil {
 		return err
 	}
+	r.report()
+	slices.Sort(seqs)
+	// A busy quorum queue's channel holds single acks back, and drops them when it closes. Only the
+	// depth shows that, so the pass is repeated, lingering longer each time, until the depth is right.
+	for linger := firstLinger; linger <= lastLinger; linger *= 4 {
+		if clean, err := r.takePass(seqs, linger); clean || err != nil {
+			return err
+		}
+		seqs = nil
+	}
+	return fmt.Errorf("RabbitMQ keeps returning messages of %q that are already in custody; check its health", r.queue.Name)
+}
+
+// takePass reports whether the queue is now known to hold no leftovers.
+func (r *run) takePass(seqs []int64, linger time.Duration) (clean bool, err error) {
 	p, m, err := r.prepare(0)
 	if err != nil {
-		return err
+		return false, err
 	}
 	if err := p.refuseScan(r.options.Force); err != nil {
 		if len(seqs) == 0 {
-			return nil // leftovers can wait for a collect
+			return true, nil // leftovers can wait for a collect
 		}
-		return err
+		return false, err
 	}
-	slices.Sort(seqs)
 	selected := func(m match) bool { _, found := slices.BinarySearch(seqs, m.seq); return found }
 
 	// It reads as far as a scan does, also after the last selected message: on 3.x, a shorter read would rotate a quorum queue.
 	from, err := r.openReader(p.depth, r.config.ScanMessages, r.config.ScanBytes)
 	if err != nil {
-		return err
+		return false, err
 	}
+	from.linger = linger
 	seen, err := r.look(from, m, func(matches []match) error {
 		leaving := slices.DeleteFunc(matches, func(m match) bool { return !m.leftover && !selected(m) })
-		return r.keep(from, m, func(q *store.Queries) ([]match, error) {
+		if len(leaving) == 0 {
+			return nil
+		}
+		doubt, err := r.keep(from, m, func(q *store.Queries) ([]match, error) {
 			return leaving, r.setState(q, Collected, seqsOf(leaving, selected))
 		})
+		m.unackedIDs = append(m.unackedIDs, doubt)
+		return err
 	})
 	if err != nil {
-		return err
+		return false, err
 	}
-	return r.endPass(from, m, seen)
-}
-
-func (r *run) endPass(from *reader, m *matcher, seen map[int64]bool) error {
 	if _, err := r.recordScan(from, seen); err != nil {
-		return err
+		return false, err
 	}
-	return r.tables.RemoveUnacked(r.work, m.unackedIDs)
+	if from.ackedSingly {
+		if now, err := r.depth(r.work, r.queue.Name); err != nil || now.Ready > from.start.Ready-from.acked {
+			return false, err
+		}
+	}
+	return true, r.tables.RemoveUnacked(r.work, m.unackedIDs)
 }
 
 // collect takes the rest of the action's count into custody, one batch at a time. It never receives a
@@ -122,7 +145,10 @@ func (r *run) collect() error {
 			return err
 		}
 	}
-	return r.endPass(from, m, nil)
+	if _, err := r.recordScan(from, nil); err != nil {
+		return err
+	}
+	return r.tables.RemoveUnacked(r.work, m.unackedIDs)
 }
 
 func (r *run) collectFrom(from *reader, m *matcher) error {
@@ -135,7 +161,7 @@ func (r *run) collectFrom(from *reader, m *matcher) error {
 			return err
 		}
 		m.forgetAllBut(batch)
-		err = r.keep(from, m, func(q *store.Queries) ([]match, error) {
+		doubt, err := r.keep(from, m, func(q *store.Queries) ([]match, error) {
 			matches, err := m.match(r.work, q, batch)
 			if err != nil {
 				return nil, err
@@ -154,6 +180,10 @@ func (r *run) collectFrom(from *reader, m *matcher) error {
 			return matches, r.advance(q, progress{done: len(seqs), detail: "collecting"})
 		})
 		if err != nil {
+			return err
+		}
+		// Before the next window opens: after a crash its twins would look like leftovers of this one.
+		if err := r.tables.RemoveUnacked(r.work, []int64{doubt}); err != nil {
 			return err
 		}
 	}

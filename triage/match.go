@@ -51,11 +51,12 @@ func (x *session) prepare(expected int) (profile, *matcher, error) {
 			m.unacked[fingerprint(f)]++
 		}
 	}
-	if x.wary || inDoubt > 0 {
+	if !x.prepared && (x.wary || inDoubt > 0) {
 		if err := x.settle(max(expected, depthAfter+inDoubt)); err != nil {
 			return profile{}, nil, err
 		}
 	}
+	x.prepared = true
 	p, err := x.profile(x.stop, x.queue.Name)
 	if errors.Is(err, broker.ErrNoQueue) { // it was deleted, but its index and custody remain
 		p, err = profile{name: x.queue.Name}, nil
@@ -70,7 +71,6 @@ func (x *session) settle(expected int) error {
 	if err != nil {
 		return err
 	}
-	x.wary = false
 	_, err = await(x.stop, settleTimeout, 10*time.Millisecond, func() (bool, error) {
 		depth, err := x.depth(x.stop, x.queue.Name)
 		if errors.Is(err, broker.ErrNoQueue) {

@@ -56,7 +56,11 @@ type reader struct {
 	wanted    int
 	holdBytes int64
 
+	// linger is how long single acks get to reach the queue before the channel closes.
+	linger time.Duration
+
 	received, acked int
+	ackedSingly     bool
 	bytes           int64
 	dry             bool // the queue ran out early
 
@@ -192,8 +196,8 @@ func (r *reader) subscribe() (err error) {
 	return r.explain(err)
 }
 
-// ack removes letters of the last batch from the queue. The broker does not confirm acks; a round trip
-// through the queue is the nearest thing.
+// ack removes letters of the last batch from the queue: with one ack for all where nothing else is held.
+// The broker confirms no ack, but a round trip shows that its channel has them.
 func (r *reader) ack(letters []*letter) error {
 	defer abortAfter(r.conn, stuckAfter)()
 	if !r.cancelled { // or each ack would bring another message
@@ -207,14 +211,11 @@ func (r *reader) ack(letters []*letter) error {
 	if all {
 		letters = letters[len(letters)-1:]
 	}
+	r.ackedSingly = r.ackedSingly || !all
 	for _, l := range letters {
 		if err := r.channel.Ack(l.tag, all); err != nil {
 			return r.explain(err)
 		}
-	}
-	// Twice: a busy quorum queue's channel holds acks back until it hears from the queue.
-	if _, err := r.ready(); err != nil {
-		return err
 	}
 	_, err := r.ready()
 	return err
@@ -238,6 +239,9 @@ func (r *reader) explain(err error) error {
 func (x *session) closeReader(r *reader) error {
 	if r.conn == nil {
 		return nil
+	}
+	if r.ackedSingly {
+		time.Sleep(r.linger)
 	}
 	lost := r.conn.Err()
 	r.conn.Close()

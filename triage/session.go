@@ -43,8 +43,8 @@ type session struct {
 	tables *store.Queries
 	queue  store.TriageQueue
 	locked []int
-	// wary is set when an earlier holder may have died with messages in its hands.
-	wary bool
+	// wary is set when an earlier holder may have died with messages in its hands. Only the first pass need wait for those.
+	wary, prepared bool
 
 	// stop ends when the operator asks, and is heeded between steps. work outlives it, so that a step is never torn.
 	stop, work context.Context
