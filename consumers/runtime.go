@@ -20,8 +20,13 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-// A third of the time after which RabbitMQ takes an unacknowledged message back.
-const maxHold = 10 * time.Minute
+// How long a message is held through an outage.
+const (
+	// A third of the time after which RabbitMQ takes an unacknowledged message back.
+	maxHold = 10 * time.Minute
+	// However small the delay scale, a message must stay long enough to be found the cause of database faults.
+	minHold = (maxDatabaseFaults + 2) * probeInterval
+)
 
 // Config is what a Runtime runs on.
 type Config struct {
@@ -59,7 +64,7 @@ func Start(ctx context.Context, config Config) (*Runtime, error) {
 	host, _ := os.Hostname()
 	r := &Runtime{
 		Config: config, host: safetext.Cut(host, 100), metrics: newMetrics(config.Metrics), stopped: make(chan struct{}),
-		maxHold: min(max(config.Catalogue.Scale(maxHold), 2*probeInterval), maxHold),
+		maxHold: min(max(config.Catalogue.Scale(maxHold), minHold), maxHold),
 	}
 	for _, consumer := range config.Consumers {
 		family, listed := config.Catalogue.Family(consumer.queue)

@@ -52,7 +52,7 @@ func TestMessagesHeldThroughALongOutageGoBackWithoutSpendingAttempts(t *testing.
 	})
 	r.sendFor(r.loans("loan", 1)...)
 
-	testenv.Eventually(t, "a copy to the first tier, and two back to the work queue", func() bool { return copies.Load() >= 3 })
+	testenv.Eventually(t, "a copy to the first tier, and one back to the work queue", func() bool { return copies.Load() >= 2 })
 	stop()
 	r.AwaitReady(flood, 1)
 	held := r.Drain(flood)[0]
