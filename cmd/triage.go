@@ -29,7 +29,7 @@ func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
 	return triage.Open(ctx, triage.Config{
 		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
 		Operator: s.Operator, Cluster: s.Cluster, ScanMessages: s.ScanMessages, ScanBytes: s.ScanBytes,
-		ErrorHeaders: trimAll(s.ErrorHeaders), OriginHeaders: trimAll(s.OriginHeaders),
+		ErrorHeaders: trimAll(s.ErrorHeaders), OriginHeaders: trimAll(s.OriginHeaders), Validate: validateBody,
 	})
 }
 

@@ -19,7 +19,7 @@ func newTUI(a *app) *cobra.Command {
   dlqctl tui orders.dlq --read-only`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			if !term.IsTerminal(int(os.Stdin.Fd())) || !term.IsTerminal(int(os.Stdout.Fd())) || os.Getenv("TERM") == "dumb" {
+			if !hasScreen() {
 				return exit.Usagef("the console needs a terminal (with ssh, docker or kubectl, add -t).\n" +
 					"Without one, use `dlqctl queues`, `dlqctl causes QUEUE`, `dlqctl list QUEUE`, `dlqctl show ID` and `dlqctl redrive QUEUE`")
 			}
@@ -36,4 +36,8 @@ func newTUI(a *app) *cobra.Command {
 	}
 	command.Flags().BoolVar(&options.ReadOnly, "read-only", false, "remove the keys that act")
 	return command
+}
+
+func hasScreen() bool {
+	return term.IsTerminal(int(os.Stdin.Fd())) && term.IsTerminal(int(os.Stdout.Fd())) && os.Getenv("TERM") != "dumb"
 }
