@@ -49,7 +49,12 @@ func newSelectingVerb(a *app, kind triage.Kind, command *cobra.Command) *verb {
 		if flags.Changed("expect") {
 			selection.Expect = expect
 		}
-		// A script that works out a limit of 0 must not get everything.
+		// What a script failed to work out must not widen the selection, or change where it goes.
+		for _, name := range []string{"filter", "to", "jq"} {
+			if flags.Changed(name) && flags.Lookup(name).Value.String() == "" {
+				return exit.Usagef("--%s is empty; is a shell variable unset?", name)
+			}
+		}
 		if flags.Changed("limit") && selection.Limit == 0 {
 			return exit.Usagef("--limit must be at least 1")
 		}
