@@ -40,6 +40,7 @@ func TestCollectedMessagesOutliveTheirQueue(t *testing.T) {
 
 	requireEqual(t, "listed", idsOf(term.list("a.dlq")), ids)
 	requireEqual(t, "in custody", record[triage.Queue](t, term.ok("queues", "--json")).InCustody, 5)
+	term.exits(0, saying("also in custody for cluster", "--cluster"), "queues", "--cluster", "renamed")
 	term.exits(1, saying(`queue "a.dlq" is not in vhost`), "restore", "a.dlq", "--all", "--yes")
 	term.act(5, "redrive", "a.dlq", "--all")
 	term.requireHolds("a", numbered(0, 5))

@@ -39,8 +39,8 @@ func (term terminal) loginAs(serverURL, user, password string) string {
 	return parsed.String()
 }
 
-// newBrokerUser returns the URL of another login to the test's vhost.
-func (term terminal) newBrokerUser(password string) string {
+// newBrokerUser returns the URL of another login to the test's vhost, which may publish to the exchanges that match.
+func (term terminal) newBrokerUser(password, mayWrite string) string {
 	term.t.Helper()
 	name := scratch.Name("sre")
 	call := func(method, path string, body map[string]string) {
@@ -48,7 +48,7 @@ func (term terminal) newBrokerUser(password string) string {
 	}
 	call(http.MethodPut, broker.Path("users", name), map[string]string{"password": password, "tags": "monitoring"})
 	term.t.Cleanup(func() { call(http.MethodDelete, broker.Path("users", name), nil) })
-	call(http.MethodPut, broker.Path("permissions", term.Vhost, name), map[string]string{"configure": ".*", "write": ".*", "read": ".*"})
+	call(http.MethodPut, broker.Path("permissions", term.Vhost, name), map[string]string{"configure": ".*", "write": mayWrite, "read": ".*"})
 	return term.loginAs(term.RabbitMQURL, name, password)
 }
 

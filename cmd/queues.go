@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 
@@ -60,5 +61,9 @@ func runQueues(ctx context.Context, a *app, service *triage.Service, all bool) e
 	if !service.Info().HasManagement {
 		a.sayf("Without RABBITMQ_MANAGEMENT_URL, only dlqctl's own queues and those opened before are found.")
 	}
-	return err
+	others, otherErr := service.OtherClusters(ctx)
+	for _, cluster := range others {
+		a.sayf("Messages are also in custody for cluster %q. If that was this broker's name, add --cluster to reach them.", cluster)
+	}
+	return cmp.Or(err, otherErr)
 }

@@ -135,6 +135,17 @@ func TestRedriveKeepsMessagesWhenTheTargetIsMissingOrFull(t *testing.T) {
 	term.requireHolds("refusing", numbered(2, 4))
 }
 
+func TestLoginThatMayNotPublishLosesNothing(t *testing.T) {
+	term := newTerminal(t)
+	term.family("a", nil)
+	term.kill("a", numbered(0, 3)...)
+
+	action := term.with("RABBITMQ_URL="+term.newBrokerUser("reader", "^$")).stops(1, saying("write permission"), "redrive", "a.dlq", "--all")
+	requireEqual(t, "the action", fmt.Sprint(action.State, action.Done, action.InDoubt), "stopped0 0")
+	term.act(3, "resume", action.ID)
+	term.requireHolds("a", numbered(0, 3))
+}
+
 func TestOneUnsendableMessageDoesNotStopTheRest(t *testing.T) {
 	term := newTerminal(t)
 	term.Declare("error", nil)
@@ -232,7 +243,7 @@ func TestIDsFollowMessagesAndTwinsAreSeparate(t *testing.T) {
 
 func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
 	owner := newTerminal(t)
-	term := owner.with("RABBITMQ_URL=" + owner.newBrokerUser("other"))
+	term := owner.with("RABBITMQ_URL=" + owner.newBrokerUser("other", ".*"))
 	for _, queue := range []string{"a", "a.dlq", "bystander"} {
 		term.Declare(queue, nil)
 	}

@@ -81,6 +81,12 @@ func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 	return queue, nil
 }
 
+// OtherClusters names the clusters that have messages in custody for a vhost of this name.
+// A broker that was renamed, or rebuilt, finds its own among them.
+func (s *Service) OtherClusters(ctx context.Context) ([]string, error) {
+	return s.store.OtherClustersWithCustody(ctx, s.info.Cluster, s.info.Vhost)
+}
+
 func describeRole(name string, role discover.Role) Queue {
 	return Queue{Name: name, Kind: string(role.Kind), Origins: append([]string{}, role.Origins...)}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	amqp "github.com/rabbitmq/amqp091-go"
 	"golang.org/x/time/rate"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
@@ -166,13 +167,24 @@ func (s *sender) checkRoom(parcels []parcel) error {
 // publish settles each parcel that gets an answer. It returns how many sends were left unconfirmed,
 // and an error if the connection is lost, which leaves the rest pending.
 func (s *sender) publish(parcels []parcel) (unconfirmed int, lost error) {
+	if len(parcels) == 0 {
+		return 0, nil
+	}
 	batch := make([]broker.Outgoing, len(parcels))
 	for i, p := range parcels {
 		batch[i] = broker.Outgoing{Exchange: p.route.exchange, Key: p.route.key, Message: p.message}
 	}
+	outcomes := s.publisher.PublishBatch(s.work, batch)
+	// Permission on the default exchange is all or nothing, so none of the batch arrived.
+	if !s.options.ViaExchange && broker.HasCode(outcomes[0], amqp.AccessRefused) {
+		return 0, halt{fmt.Errorf("RabbitMQ does not let %q publish; it needs write permission on the exchange amq.default", s.conn.User())}
+	}
 	var again []parcel
-	for i, outcome := range s.publisher.PublishBatch(s.work, batch) {
+	for i, outcome := range outcomes {
 		p := parcels[i]
+		if p.route.exchange != "" && errors.Is(outcome, broker.ErrRefused) {
+			unconfirmed++ // one full queue refuses it for all, though the others keep their copies
+		}
 		cutShort := errors.Is(outcome, broker.ErrUnconfirmed) || errors.Is(outcome, broker.ErrNotSent)
 		switch {
 		case outcome == nil:

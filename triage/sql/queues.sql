@@ -33,3 +33,9 @@ UPDATE triage_queues SET holder = @holder, held_since = now() WHERE id = @id;
 -- name: RecordScan :one
 UPDATE triage_queues SET scanned_at = now(), scan_depth = @depth, scan_seen = @seen, scan_complete = @complete
 WHERE id = @id RETURNING now()::timestamptz;
+
+-- name: OtherClustersWithCustody :many
+SELECT DISTINCT q.cluster FROM triage_queues q
+WHERE q.cluster <> @cluster AND q.vhost = @vhost
+  AND EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')
+ORDER BY q.cluster;

@@ -94,6 +94,33 @@ func (q *Queries) KnownQueues(ctx context.Context, cluster string, vhost string,
 	return items, nil
 }
 
+const otherClustersWithCustody = `-- name: OtherClustersWithCustody :many
+SELECT DISTINCT q.cluster FROM triage_queues q
+WHERE q.cluster <> $1 AND q.vhost = $2
+  AND EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')
+ORDER BY q.cluster
+`
+
+func (q *Queries) OtherClustersWithCustody(ctx context.Context, cluster string, vhost string) ([]string, error) {
+	rows, err := q.db.Query(ctx, otherClustersWithCustody, cluster, vhost)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []string
+	for rows.Next() {
+		var cluster string
+		if err := rows.Scan(&cluster); err != nil {
+			return nil, err
+		}
+		items = append(items, cluster)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const recordScan = `-- name: RecordScan :one
 UPDATE triage_queues SET scanned_at = now(), scan_depth = $1, scan_seen = $2, scan_complete = $3
 WHERE id = $4 RETURNING now()::timestamptz
