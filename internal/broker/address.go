@@ -52,7 +52,14 @@ func namesOneHost(raw string) bool {
 	if err != nil || parsed.Hostname() == "" {
 		return false
 	}
-	return parsed.Fragment == "" && (parsed.User != nil || !strings.Contains(raw, "@"))
+	return parsed.Fragment == "" && !spillsPassword(raw)
+}
+
+// spillsPassword reports an @ after the host, where a URL would have it escaped if it were no part of the login.
+func spillsPassword(raw string) bool {
+	_, rest, _ := strings.Cut(raw, "://")
+	hostEnd := strings.IndexAny(rest, "/?#")
+	return hostEnd >= 0 && strings.Contains(rest[hostEnd:], "@")
 }
 
 // Vhost is the virtual host's name.

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -89,7 +90,7 @@ func explainDial(uri amqp.URI, err error) error {
 	switch {
 	case errors.Is(err, amqp.ErrCredentials):
 		return fmt.Errorf("RabbitMQ at %s refused the login of %q; check the user and password in RABBITMQ_URL", host, uri.Username)
-	case errors.Is(err, amqp.ErrVhost):
+	case errors.Is(err, amqp.ErrVhost), HasCode(err, amqp.NotAllowed) && !strings.Contains(err.Error(), "limit"):
 		return fmt.Errorf("RabbitMQ at %s has no vhost %q that %q may use; check the path of RABBITMQ_URL (a slash in the name is %%2F)",
 			host, uri.Vhost, uri.Username)
 	default:

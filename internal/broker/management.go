@@ -38,7 +38,7 @@ type Management struct {
 func NewManagement(rawURL string, address Address) (*Management, error) {
 	parsed, err := url.Parse(strings.TrimSpace(rawURL))
 	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
-		(parsed.User == nil && strings.Contains(rawURL, "@")) {
+		spillsPassword(rawURL) {
 		return nil, exit.Usagef("RABBITMQ_MANAGEMENT_URL is not an HTTP URL; write http://host:15672, and percent-encode any password in it")
 	}
 	login := address.nodes[0].uri

@@ -58,7 +58,7 @@ func (s Servers) Vhost(ctx context.Context, name string) (string, Drop, error) {
 	if err != nil {
 		return "", nil, errors.New("the development broker must be a single URL")
 	}
-	vhostURL.Path, vhostURL.RawPath = "/"+name, "/"+url.PathEscape(name)
+	vhostURL.Path, vhostURL.RawPath = "/"+name, "/"+strings.ReplaceAll(url.PathEscape(name), "@", "%40")
 
 	// The broker gives the user who creates a vhost all permissions on it.
 	if err := api.Do(ctx, http.MethodPut, broker.Path("vhosts", name), struct{}{}, nil); err != nil {
