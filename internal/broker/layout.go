@@ -12,6 +12,9 @@ type Exchange struct {
 	Name      string     `json:"name"`
 	Type      string     `json:"type"`
 	Arguments Definition `json:"arguments"`
+	Policy    string     `json:"policy"`
+
+	policyKeys Definition
 }
 
 // Binding leads from an exchange to a queue or another exchange.
@@ -45,6 +48,17 @@ func (m *Management) Layout(ctx context.Context) (*Layout, error) {
 	var exchanges []Exchange
 	if err := m.get(ctx, Path("exchanges", m.vhost)+"?disable_stats=true", &exchanges); err != nil {
 		return nil, err
+	}
+	policies, err := m.policies(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for i := range exchanges {
+		for _, p := range policies.user {
+			if p.Name == exchanges[i].Policy {
+				exchanges[i].policyKeys = p.Definition
+			}
+		}
 	}
 	var bindings []Binding
 	if err := m.get(ctx, Path("bindings", m.vhost), &bindings); err != nil {
@@ -83,7 +97,7 @@ func NewLayout(queues []Queue, exchanges []Exchange, bindings []Binding) *Layout
 }
 
 func (e Exchange) alternate() string {
-	name, _ := e.Arguments["alternate-exchange"].(string)
+	name, _ := firstText([]any{e.Arguments["alternate-exchange"], e.policyKeys["alternate-exchange"]})
 	return name
 }
 

@@ -1,9 +1,11 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 const pageSize = 500 // the most that the management API allows
@@ -42,6 +44,9 @@ type Queue struct {
 
 // Queue describes one queue, or returns ErrNoQueue.
 func (m *Management) Queue(ctx context.Context, name string) (Queue, error) {
+	if strings.Trim(name, ".") == "" { // the broker would read it as a step in the path, even when escaped
+		return m.listedQueue(ctx, name)
+	}
 	var queue Queue
 	if err := m.get(ctx, Path("queues", m.vhost, name), &queue); err != nil {
 		if errors.Is(err, errNotFound) {
@@ -55,6 +60,16 @@ func (m *Management) Queue(ctx context.Context, name string) (Queue, error) {
 	}
 	queue.Settings = policies.settingsOf(&queue)
 	return queue, nil
+}
+
+func (m *Management) listedQueue(ctx context.Context, name string) (Queue, error) {
+	queues, err := m.Queues(ctx)
+	for _, queue := range queues {
+		if queue.Name == name {
+			return queue, nil
+		}
+	}
+	return Queue{}, cmp.Or(err, ErrNoQueue)
 }
 
 // Queues describes every queue of the vhost, by name.

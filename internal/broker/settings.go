@@ -131,6 +131,7 @@ func Integer(value any) (int64, bool) {
 }
 
 type policy struct {
+	Name       string     `json:"name"`
 	Pattern    string     `json:"pattern"`
 	ApplyTo    string     `json:"apply-to"`
 	Priority   int        `json:"priority"`
