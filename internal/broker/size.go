@@ -8,6 +8,9 @@ import (
 
 const (
 	maxShortString = 255
+	// The library drops its connection on receiving headers past these, and so would every scan of that queue.
+	maxHeaderDepth    = 32
+	maxHeaderElements = 8192
 	// The frame's own bytes, then class, weight, body size and property flags.
 	headerFrameOverhead = 8 + 14
 )
@@ -26,7 +29,7 @@ func (o *Outgoing) check(frameSize int) error {
 	if len(o.Exchange) > maxShortString || len(o.Key) > maxShortString {
 		return fmt.Errorf("%w: its exchange or routing key is longer than %d bytes", ErrUnsendable, maxShortString)
 	}
-	headers, err := wireSize(o.Message.Headers)
+	headers, err := wireSize(o.Message.Headers, 0)
 	if err != nil {
 		return err
 	}
@@ -37,7 +40,13 @@ func (o *Outgoing) check(frameSize int) error {
 }
 
 // wireSize is the length of a header value as AMQP writes it, with its type tag.
-func wireSize(value any) (int, error) {
+func wireSize(value any, depth int) (int, error) {
+	table, isTable := value.(amqp.Table)
+	array, isArray := value.([]any)
+	if (isTable || isArray) && (depth > maxHeaderDepth || len(table)+len(array) > maxHeaderElements) {
+		return 0, fmt.Errorf("%w: its headers are nested more than %d deep or hold more than %d values in one place",
+			ErrUnsendable, maxHeaderDepth, maxHeaderElements)
+	}
 	switch v := value.(type) {
 	case amqp.Table:
 		total := 5
@@ -45,7 +54,7 @@ func wireSize(value any) (int, error) {
 			if len(name) > maxShortString {
 				return 0, fmt.Errorf("%w: a header's name is longer than %d bytes", ErrUnsendable, maxShortString)
 			}
-			size, err := wireSize(field)
+			size, err := wireSize(field, depth+1)
 			if err != nil {
 				return 0, err
 			}
@@ -55,7 +64,7 @@ func wireSize(value any) (int, error) {
 	case []any:
 		total := 5
 		for _, element := range v {
-			size, err := wireSize(element)
+			size, err := wireSize(element, depth+1)
 			if err != nil {
 				return 0, err
 			}
