@@ -52,7 +52,7 @@ func render(body []byte, contentType, contentEncoding string, reveal bool, limit
 	}
 	content = bytes.TrimPrefix(fromUTF16(content), byteOrderMark)
 	if !isText(content) {
-		limit = limit / (maxShownBytes / maxHexBytes)
+		limit /= maxShownBytes / maxHexBytes
 		view.Format, view.Text = "hex", hexDump(content, limit, reveal)
 	} else {
 		view.layOut(content, contentType, printer{reveal: reveal}, limit)
@@ -97,8 +97,16 @@ func head(content []byte, limit int) string {
 		return string(content)
 	}
 	end := limit
-	for end > limit-128 && strings.IndexByte("\n\",<>{}[]", content[end]) < 0 {
+	for end > limit-128 && strings.IndexByte("\t\n\"',;:=&|/<>{}[]", content[end]) < 0 {
 		end--
+	}
+	if end == limit-128 { // a long sentence: leave out its last word, and any digits before that
+		for end > limit-256 && content[end] != ' ' {
+			end--
+		}
+		for end > limit-320 && strings.IndexByte("0123456789 -", content[end-1]) >= 0 {
+			end--
+		}
 	}
 	for end > 0 && !utf8.RuneStart(content[end]) {
 		end--

@@ -26,7 +26,9 @@ type stamp struct {
 	OriginalReceiverName             string
 	RetryCount                       int64
 	RedeliveredAt                    string
-	FlattenException                 struct{ TraceAsString string }
+	FlattenException                 struct {
+		TraceAsString string `json:"trace_as_string"`
+	}
 }
 
 // PHP's own serializer, Symfony's default, keeps the stamps in the body, with slashes added; as base64 if that is not UTF-8.

@@ -19,6 +19,7 @@ const (
 	introducesMessage // {"error": "rate limited"}
 	introducesValue   // tenant=acme
 	qualifiesCode     // exit code, unlike zip code
+	connective
 	calendar
 	unit      // belongs to the number before it
 	technical // has digits and is no id
@@ -29,13 +30,14 @@ var roles = func() map[string]role {
 	for r, words := range map[role]string{
 		introducesCode:     "sqlstate errno status statuscode status_code errorcode error_code hresult signal smtp",
 		introducesStatus:   "http code error answered returned responded replied response said says",
-		mayIntroduceStatus: "got with received was",
-		mentionsHTTP:       "http https status response api vendor upstream request",
+		mayIntroduceStatus: "got with received failed api upstream gateway unavailable",
+		mentionsHTTP:       "http https status response api vendor upstream request gateway server service",
 		introducesName: "field column property properties attribute table relation constraint method function class type " +
 			"module named header parameter argument schema index",
 		introducesMessage: "error message msg reason code type title detail status description error_description",
 		introducesValue:   "id tenant tenant_id tenantid user username customer name key host file",
 		qualifiesCode:     "status error exit response reply http return result with",
+		connective:        "for from after while when on at in and",
 		calendar: "jan feb mar apr may jun jul aug sep sept oct nov dec january february march april june july august september " +
 			"october november december mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday sunday",
 		unit: "am pm utc gmt z cet cest est edt cst cdt pst pdt usd eur gbp jpy chf cad aud inr vnd",
@@ -130,13 +132,19 @@ func (g *generaliser) isCode(word, before, after string) bool {
 	status, _ := strconv.Atoi(word)
 	phrase := http.StatusText(status)
 	after = strings.TrimLeft(after, " (:")
+	// A noun after it makes it a count, as in "returned 500 rows".
+	counts := isLower(at(after, 0)) && roleOf(after[:tokenEnd(after, 0)])&(connective|mentionsHTTP) == 0
 	switch {
 	case status < http.StatusBadRequest || phrase == "":
 		return false
 	case strings.HasPrefix(after, phrase), strings.HasPrefix(after, "Server Error"), strings.HasPrefix(after, "Client Error"):
 		return true
 	case previous&introducesStatus != 0:
-		return g.aboutHTTP || !isLower(at(after, 0)) || strings.HasPrefix(after, "for ") || strings.HasPrefix(after, "after ") // not "returned 500 rows"
+		return g.aboutHTTP || !counts
+	case counts:
+		return false
+	case before == "":
+		return true
 	default:
 		return g.aboutHTTP && (previous&mayIntroduceStatus != 0 || (g.previous == "" && strings.HasSuffix(before, ": ")))
 	}
@@ -164,7 +172,8 @@ func startsDate(s string) bool {
 
 // looksRandom finds the ids that have no digit by chance: hex, or letters of mixed case.
 func looksRandom(word string) bool {
-	word = word[strings.LastIndexAny(word, "-_")+1:]
+	prefix := strings.LastIndexAny(word, "-_") + 1
+	word = word[prefix:]
 	if len(word) >= 6 && (strings.Trim(word, "abcdef") == "" || strings.Trim(word, "ABCDEF") == "") {
 		return true
 	}
@@ -173,11 +182,11 @@ func looksRandom(word string) bool {
 	for i := range len(word) {
 		if isUpper(word[i]) {
 			capitals++
-		} else if strings.IndexByte("aeiou", word[i]) >= 0 {
+		} else if strings.IndexByte("aeiouy", word[i]) >= 0 {
 			vowels++
 		}
 	}
-	return len(word) >= 12 && capitals < len(word) && capitals > 2 && capitals > 2*vowels
+	return len(word) >= 12 && capitals < len(word) && capitals > 2 && (capitals > 2*vowels || (prefix > 0 && len(word) >= 14))
 }
 
 // tokenEnd keeps a uuid, an amount, a time or an IP address in one piece, and splits a dotted name into its words.

@@ -65,7 +65,7 @@ func Find(s string) (spans []Span) {
 			}
 			label, previous = Span{previous.From, next}, Span{i, next}
 		case c == '\\' && next < len(s) && strings.IndexByte("nrt0", s[next]) >= 0:
-			next++ // an escape is no part of the word after it
+			next, floor = i+2, i+2 // an escape is no part of the word after it
 		case c == '@':
 			span = email(s, floor, i, next)
 		case c == '%' && strings.HasPrefix(s[i:], "%40"):
