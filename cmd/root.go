@@ -70,7 +70,7 @@ func newRoot(a *app) *cobra.Command {
 	addGroup(root, "Look", lookCommands(a)...)
 	addGroup(root, "Act", actCommands(a)...)
 	addGroup(root, "Run the platform", platformCommands(a)...)
-	root.AddCommand(newDemo(a), newMigrate(a), newVersion(a))
+	root.AddCommand(newDoctor(a), newDemo(a), newMigrate(a), newVersion(a))
 	return root
 }
 
