@@ -81,7 +81,7 @@ func (c *console) actOnQueue(cmd command, queue string) {
 		return
 	}
 	f := newConfirmation(c, triage.Request{Kind: triage.Collect, Queue: queue})
-	live := choiceField("Live queue", "Collecting takes messages away from a queue's consumers.", "refuse", "force")
+	live := choiceField("Live queue", "Collecting takes messages away from any consumers.", "refuse", "force")
 	f.ask(fold(f.shapes(live, func(r *triage.Request) error {
 		r.Force = live.choice == 1
 		return nil
@@ -105,7 +105,7 @@ func required(f *field) error {
 }
 
 func canaryField(placeholder string) *field {
-	return textField("Canary", "", placeholder, "Sends this many first, and goes on only if they succeed.")
+	return textField("Canary", "", placeholder, "Sends this many first; goes on only if they succeed.")
 }
 
 func rateField(placeholder string) *field {
@@ -142,7 +142,7 @@ func (f *confirmation) limitField() *field {
 }
 
 func (f *confirmation) routeField() *field {
-	route := choiceField("Route", "The exchange keeps the routing key, but other queues may get a copy.", "straight to the queue", "via the first exchange")
+	route := choiceField("Route", "An exchange keeps the key, but others may get a copy.", "straight to the queue", "via the first exchange")
 	return f.shapes(route, func(r *triage.Request) error {
 		r.ViaExchange = route.choice == 1
 		return nil

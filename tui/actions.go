@@ -37,9 +37,17 @@ func newActions(c *console) *actions {
 			return span{plain, output.Number(row.Done) + " of " + output.Number(row.Selected)}
 		}},
 		{title: "CAME BACK", most: 9, right: true, expendable: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
+		{title: "RATE", most: 9, right: true, expendable: 5, cell: func(row triage.Action) span {
+			rate, _ := c.meters[row.ID].pace(row)
+			return span{plain, rate}
+		}},
+		{title: "LEFT", most: 7, right: true, expendable: 4, cell: func(row triage.Action) span {
+			_, left := c.meters[row.ID].pace(row)
+			return span{plain, left}
+		}},
 		{title: "BY", most: 16, expendable: 3, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
 		{title: "AGE", least: 6, most: 6, right: true, expendable: 2, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
-		{title: "REASON", most: 48, expendable: 4, cell: func(row triage.Action) span { return span{muted, row.Reason} }},
+		{title: "REASON", most: 48, expendable: 6, cell: func(row triage.Action) span { return span{muted, row.Reason} }},
 	}
 	return s
 }

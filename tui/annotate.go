@@ -37,8 +37,10 @@ func (v *visit) askAnnotation(on subject) {
 }
 
 // reopen brings back a dialog whose action did not start, so that nothing typed is lost.
-func (c *console) reopen(d *dialog, focus *field, err error) {
-	if c.dialog == nil && c.filterBar == nil {
-		c.dialog, d.problem = d, "Nothing was done: "+d.blame(focus, err).Error()
+func (c *console) reopen(d *dialog, focus *field, err error) (opened bool) {
+	if c.dialog != nil || c.filterBar != nil {
+		return false
 	}
+	c.dialog, d.problem = d, "Nothing was done: "+d.blame(focus, err).Error()
+	return true
 }

@@ -92,8 +92,7 @@ func (f *confirmation) replan() {
 	load(f.c, &f.planning, func(ctx context.Context) (*triage.Plan, error) { return f.c.service.Plan(ctx, request) },
 		func(plan *triage.Plan) {
 			f.plan = plan
-			f.count.text.Placeholder = output.Number(plan.Count)
-			f.count.hint = "Type " + output.Number(plan.Count) + " to show that you mean all of them."
+			f.count.text.Placeholder = "to show that you mean " + output.Number(plan.Count)
 			// Once shown it stays, so that the focus is never left on a hidden field.
 			f.count.hidden = f.count.hidden && !f.needsCount()
 		})
@@ -153,7 +152,11 @@ func (f *confirmation) run() {
 		return c.service.Run(ctx, plan, options)
 	})
 	r.recorded = f.subject.confirmed
-	r.unrecorded = func(err error) { c.reopen(&f.dialog, f.reason, err) }
+	r.unrecorded = func(err error) {
+		if c.reopen(&f.dialog, f.reason, err) {
+			f.replan()
+		}
+	}
 }
 
 func (f *confirmation) text(t *theme, width int) []string {

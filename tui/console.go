@@ -101,8 +101,8 @@ func (c *console) input(msg tea.Msg) {
 	key, isKey := msg.(tea.KeyPressMsg)
 	switch {
 	case c.tooSmall():
-		// Nothing may be confirmed unseen.
-		if isKey && (key.String() == "q" || key.String() == "ctrl+c") {
+		// Nothing may be confirmed unseen, and there is no room to ask about a running action.
+		if isKey && len(c.runs) == 0 && (key.String() == "q" || key.String() == "ctrl+c") {
 			c.commands = append(c.commands, tea.Quit)
 		}
 	case c.dialog != nil:

@@ -2,12 +2,9 @@ package tui
 
 import (
 	"slices"
-	"strings"
 
 	tea "charm.land/bubbletea/v2"
 )
-
-const dialogWidth = 92
 
 // button is pressed after its dialog has closed, unless check objects.
 type button struct {
@@ -138,97 +135,4 @@ func (d *dialog) close(c *console) {
 	if d.closed != nil {
 		d.closed()
 	}
-}
-
-// over draws the dialog on top of the faded screen.
-func (d *dialog) over(t *theme, behind []string, screenWidth int) []string {
-	width := min(dialogWidth, screenWidth)
-	box := d.box(t, width, len(behind))
-	// Its top stays put while a plan makes it grow.
-	top, left := max(0, min(3, len(behind)-len(box))), (screenWidth-width)/2
-	for i, line := range behind {
-		behind[i] = t.fade(line)
-		if row := i - top; row >= 0 && row < len(box) {
-			rest := t.measure.TruncateLeft(behind[i], left+width, "")
-			if t.widthOf(rest) > screenWidth-left-width { // the edge goes through a wide character
-				rest = " " + t.measure.TruncateLeft(behind[i], left+width+1, "")
-			}
-			behind[i] = t.fit(t.measure.Truncate(behind[i], left, ""), left) + box[row] + rest
-		}
-	}
-	return behind
-}
-
-func (d *dialog) box(t *theme, width, height int) []string {
-	edge, inner := accent, width-frameSides
-	if d.danger {
-		edge = bad
-	}
-	form, text := d.form(t, inner, height-4), d.text(t, inner)
-	lines := d.scroll.window(text, height-3-len(form))
-	more := when(len(lines) < len(text), t.paint(warning, "… "+d.scroll.position()+"; pgdown and pgup scroll"))
-	box := []string{t.paint(edge, "╭─ ") + t.paint(strong, d.title) + t.paint(edge, " "+strings.Repeat("─", max(0, width-5-t.widthOf(d.title)))+"╮")}
-	for _, line := range slices.Concat(lines, []string{more}, form) {
-		box = append(box, t.boxed(edge, line, inner))
-	}
-	return append(box, t.paint(edge, "╰"+strings.Repeat("─", width-2)+"╯"))
-}
-
-// form draws the fields, a line about the focused one, and the buttons. Short of room, it keeps the focus in sight.
-func (d *dialog) form(t *theme, width, height int) []string {
-	const labelWidth = 17
-	var lines []string
-	focusLine := 0
-	for i, f := range d.fields {
-		label := t.paint(plain, "  "+f.label)
-		if i == d.focus {
-			label, focusLine = t.paint(heading, "▸ "+f.label), len(lines)
-		}
-		if !f.hidden {
-			lines = append(lines, t.fit(label, labelWidth)+f.view(t, width-labelWidth, i == d.focus))
-		}
-	}
-	var note []string
-	if d.problem != "" {
-		note = t.hang("  ", bad, d.problem, width)
-	} else if f := d.focused(); f != nil {
-		note = []string{t.paint(muted, "  "+f.hint)}
-	} else if len(d.fields) > 0 {
-		note = []string{""}
-	}
-	note = note[:min(len(note), 3)]
-	shown := scroller{top: focusLine}
-	return slices.Concat(shown.window(lines, height-1-len(note)), note, []string{t.spread("", d.buttonLine(t), width)})
-}
-
-func (d *dialog) buttonLine(t *theme) string {
-	drawn := make([]string, len(d.buttons))
-	for i, b := range d.buttons {
-		switch {
-		case d.focus != len(d.fields)+i:
-			drawn[i] = t.paint(plain, "[ "+b.label+" ]")
-		case d.danger && i == len(d.buttons)-1:
-			drawn[i] = t.paint(alarm, "[▸"+b.label+" ]")
-		default:
-			drawn[i] = t.paint(badge, "[▸"+b.label+" ]")
-		}
-	}
-	return strings.Join(drawn, "  ")
-}
-
-func (d *dialog) hints(t *theme) string {
-	f, verb := d.focused(), strings.ToLower(d.buttons[len(d.buttons)-1].label)
-	switch {
-	case len(d.buttons) == 1:
-		return t.keyHint("esc", "close")
-	case f == nil:
-		return t.keyHint("← →", "choose") + t.keyHint("enter", strings.ToLower(d.buttons[d.focus-len(d.fields)].label)) +
-			when(len(d.fields) > 0, t.keyHint("↑", "back to the fields")) + t.keyHint("esc", "cancel")
-	case f.folded != nil:
-		verb = "show more"
-	case !d.harmless:
-		verb = "to the buttons"
-	}
-	return when(f.choices != nil && f.folded == nil, t.keyHint("← →", "choose")) +
-		when(len(d.fields) > 1, t.keyHint("tab", "next field")) + t.keyHint("enter", verb) + t.keyHint("esc", "cancel")
 }

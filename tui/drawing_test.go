@@ -80,7 +80,7 @@ func TestThemeFollowsTheBackground(t *testing.T) {
 
 func TestSparklineShowsEveryCountAboveZero(t *testing.T) {
 	t.Parallel()
-	if got := sparkline([]int{0, 1, 500, 1000}); got != "▁▂▅█" {
+	if got := sparkline([]int{0, 1, 500, 1000}); got != "▁▂▄▇" {
 		t.Fatal(got)
 	}
 }

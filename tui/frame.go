@@ -39,8 +39,11 @@ func (c *console) View() tea.View {
 
 func (c *console) draw() []string {
 	t := c.theme
+	if c.width == 0 { // the size has yet to arrive
+		return nil
+	}
 	if c.tooSmall() {
-		return t.wrap(warning, fmt.Sprintf("The console needs %d×%d. Enlarge the terminal, or press q to quit.", leastWidth, leastHeight), c.width)
+		return t.wrap(warning, fmt.Sprintf("The console needs %d×%d. Enlarge the terminal%s.", leastWidth, leastHeight, when(len(c.runs) == 0, ", or press q to quit")), c.width)
 	}
 	p := c.top().pane(c.width - frameSides)
 	header, footer := c.header(p), c.footer(p)

@@ -25,10 +25,15 @@ func (h *help) press(cmd command) {
 func (h *help) pane(width int) pane {
 	t := h.c.theme
 	var left []string
+	leftWidth := min(48, width*4/7)
 	for _, group := range keyTable[:len(keyTable)-1] {
-		left = append(left, h.group(group, (width-3)/2)...)
+		if lines := h.group(group, leftWidth); len(left) == 0 {
+			left = lines
+		} else if len(lines) > 0 {
+			left = append(append(left, ""), lines...)
+		}
 	}
-	lines := t.beside(left, h.group(keyTable[len(keyTable)-1], (width-3)/2), min(56, (width-3)/2))
+	lines := t.beside(left, h.group(keyTable[len(keyTable)-1], width-leftWidth-3), leftWidth)
 	for _, topic := range helpTopics {
 		if topic.on&h.about != 0 && (!topic.acts || !h.c.readOnly) {
 			lines = append(append(lines, "", t.paint(heading, topic.title)), t.wrap(plain, topic.text, min(width, 110))...)
@@ -47,7 +52,7 @@ func (h *help) group(group keyGroup, width int) []string {
 	for _, b := range group.bindings {
 		if b.on&h.about != 0 && (!b.acts || !h.c.readOnly) {
 			keys := strings.Join(b.keys, " ")
-			if len(keys) > 8 {
+			if len(keys) > 7 {
 				keys = b.keys[0]
 			}
 			lines = append(lines, t.hang(t.fit(t.paint(strong, keys), 9), plain, b.meaning, width)...)
@@ -56,7 +61,7 @@ func (h *help) group(group keyGroup, width int) []string {
 	if len(lines) == 1 {
 		return nil
 	}
-	return append(lines, "")
+	return lines
 }
 
 var helpTopics = []struct {

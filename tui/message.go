@@ -71,6 +71,7 @@ func (s *message) turn(direction command) {
 func (s *message) toggleReveal() {
 	c, id, reason := s.list.c, s.row.ID, reasonField()
 	if s.revealed() {
+		s.reader.stop()
 		s.reader.detail, s.reader.laid, s.reader.asked = nil, laidFor{}, ""
 		return
 	}
@@ -78,8 +79,10 @@ func (s *message) toggleReveal() {
 		why := reason.value()
 		attempt(c, func(ctx context.Context) (triage.Detail, error) { return c.service.Reveal(ctx, id, why) },
 			func(detail triage.Detail) {
-				s.reader.read.stop()
-				s.reader.detail = &detail
+				if s.row.ID == id {
+					s.reader.read.stop()
+					s.reader.detail = &detail
+				}
 			})
 	}
 	c.dialog = &dialog{

@@ -178,7 +178,8 @@ func (s *messages) pane(width int) pane {
 	p.hints = append([]hint{{open, "read"}}, listHints(&s.marking, s.filter, hint{markAll, "mark all"}, hint{sortNext, "sort"}, hint{edit, "edit"}, hint{export, "export"})...)
 	if s.c.width < previewFrom {
 		p.body = func(height int) []string { return table.view(t, width, height) }
-		p.details = exactly(t.wrap(errorSpan(row.Error).tone, errorSpan(row.Error).text, width), 2)
+		facts := t.paint(muted, dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID))
+		p.details = exactly(append(t.wrap(errorSpan(row.Error).tone, cellText(errorSpan(row.Error)), width), facts), 2)
 		return s.dress(p, true)
 	}
 	p.body = func(height int) []string {

@@ -53,12 +53,12 @@ func newQueues(c *console) *queues {
 			}
 			return span{plain, row.Name}
 		}},
-		{title: "KIND", most: 7, expendable: 4, cell: func(row triage.Queue) span { return span{muted, row.Kind} }},
+		{title: "KIND", most: 7, expendable: 5, cell: func(row triage.Queue) span { return span{muted, row.Kind} }},
 		{title: "DEPTH", most: 13, right: true, cell: func(row triage.Queue) span { return span{strong, output.Number(row.Ready)} }},
-		{title: "UNACKED", most: 13, right: true, expendable: 3, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
-		{title: "TREND", least: 7, most: 11, expendable: 1, cell: q.trend},
-		{title: "OLDEST", most: 7, right: true, expendable: 3, cell: func(row triage.Queue) span { return span{plain, output.Age(row.Oldest)} }},
-		{title: "CUSTODY", most: 13, right: true, expendable: 2, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
+		{title: "UNACKED", most: 13, right: true, expendable: 4, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
+		{title: "TREND", least: 7, most: 11, expendable: 2, cell: q.trend},
+		{title: "OLDEST", most: 7, right: true, expendable: 3, cell: func(row triage.Queue) span { return span{plain, cmp.Or(output.Age(row.Oldest), "–")} }},
+		{title: "CUSTODY", most: 13, right: true, expendable: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
 		{title: "ORIGIN HAS", most: 14, cell: originConsumers},
 	}
 	return q
@@ -214,7 +214,7 @@ func (q *queues) pane(width int) pane {
 	p.badge = span{muted, when(q.every, "with work and retry queues")}
 	if row, found := q.table.current(); found {
 		p.details = []string{t.paint(plain, dotted(row.Name, when(len(row.Origins) > 0, "fed by "+strings.Join(row.Origins, ", ")),
-			when(row.Consumers > 0, "read by "+output.Counted(row.Consumers, "consumer"))))}
+			when(row.Oldest.IsZero() && row.Ready > 0, "not scanned"), when(row.Consumers > 0, "read by "+output.Counted(row.Consumers, "consumer"))))}
 	}
 	return p
 }

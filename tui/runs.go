@@ -38,7 +38,7 @@ func (c *console) start(kind triage.Kind, queue string, options triage.RunOption
 	c.spawn(func() {
 		defer close(r.ended)
 		defer cancel()
-		if scanEnd != nil && kind != triage.Annotate {
+		if scanEnd != nil && moves(kind) {
 			<-scanEnd
 		}
 		r.final, r.err = do(ctx, options)
@@ -62,14 +62,12 @@ func (c *console) finish(r *run) {
 	c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 	delete(c.meters, r.final.ID)
 	result := outcome(r.action.Kind, r.final, r.err)
-	c.say(result.tone, result.text+when(resumable(r.final), " Press 2 to see or resume it."))
+	c.say(result.tone, result.text+when(resumable(r.final) && c.top().scope() != onActions, " Press 2 to see or resume it."))
 	if r.final.ID == "" && r.unrecorded != nil {
 		r.unrecorded(r.err)
 	}
 	if v := c.visit; v != nil && v.queue == r.action.Queue {
-		if kind := r.action.Kind; kind == triage.Annotate || kind == triage.Export || r.final.ID == "" {
-			v.version++
-		} else {
+		if v.version++; moves(r.action.Kind) && r.final.ID != "" {
 			v.catchUp()
 		}
 	}
@@ -78,8 +76,11 @@ func (c *console) finish(r *run) {
 
 // actingOn reports whether an action of this console holds the queue.
 func (c *console) actingOn(queue string) bool {
-	return slices.ContainsFunc(c.runs, func(r *run) bool { return r.action.Queue == queue && r.action.Kind != triage.Annotate })
+	return slices.ContainsFunc(c.runs, func(r *run) bool { return r.action.Queue == queue && moves(r.action.Kind) })
 }
+
+// moves reports whether a kind of action moves messages, and so needs its queue to itself.
+func moves(kind triage.Kind) bool { return kind != triage.Annotate && kind != triage.Export }
 
 func resumable(action triage.Action) bool {
 	return action.State == triage.Stopped || action.State == triage.Interrupted || action.State == triage.Failed
@@ -142,7 +143,7 @@ func (c *console) quit() {
 		if len(paragraphs) == 0 {
 			return prose("Nothing is running any more.")(t, width)
 		}
-		return prose("Quit while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed here or with `dlqctl resume`.")...)(t, width)
+		return prose("Quit while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
 	}
 	c.dialog = &dialog{title: "Quit", text: text, buttons: []button{cancelButton, {label: "Stop and quit", press: leave}}}
 }
@@ -157,6 +158,9 @@ func (c *console) awaitRuns(out io.Writer) {
 			<-r.ended
 		}
 		text := outcome(r.action.Kind, r.final, r.err).text + when(resumable(r.final), "\nTo go on: dlqctl resume "+r.final.ID)
+		if r.final.ID == "" && r.err == nil { // it panicked
+			text = fmt.Sprintf("The %s was cut short; `dlqctl actions` shows how far it came.", r.action.Kind)
+		}
 		_, _ = fmt.Fprintln(out, safetext.Block(text))
 	}
 }

@@ -14,7 +14,8 @@ const (
 	cellBytes = 1000
 )
 
-// column is as wide as its cells, between least and most. The one with no most takes the room that is left.
+// column is as wide as its cells, between least and most. The one with no most takes the room that is left,
+// and its least is how much it is given before other columns go.
 type column[T any] struct {
 	title       string
 	least, most int
@@ -134,7 +135,7 @@ func (tb *table[T]) layOut(t *theme, room int) []int {
 	for i, c := range tb.columns {
 		widths[i] = max(c.least, t.widthOf(c.title), min(tb.widths[i], c.most))
 		if c.most == 0 {
-			flexible = i
+			flexible, widths[i] = i, max(t.widthOf(c.title), min(c.least, tb.widths[i]))
 		} else if c.expendable > 0 && tb.widths[i] == 0 {
 			widths[i] = 0
 			continue

@@ -150,7 +150,7 @@ func clock(at time.Time) string {
 
 // sparkline draws counts from zero to their largest. Any count above zero rises above the floor.
 func sparkline(counts []int) string {
-	levels := []rune("▁▂▃▄▅▆▇█")
+	levels := []rune("▁▂▃▄▅▆▇") // a full block would touch the row above
 	top := max(1, slices.Max(counts))
 	line := make([]rune, len(counts))
 	for i, count := range counts {

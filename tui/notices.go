@@ -1,0 +1,96 @@
+package tui
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+// refusal is why the queue was not scanned, unless the broker holds nothing that a scan could add.
+func (v *visit) refusal() *triage.RefusedError {
+	var refused *triage.RefusedError
+	if v.scanning.busy() || !errors.As(v.scanning.err, &refused) || v.polling.loaded && v.live.Ready == 0 {
+		return nil
+	}
+	return refused
+}
+
+// offer names the keys that lead on from a refusal.
+func (v *visit) offer(refused *triage.RefusedError) string {
+	if v.c.readOnly {
+		return ""
+	}
+	return when(refused.CanCollect, "Press C to collect it: its messages move into the database, where looking does no harm. ") +
+		when(refused.CanForce, "Press F to scan it anyway.")
+}
+
+// dress puts on a pane how fresh and how whole the index is.
+func (v *visit) dress(p pane, hasRows bool) pane {
+	switch {
+	case v.scanning.busy() && v.progress.Depth > 0:
+		p.freshness = span{warning, "scanning " + output.Number(v.progress.Seen) + " of " + output.Number(v.progress.Depth)}
+	case v.scanning.busy():
+		p.freshness = span{warning, "scanning…"}
+	case v.scan.At.IsZero():
+		p.freshness = span{warning, "not scanned"}
+	default:
+		p.freshness = span{muted, "scanned " + output.Age(v.scan.At) + " ago"}
+	}
+	if notice := v.notice(hasRows); notice.text != "" {
+		p.notices = append(p.notices, notice)
+	}
+	return p
+}
+
+func (v *visit) notice(hasRows bool) span {
+	var refused *triage.RefusedError
+	var busy *triage.BusyError
+	switch err := v.scanning.err; {
+	case v.c.actingOn(v.queue):
+	case errors.As(err, &busy):
+		return span{warning, fmt.Sprintf("%s has held this queue since %s. This is what was last seen of it.", busy.Holder, clock(busy.Since))}
+	case v.scanning.busy():
+	case errors.As(err, &refused):
+		if hasRows && v.refusal() != nil {
+			return span{warning, "Not scanned: " + refused.Reason + ". " + v.offer(refused)}
+		}
+	case err != nil:
+		return span{bad, when(hasRows && v.c.health.problem() == "", "The scan failed: "+err.Error())}
+	case !v.scan.Complete:
+		return span{warning, fmt.Sprintf("The scan saw only %s of %s.", output.Number(v.scan.Seen), output.Counted(v.scan.Depth, "message")) +
+			when(!v.c.readOnly, " Press C to collect the queue and see all of it.")}
+	case v.polling.loaded && v.live.Ready != v.scan.Depth:
+		return span{warning, fmt.Sprintf("The broker now holds %s; the scan found %s. Press ctrl+r to scan again.",
+			output.Number(v.live.Ready), output.Number(v.scan.Depth))}
+	}
+	return span{}
+}
+
+// empty says why a list of this queue has no rows.
+func (v *visit) empty(width int, read *loader, filtered bool) []string {
+	t := v.c.theme
+	var refused *triage.RefusedError
+	var busy *triage.BusyError
+	switch err := v.scanning.err; {
+	case v.c.actingOn(v.queue) && !filtered:
+		return t.explain(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
+	case v.refusal() != nil && !filtered:
+		refused = v.refusal()
+		return t.explain(width, span{warning, "This queue was not scanned."}, capital(refused.Reason)+".",
+			v.offer(refused), when(refused.CanCollect || refused.CanForce, "Outside the console: ")+refused.WayForward)
+	case v.scanning.busy():
+		return t.explain(width, span{muted, "Scanning…"})
+	case errors.As(err, &busy):
+		return t.explain(width, span{muted, "It will be scanned as soon as it is free."})
+	case err != nil && !errors.As(err, &refused):
+		return t.explain(width, span{bad, "The scan failed."}, err.Error(), "Press ctrl+r to try again, or esc for the queues.")
+	case read.busy() || !read.loaded || read.err != nil:
+		return t.explain(width, span{muted, "Reading…"})
+	case filtered:
+		return t.explain(width, span{strong, "No message matches the filter."}, "Press / to change it, or esc to clear it.")
+	}
+	return t.explain(width, span{good, "Nothing here waits for a decision."},
+		"Press esc to go back, or ctrl+r to scan again. The filters state:sent and state:discarded show what has left.")
+}
