@@ -66,11 +66,12 @@ func run(t *testing.T, env *testenv.Env, spec consumers.Spec[payment]) {
 	t.Cleanup(func() { <-runtime.Stopped() })
 }
 
-func send(t *testing.T, env *testenv.Env, key string, p payment) {
+// send publishes a new message with the idempotency key "k".
+func send(t *testing.T, env *testenv.Env, p payment) {
 	t.Helper()
 	wrapped, err := envelope.New("test.payment", "acme", p)
 	testenv.Must(t, err)
-	wrapped.IdempotencyKey = key
+	wrapped.IdempotencyKey = "k"
 	message, err := wrapped.Message()
 	testenv.Must(t, err)
 	env.Publish("", queue, message)
@@ -167,7 +168,7 @@ func TestOneTenantCannotReadOrWriteAnothersRows(t *testing.T) {
 				}
 				return nil
 			}))
-			send(t, env, "k", payment{Amount: 1})
+			send(t, env, payment{Amount: 1})
 			await(t, env, 1, "processed_messages WHERE idempotency_key = 'k'")
 		})
 	}
@@ -191,7 +192,7 @@ func TestAFailedAttemptLeavesNothingAndTellsTheHookWhichWasTheLast(t *testing.T)
 		return tx.Audit(ctx, audit.Entry{Action: fmt.Sprint("failed ", failure.Attempt, " ", failure.Last())})
 	}
 	run(t, env, failing)
-	send(t, env, "k", payment{Amount: 1})
+	send(t, env, payment{Amount: 1})
 
 	env.AwaitReady(queue+".dlq", 1)
 	await(t, env, 3, "failures")
@@ -212,9 +213,9 @@ func TestAPanicIsDeadLetteredWithItsStackAndOthersPass(t *testing.T) {
 			return auditing("paid")(ctx, tx)
 		})
 	}))
-	send(t, env, "k", payment{Amount: 13})
+	send(t, env, payment{Amount: 13})
 	env.AwaitReady(queue+".dlq", 1)
-	send(t, env, "k", payment{Amount: 14})
+	send(t, env, payment{Amount: 14})
 	await(t, env, 1, "audits")
 	await(t, env, 1, "failures WHERE error_type = 'panic' AND error LIKE 'panic: cannot pay %' AND error NOT LIKE '%jo@%' AND stack LIKE '%runtime_test.go%'")
 }
@@ -231,7 +232,7 @@ func TestARefusalLeavesTheKeyFreeAndOnlyBusinessValuesMustMatch(t *testing.T) {
 		return m.Commit(ctx, auditing("paid"))
 	}))
 	for i, p := range []payment{{Amount: 500}, {Amount: 50}, {Amount: 50, Note: "again"}, {Amount: 51}, {Amount: 500}} {
-		send(t, env, "k", p)
+		send(t, env, p)
 		testenv.Eventually(t, "the handler", func() bool { return int(handled.Load()) == i+1 })
 	}
 	env.AwaitReady(queue+".dlq", 2)
@@ -249,7 +250,7 @@ func TestAMessageThatAlwaysLooksLikeADatabaseFaultStillSpendsAttempts(t *testing
 		}
 		return m.Commit(ctx, func(context.Context, *consumers.Tx) error { return io.ErrUnexpectedEOF })
 	}))
-	send(t, env, "k", payment{Amount: 1})
+	send(t, env, payment{Amount: 1})
 	await(t, env, 1, "processed_messages")
 	await(t, env, 1, "failures")
 }

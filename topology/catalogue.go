@@ -19,7 +19,12 @@ import (
 type Kind string
 
 // The kinds of queue. A catch-all for unroutable messages is a DLQ.
-const Work, Retry, DLQ, Parking Kind = "work", "retry", "dlq", "parking"
+const (
+	Work    Kind = "work"
+	Retry   Kind = "retry"
+	DLQ     Kind = "dlq"
+	Parking Kind = "parking"
+)
 
 // Queue is a durable queue as it is declared.
 type Queue struct {

@@ -30,10 +30,10 @@ type rig struct {
 	*testenv.Env
 	vendors  *sandbox.Sandbox
 	settings config.Env
-	t        *testing.T
+	t        testing.TB
 }
 
-func newRig(t *testing.T) *rig {
+func newRig(t testing.TB) *rig {
 	t.Helper()
 	vendors, err := sandbox.Start()
 	testenv.Must(t, err)
