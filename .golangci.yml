@@ -35,7 +35,7 @@ linters:
             - {pkg: github.com/dlqctl/dlqctl/tui, desc: consumers know nothing of the console}
             - {pkg: github.com/dlqctl/dlqctl/triage, desc: triage and consumers meet only in the broker and the database}
         foundations:
-          files: ["${base-path}/internal/**", "**/topology/**", "**/migrations/**", "!**/internal/drill/**", "!**/internal/demo/**", "!**/internal/platform/**", "!$test"]
+          files: ["${base-path}/internal/**", "**/topology/**", "**/migrations/**", "!**/internal/drill/**", "!**/internal/demo/**", "!**/internal/platform/**", "!**/internal/servetest/**", "!$test"]
           deny:
             - {pkg: github.com/dlqctl/dlqctl/cmd, desc: imports point towards internal}
             - {pkg: github.com/dlqctl/dlqctl/tui, desc: imports point towards internal}

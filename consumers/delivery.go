@@ -11,7 +11,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/outbox"
 )
 
 const (
@@ -42,9 +41,9 @@ func (d *delivery) header(name string) string {
 	return broker.Message{Headers: d.amqp.Headers}.Header(name)
 }
 
-func (d *delivery) cause() outbox.Cause {
+func (d *delivery) origin() Origin {
 	e := d.envelope
-	return outbox.Cause{TenantID: e.TenantID, MessageID: e.MessageID, CorrelationID: e.CorrelationID, TraceID: e.TraceID}
+	return Origin{TenantID: e.TenantID, Actor: d.family.Work, MessageID: e.MessageID, CorrelationID: e.CorrelationID, TraceID: e.TraceID}
 }
 
 // process settles the message, or leaves it to the broker when the consumer stops. Through an outage it keeps

@@ -105,12 +105,12 @@ func (d *delivery) record(failure Failure, hook func(context.Context, *Tx, Failu
 			Attempt: int32(failure.Attempt), Outcome: string(failure.Outcome), Host: d.runtime.host, Version: version.String(),
 		})
 		if err == nil && failure.Last() {
-			err = outbox.Add(ctx, db.Later(), d.cause(), d.workerError(failure))
+			err = outbox.Add(ctx, db.Later(), d.origin().cause(), d.workerError(failure))
 		}
 		if err != nil || hook == nil {
 			return err
 		}
-		return d.asTenant(ctx, db, func(ctx context.Context, tx *Tx) error { return hook(ctx, tx, failure) })
+		return d.runtime.asTenant(ctx, db, d.origin(), func(ctx context.Context, tx *Tx) error { return hook(ctx, tx, failure) })
 	})
 }
 

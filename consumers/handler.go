@@ -12,10 +12,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
 )
 
 // Spec says how one work queue is consumed. T is the type of a message's data.
@@ -36,12 +34,6 @@ type Spec[T any] struct {
 
 // HandleFunc does the work of one message.
 type HandleFunc[T any] func(ctx context.Context, m *Message[T]) error
-
-// Resources is what a handler may be built from. It has no database: the only way there is through a Message.
-type Resources struct {
-	Env     config.Env
-	Vendors *vendorapi.Clients
-}
 
 // Handler is a Spec of any type. It checks bodies without any settings.
 type Handler interface {

@@ -5,12 +5,9 @@ import (
 	"errors"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/outbox"
-	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/vendorapi"
 )
 
@@ -27,9 +24,6 @@ type Message[T any] struct {
 	done     bool
 }
 
-// TxFunc is the body of a transaction. Its context has a short deadline: slow calls belong outside.
-type TxFunc func(ctx context.Context, tx *Tx) error
-
 // Read runs a read-only transaction as the tenant.
 func (m *Message[T]) Read(ctx context.Context, work TxFunc) error {
 	return m.Write(ctx, func(ctx context.Context, tx *Tx) error {
@@ -42,9 +36,7 @@ func (m *Message[T]) Read(ctx context.Context, work TxFunc) error {
 
 // Write runs a transaction as the tenant that does not mark the message as handled, such as one that records an intent.
 func (m *Message[T]) Write(ctx context.Context, work TxFunc) error {
-	return m.delivery.runtime.transact(ctx, func(ctx context.Context, db *postgres.Pipeline) error {
-		return m.delivery.asTenant(ctx, db, work)
-	})
+	return Database{m.delivery.runtime}.As(ctx, m.delivery.origin(), work)
 }
 
 // Commit marks the message as handled and runs work, all or nothing. For a duplicate, work does not run.
@@ -79,35 +71,13 @@ func (m *Message[T]) finish(ctx context.Context, key string, work TxFunc) error 
 func (m *Message[T]) Caller() vendorapi.Caller {
 	return vendorapi.Caller{
 		TenantID: m.TenantID, IdempotencyKey: m.IdempotencyKey, CorrelationID: m.CorrelationID,
-		Retried: m.Attempt > 1, Redriven: m.delivery.header(broker.HeaderAction) != "" || m.delivery.header(broker.HeaderPrevious) != "",
+		Retried: m.Attempt > 1, Redriven: m.Redriven(),
 	}
 }
 
-// Tx is a transaction that sees and writes only one tenant's rows. Pass it to generated queries,
-// or pass Later() where no answer is needed, which saves a round trip.
-type Tx struct {
-	*postgres.Pipeline
-	delivery *delivery
-}
-
-// Audit adds an entry, with the message's tenant and correlation id, and the consumer as its actor.
-func (tx *Tx) Audit(ctx context.Context, entry audit.Entry) error {
-	d := tx.delivery
-	entry.Tenant, entry.CorrelationID = d.envelope.TenantID, d.envelope.CorrelationID
-	entry.Actor, entry.Host = d.family.Work, d.runtime.host
-	return audit.Write(ctx, tx.Later(), entry)
-}
-
-// Emit adds an event, which is published after the commit.
-func (tx *Tx) Emit(ctx context.Context, event outbox.Event) error {
-	return outbox.Add(ctx, tx.Later(), tx.delivery.cause(), event)
-}
-
-func (d *delivery) asTenant(ctx context.Context, db *postgres.Pipeline, work TxFunc) error {
-	if err := runtimedb.New(db.Later()).BecomeTenant(ctx, d.envelope.TenantID); err != nil {
-		return err
-	}
-	return work(ctx, &Tx{Pipeline: db, delivery: d})
+// Redriven reports whether an operator sent the message again after it had died.
+func (m *Message[T]) Redriven() bool {
+	return m.delivery.header(broker.HeaderAction) != "" || m.delivery.header(broker.HeaderPrevious) != ""
 }
 
 // claim writes the inbox row. Of two consumers with the same message, the second waits here for the first one's commit.

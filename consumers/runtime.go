@@ -36,6 +36,7 @@ type Config struct {
 	// Catalogue is declared on every new connection. It holds the family of each consumer.
 	Catalogue *topology.Catalogue
 	Consumers []Consumer
+	Tasks     []Task
 	Tuning    Tuning
 	Metrics   prometheus.Registerer
 	Log       *slog.Logger
@@ -103,7 +104,12 @@ func (r *Runtime) run(stop context.Context, first *broker.Conn) {
 	var tasks sync.WaitGroup
 	tasks.Go(func() {
 		defer endConsuming()
+		var background sync.WaitGroup
+		for _, task := range r.Tasks {
+			background.Go(func() { r.keepRunning(stop, task) })
+		}
 		r.keepConnected(stop, first, r.dialAndDeclare, r.consumeOn)
+		background.Wait()
 	})
 	tasks.Go(func() {
 		r.keepConnected(consumed, nil, func(ctx context.Context) (*broker.Conn, error) {

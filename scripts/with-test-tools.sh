@@ -10,6 +10,9 @@ missing=()
 need() { locate "$1" >/dev/null || missing+=("$2"); }
 
 command -v tmux >/dev/null || need /usr/bin/tmux tmux
+need /usr/bin/pdftotext poppler-utils
+need /usr/bin/tesseract tesseract-ocr
+need /usr/bin/promtool prometheus
 need /usr/lib/python3/dist-packages/celery python3-celery
 need '/usr/bin/php[0-9]*' php-cli
 need '/usr/lib/php/*/amqp.so' php-amqp

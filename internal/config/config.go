@@ -25,6 +25,9 @@ const (
 	maxFileBytes = 1 << 20
 )
 
+// ErrNotSet follows a variable's name. It marks an outside service as not configured, which is no fault in itself.
+var ErrNotSet = errors.New("is not set")
+
 // Env is the variables that a command was given.
 type Env map[string]string
 

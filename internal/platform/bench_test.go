@@ -8,8 +8,8 @@ import (
 // An order's whole way, from its publish to its event's confirm. Run it with -benchtime 5000x.
 func BenchmarkOrder(b *testing.B) {
 	r := newRig(b)
-	r.settings["DLQCTL_PREFETCH"] = "vendors=32"
-	r.serve(flood)
+	r.Settings["DLQCTL_PREFETCH"] = "vendors=32"
+	r.Serve(flood)
 	loans := r.loans("loan", b.N)
 	b.ResetTimer()
 	r.sendFor(loans...)

@@ -16,21 +16,22 @@ import (
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/sandbox"
+	"github.com/dlqctl/dlqctl/internal/servetest"
 	"github.com/dlqctl/dlqctl/internal/testenv"
 )
 
 // environ is the rig's settings, then others that replace them.
 func (r *rig) environ(others ...string) (environ []string) {
-	for name, value := range r.settings {
+	for name, value := range r.Settings {
 		environ = append(environ, name+"="+value)
 	}
 	return append(environ, others...)
 }
 
 func (r *rig) file(content string) string {
-	r.t.Helper()
-	path := filepath.Join(r.t.TempDir(), "message.json")
-	testenv.Must(r.t, os.WriteFile(path, []byte(content), 0o600))
+	r.T.Helper()
+	path := filepath.Join(r.T.TempDir(), "message.json")
+	testenv.Must(r.T, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }
 
@@ -61,29 +62,29 @@ func TestServeSaysWhatItLeavesOutAndExitsZeroOnSIGTERMOnceItsWorkIsDone(t *testi
 	r.sendFor(r.loans("loan", 1)...)
 	r.awaitHeld(1)
 	testenv.Must(t, command.Process.Signal(syscall.SIGTERM))
-	testenv.Eventually(t, "readiness to drop", func() bool { return r.get("http://"+log["listening"].Address+"/readyz") == `503 {"ready":false}` })
+	testenv.Eventually(t, "readiness to drop", func() bool { return r.Get("http://"+log["listening"].Address+"/readyz") == `503 {"ready":false}` })
 	r.vendors.SetFaults("flood")
 	readUntil("stopped")
 	testenv.Must(t, command.Wait())
-	r.expect(1, "outbox_messages WHERE published_at IS NOT NULL")
+	r.Expect(1, "outbox_messages WHERE published_at IS NOT NULL")
 	r.AwaitReady(flood, 0)
 }
 
 func TestBadSettingsAndInputGetAnErrorThatNamesTheCause(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	down := &rig{settings: maps.Clone(r.settings), t: t}
-	down.through("RABBITMQ_URL").Cut()
-	down.through("DATABASE_URL").Cut()
+	down := &servetest.Rig{Settings: maps.Clone(r.Settings), T: t}
+	down.Through("RABBITMQ_URL").Cut()
+	down.Through("DATABASE_URL").Cut()
 	for _, c := range []struct {
 		setting, args string
 		code          int
 		want          string
 	}{
 		{"RABBITMQ_URL=", "serve", exit.Usage, "RABBITMQ_URL is not set"},
-		{"RABBITMQ_URL=" + down.settings["RABBITMQ_URL"], "serve", exit.Failed, "cannot reach RabbitMQ"},
-		{"DATABASE_URL=" + down.settings["DATABASE_URL"], "serve", exit.Failed, "cannot reach PostgreSQL"},
-		{"DATABASE_URL=" + down.settings["DATABASE_URL"], "drill", exit.Failed, "cannot reach PostgreSQL"},
+		{"RABBITMQ_URL=" + down.Settings["RABBITMQ_URL"], "serve", exit.Failed, "cannot reach RabbitMQ"},
+		{"DATABASE_URL=" + down.Settings["DATABASE_URL"], "serve", exit.Failed, "cannot reach PostgreSQL"},
+		{"DATABASE_URL=" + down.Settings["DATABASE_URL"], "drill", exit.Failed, "cannot reach PostgreSQL"},
 		{"PORT=http", "serve", exit.Usage, "PORT"},
 		{"DLQCTL_DELAY_SCALE=0", "serve", exit.Usage, "DLQCTL_DELAY_SCALE"},
 		{"DLQCTL_DELAY_SCALE=NaN", "topology apply", exit.Usage, "DLQCTL_DELAY_SCALE"},

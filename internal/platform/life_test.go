@@ -25,7 +25,7 @@ import (
 func TestEveryVendorsExampleWritesItsRowAuditEntryAndEventAndMovesTheMetrics(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	server, _ := r.serve("vendors")
+	server, _ := r.Serve("vendors")
 	testenv.Must(t, sandbox.SeedLoans(t.Context(), r.Pool, tenant, "LN-100001"))
 
 	for _, want := range []struct{ vendor, status, event string }{
@@ -36,7 +36,7 @@ func TestEveryVendorsExampleWritesItsRowAuditEntryAndEventAndMovesTheMetrics(t *
 		handler, _ := platform.Handler(queue)
 		order, err := platform.Wrap(queue, tenant, json.RawMessage(handler.Contract().Example))
 		testenv.Must(t, err)
-		r.Publish("commands", queue, r.message(order))
+		r.Publish("commands", queue, r.Message(order))
 
 		r.AwaitReady("audit.events", 1)
 		delivered := r.Drain("audit.events")[0]
@@ -51,16 +51,16 @@ func TestEveryVendorsExampleWritesItsRowAuditEntryAndEventAndMovesTheMetrics(t *
 			event.MessageID != ulid.ULID(data.EventID).String() || data.LoanID != "LN-100001" || data.Status != want.status {
 			t.Errorf("the event of %s is %s", queue, delivered.Body)
 		}
-		r.expect(1, "outbox_messages WHERE id = $1 AND event_type = $2", data.EventID, want.event)
-		r.expect(1, "audits WHERE action = $1 AND tenant_id = $2 AND loan_id = 'LN-100001' AND correlation_id = $3",
+		r.Expect(1, "outbox_messages WHERE id = $1 AND event_type = $2", data.EventID, want.event)
+		r.Expect(1, "audits WHERE action = $1 AND tenant_id = $2 AND loan_id = 'LN-100001' AND correlation_id = $3",
 			want.vendor+"_submitted", tenant, order.CorrelationID)
-		r.expect(1, "processed_messages WHERE consumer = $1 AND message_id = $2", queue, order.MessageID)
-		r.awaitProcessed(server, queue, "success", 1)
+		r.Expect(1, "processed_messages WHERE consumer = $1 AND message_id = $2", queue, order.MessageID)
+		r.AwaitProcessed(server, queue, "success", 1)
 	}
-	r.expect(1, "loan_candidates WHERE (ucdp_status, flood_status, hoi_status, title_status) = ('successful', 'zone_x', 'verified', 'clear')")
-	r.await(4, "outbox_messages WHERE published_at IS NOT NULL")
+	r.Expect(1, "loan_candidates WHERE (ucdp_status, flood_status, hoi_status, title_status) = ('successful', 'zone_x', 'verified', 'clear')")
+	r.Await(4, "outbox_messages WHERE published_at IS NOT NULL")
 	for _, series := range []string{"go_goroutines ", `queue_processing_duration_seconds_bucket{queue="hoi.command",status="success",le="0.01"}`} {
-		r.awaitRoute(server, "/metrics", series)
+		r.AwaitRoute(server, "/metrics", series)
 	}
 	if verdict, err := audit.Verify(t.Context(), r.Pool); err != nil || !verdict.Intact {
 		t.Errorf("audit chains: %+v, %v", verdict, err)
@@ -70,11 +70,11 @@ func TestEveryVendorsExampleWritesItsRowAuditEntryAndEventAndMovesTheMetrics(t *
 func TestADuplicateHasNoEffectAndAReusedKeyIsRefused(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	server, _ := r.serve(flood)
+	server, _ := r.Serve(flood)
 	loans := r.loans("loan", 2)
 	first := r.order(loans[0])
 	r.send(first)
-	r.awaitProcessed(server, flood, "success", 1)
+	r.AwaitProcessed(server, flood, "success", 1)
 
 	edited, reused := r.order(loans[1]), r.order(loans[1])
 	edited.MessageID, reused.IdempotencyKey = first.MessageID, first.IdempotencyKey
@@ -83,11 +83,11 @@ func TestADuplicateHasNoEffectAndAReusedKeyIsRefused(t *testing.T) {
 		uuid.NewString(), tenant, first.IdempotencyKey, loans[0])
 	r.Publish("commands", flood, broker.Message{Body: []byte(flat)})
 
-	r.awaitProcessed(server, flood, "success", 4)
+	r.AwaitProcessed(server, flood, "success", 4)
 	r.AwaitReady(flood+".dlq", 1)
-	r.expect(1, "failures WHERE error_type = 'key_conflict' AND message_id = $1", reused.MessageID)
-	r.expect(1, "audits")
-	r.expect(1, "outbox_messages WHERE event_type = 'FloodCompleted'")
+	r.Expect(1, "failures WHERE error_type = 'key_conflict' AND message_id = $1", reused.MessageID)
+	r.Expect(1, "audits")
+	r.Expect(1, "outbox_messages WHERE event_type = 'FloodCompleted'")
 	if calls := r.vendors.Calls("flood"); calls != 1 {
 		t.Errorf("the vendor got %d orders", calls)
 	}
@@ -96,9 +96,9 @@ func TestADuplicateHasNoEffectAndAReusedKeyIsRefused(t *testing.T) {
 func TestADuplicateHasNoEffectWhenTwoConsumersGetItAtOnce(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_PREFETCH"] = "vendors=1"
-	one, _ := r.serve(flood)
-	other, _ := r.serve(flood)
+	r.Settings["DLQCTL_PREFETCH"] = "vendors=1"
+	one, _ := r.Serve(flood)
+	other, _ := r.Serve(flood)
 	loan := r.loans("loan", 1)[0]
 
 	// The first to claim the message stops at this lock, so the second meets a claim that is not yet committed.
@@ -109,20 +109,20 @@ func TestADuplicateHasNoEffectWhenTwoConsumersGetItAtOnce(t *testing.T) {
 	testenv.Must(t, err)
 	order := r.order(loan)
 	r.send(order, order)
-	r.await(2, "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'")
+	r.Await(2, "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'")
 	testenv.Must(t, lock.Rollback(t.Context()))
 
-	r.awaitProcessed(one, flood, "success", 1)
-	r.awaitProcessed(other, flood, "success", 1)
-	r.expect(1, "audits")
-	r.expect(1, "outbox_messages")
-	r.expect(0, "failures")
+	r.AwaitProcessed(one, flood, "success", 1)
+	r.AwaitProcessed(other, flood, "success", 1)
+	r.Expect(1, "audits")
+	r.Expect(1, "outbox_messages")
+	r.Expect(0, "failures")
 }
 
 func TestAMessageThatCanNeverSucceedIsInItsDLQExactlyOnceWithItsReason(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	server, stop := r.serve(flood)
+	server, stop := r.Serve(flood)
 	r.loans("loan", 1)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusUnprocessableEntity, Text: "no parcel for jo@example.com"})
 	flat := func(fields string) string {
@@ -145,14 +145,14 @@ func TestAMessageThatCanNeverSucceedIsInItsDLQExactlyOnceWithItsReason(t *testin
 	for body := range reasons {
 		r.Publish("commands", flood, broker.Message{Body: []byte(body)})
 	}
-	r.awaitProcessed(server, flood, "fatal", len(reasons))
+	r.AwaitProcessed(server, flood, "fatal", len(reasons))
 	r.AwaitReady(flood+".dlq", len(reasons))
 	r.AwaitReady("ops.errors", len(reasons))
 	stop()
 
 	for _, dead := range r.Drain(flood + ".dlq") {
 		hash := sha256.Sum256(dead.Body)
-		r.expect(1, "failures WHERE vhost = $1 AND queue = $2 AND body_sha256 = $3 AND outcome = 'dlq' AND attempt = 1 AND error LIKE $4",
+		r.Expect(1, "failures WHERE vhost = $1 AND queue = $2 AND body_sha256 = $3 AND outcome = 'dlq' AND attempt = 1 AND error LIKE $4",
 			r.Vhost, flood, hash[:], reasons[string(dead.Body)])
 		delete(reasons, string(dead.Body))
 	}
@@ -175,17 +175,17 @@ func TestAMessageThatCanNeverSucceedIsInItsDLQExactlyOnceWithItsReason(t *testin
 			t.Errorf("worker.error is %s", notice.Body)
 		}
 	}
-	r.expect(0, "processed_messages")
-	r.expect(0, "audits")
+	r.Expect(0, "processed_messages")
+	r.Expect(0, "audits")
 }
 
 func TestATransientFailureReturnsAfterEachDelayAndIsThenParked(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_DELAY_SCALE"] = "0.005"
-	server, _ := r.serve(flood)
+	r.Settings["DLQCTL_DELAY_SCALE"] = "0.005"
+	server, _ := r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusServiceUnavailable, Text: "no flood map for county 48201"})
-	sent := r.message(r.order(r.loans("loan", 1)[0]))
+	sent := r.Message(r.order(r.loans("loan", 1)[0]))
 	sent.Expiration = "600000"
 	sent.Headers = amqp.Table{
 		"x-region": int16(7), "CC": []any{"elsewhere"}, broker.HeaderPrevious: "abc", broker.HeaderAction: "def",
@@ -209,12 +209,12 @@ func TestATransientFailureReturnsAfterEachDelayAndIsThenParked(t *testing.T) {
 		t.Errorf("parked with expiration %q and body %s", parked.Expiration, parked.Body)
 	}
 	for i, delay := range []time.Duration{50 * time.Millisecond, 300 * time.Millisecond, 1500 * time.Millisecond} {
-		r.expect(1, `failures a JOIN failures b ON b.attempt = a.attempt + 1
+		r.Expect(1, `failures a JOIN failures b ON b.attempt = a.attempt + 1
 			WHERE a.attempt = $1 AND a.outcome = 'retry' AND b.failed_at - a.failed_at >= $2`, i+1, delay)
 	}
-	r.expect(1, "failures WHERE attempt = 4 AND outcome = 'parking'")
-	r.awaitProcessed(server, flood, "transient", 3)
-	r.awaitProcessed(server, flood, "fatal", 1)
+	r.Expect(1, "failures WHERE attempt = 4 AND outcome = 'parking'")
+	r.AwaitProcessed(server, flood, "transient", 3)
+	r.AwaitProcessed(server, flood, "fatal", 1)
 	r.AwaitReady("ops.errors", 1)
 	r.AwaitReady(flood+".dlq", 0)
 }
@@ -222,25 +222,25 @@ func TestATransientFailureReturnsAfterEachDelayAndIsThenParked(t *testing.T) {
 func TestATransientFailureSucceedsOnceTheVendorRecovers(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_DELAY_SCALE"] = "0.05"
-	r.serve(flood)
+	r.Settings["DLQCTL_DELAY_SCALE"] = "0.05"
+	r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusBadGateway})
 	r.sendFor(r.loans("loan", 1)...)
 	testenv.Eventually(t, "a failure", func() bool { return r.Count("SELECT count(*) FROM failures") > 0 })
 	r.vendors.SetFaults("flood")
 
-	r.await(1, "loan_candidates WHERE flood_status = 'zone_x'")
-	r.expect(1, "audits")
-	r.expect(0, "failures WHERE outcome <> 'retry'")
+	r.Await(1, "loan_candidates WHERE flood_status = 'zone_x'")
+	r.Expect(1, "audits")
+	r.Expect(0, "failures WHERE outcome <> 'retry'")
 }
 
 func TestAMessageWhoseHeadersFillAFrameIsDeadLetteredAndNotLost(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.serve(flood)
+	r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusBadGateway, Text: strings.Repeat("busy ", 40)})
-	sent := broker.Message{Body: r.message(r.order(r.loans("loan", 1)[0])).Body, Headers: amqp.Table{"x-padding": strings.Repeat("x", 131072-200)}}
+	sent := broker.Message{Body: r.Message(r.order(r.loans("loan", 1)[0])).Body, Headers: amqp.Table{"x-padding": strings.Repeat("x", 131072-200)}}
 	r.Publish("commands", flood, sent)
 	r.AwaitReady(flood+".dlq", 1)
-	r.expect(1, "failures WHERE outcome = 'dlq' AND error LIKE '%headers leave no room%'")
+	r.Expect(1, "failures WHERE outcome = 'dlq' AND error LIKE '%headers leave no room%'")
 }

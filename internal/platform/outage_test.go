@@ -16,8 +16,8 @@ import (
 func TestAVendorOutagePausesTheConsumerAndOnlyProbesSpendAttempts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_BREAKER_COOLDOWN"] = "50s" // 100 ms, scaled
-	server, _ := r.serve(flood)
+	r.Settings["DLQCTL_BREAKER_COOLDOWN"] = "50s" // 100 ms, scaled
+	server, _ := r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusServiceUnavailable})
 	r.sendFor(r.loans("loan", 150)...)
 
@@ -28,10 +28,10 @@ func TestAVendorOutagePausesTheConsumerAndOnlyProbesSpendAttempts(t *testing.T) 
 	}
 	r.vendors.SetFaults("flood")
 
-	r.await(150, "audits")
-	r.expect(r.vendors.Calls("flood")-150, "failures")
-	r.expect(0, "failures WHERE outcome <> 'retry'")
-	r.expect(1, "(SELECT count(*) AS n, max(failed_at) - min(failed_at) AS took FROM failures) f WHERE n <= 20 + extract(epoch FROM took) * 10")
+	r.Await(150, "audits")
+	r.Expect(r.vendors.Calls("flood")-150, "failures")
+	r.Expect(0, "failures WHERE outcome <> 'retry'")
+	r.Expect(1, "(SELECT count(*) AS n, max(failed_at) - min(failed_at) AS took FROM failures) f WHERE n <= 20 + extract(epoch FROM took) * 10")
 	r.AwaitReady(flood+".dlq", 0)
 	r.awaitConsumers(1)
 }
@@ -39,9 +39,9 @@ func TestAVendorOutagePausesTheConsumerAndOnlyProbesSpendAttempts(t *testing.T) 
 func TestMessagesHeldThroughALongOutageGoBackWithoutSpendingAttempts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_BREAKER_FAILURES"], r.settings["DLQCTL_BREAKER_COOLDOWN"] = "1", "1000h"
-	rabbit := r.through("RABBITMQ_URL")
-	_, stop := r.serve(flood)
+	r.Settings["DLQCTL_BREAKER_FAILURES"], r.Settings["DLQCTL_BREAKER_COOLDOWN"] = "1", "1000h"
+	rabbit := r.Through("RABBITMQ_URL")
+	_, stop := r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusServiceUnavailable})
 	var copies atomic.Int32
 	rabbit.Tap(func(toServer bool, data []byte) bool {
@@ -59,14 +59,14 @@ func TestMessagesHeldThroughALongOutageGoBackWithoutSpendingAttempts(t *testing.
 	if returns, _ := broker.Integer(held.Headers["x-delivery-count"]); returns > 1 || held.Headers[broker.HeaderAttempt] != "1" {
 		t.Errorf("its headers are %v", held.Headers)
 	}
-	r.expect(1, "failures")
+	r.Expect(1, "failures")
 }
 
 func TestFailingLoansAmongHealthyOnesAreParkedAndParkedAgainAfterARedrive(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_BREAKER_COOLDOWN"] = "1000h" // the test cannot end if the breaker ever opens
-	r.serve(flood)
+	r.Settings["DLQCTL_BREAKER_COOLDOWN"] = "1000h" // the test cannot end if the breaker ever opens
+	r.Serve(flood)
 	bad, good := r.loans("bad", 40), r.loans("good", 80)
 	r.vendors.SetFaults("flood", sandbox.Fault{Loans: bad, Status: http.StatusServiceUnavailable})
 	var mixed []string
@@ -75,7 +75,7 @@ func TestFailingLoansAmongHealthyOnesAreParkedAndParkedAgainAfterARedrive(t *tes
 	}
 	r.sendFor(mixed...)
 	r.AwaitReady(flood+".parking", len(bad))
-	r.expect(len(good), "audits")
+	r.Expect(len(good), "audits")
 
 	var redriven []broker.Message
 	for _, parked := range r.Drain(flood + ".parking") {
@@ -83,14 +83,14 @@ func TestFailingLoansAmongHealthyOnesAreParkedAndParkedAgainAfterARedrive(t *tes
 	}
 	r.Publish("", flood, redriven...)
 	r.AwaitReady(flood+".parking", len(bad))
-	r.expect(2*4*len(bad), "failures")
+	r.Expect(2*4*len(bad), "failures")
 }
 
 func TestADatabaseOutageSpendsNoAttemptsAndHealthFollowsIt(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	database := r.through("DATABASE_URL")
-	server, _ := r.serve(flood)
+	database := r.Through("DATABASE_URL")
+	server, _ := r.Serve(flood)
 	for round, word := range []string{"first", "second"} {
 		loans := r.loans(word, 12)
 		r.vendors.SetFaults("flood", sandbox.Fault{Loans: loans[4:], Hold: true})
@@ -99,49 +99,49 @@ func TestADatabaseOutageSpendsNoAttemptsAndHealthFollowsIt(t *testing.T) {
 		database.Cut()
 		r.vendors.SetFaults("flood")
 		r.Publish("commands", flood, broker.Message{Body: []byte("not JSON")})
-		r.awaitRoute(server, "/healthz", `503 {"status":"db_unreachable"}`)
-		r.awaitRoute(server, "/readyz", `503 {"ready":false}`)
+		r.AwaitRoute(server, "/healthz", `503 {"status":"db_unreachable"}`)
+		r.AwaitRoute(server, "/readyz", `503 {"ready":false}`)
 		r.AwaitReady(flood+".dlq", round) // no dead letter without its reason
 
 		database.Restore()
-		r.awaitRoute(server, "/healthz", `200 {"status":"ok"}`)
-		r.awaitRoute(server, "/readyz", `200 {"ready":true}`)
-		r.await(12*(round+1), "audits")
+		r.AwaitRoute(server, "/healthz", `200 {"status":"ok"}`)
+		r.AwaitRoute(server, "/readyz", `200 {"ready":true}`)
+		r.Await(12*(round+1), "audits")
 		r.AwaitReady(flood+".dlq", round+1)
 		r.AwaitReady("audit.events", 12*(round+1))
-		r.await(0, "outbox_messages WHERE published_at IS NULL")
+		r.Await(0, "outbox_messages WHERE published_at IS NULL")
 	}
-	r.expect(0, "failures WHERE error_type <> 'malformed'")
+	r.Expect(0, "failures WHERE error_type <> 'malformed'")
 }
 
 func TestServeReconnectsToTheBrokerEveryTimeAndReadinessFollows(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	rabbit := r.through("RABBITMQ_URL")
-	server, _ := r.serve(flood)
+	rabbit := r.Through("RABBITMQ_URL")
+	server, _ := r.Serve(flood)
 	for round, word := range []string{"first", "second", "third"} {
 		loans := r.loans(word, 12)
 		r.vendors.SetFaults("flood", sandbox.Fault{Loans: loans[4:], Hold: true})
 		r.sendFor(loans...)
 		r.awaitHeld(5)
 		rabbit.Cut()
-		r.awaitRoute(server, "/readyz", `503 {"ready":false}`)
-		r.awaitRoute(server, "/healthz", `200 {"status":"ok"}`)
+		r.AwaitRoute(server, "/readyz", `503 {"ready":false}`)
+		r.AwaitRoute(server, "/healthz", `200 {"status":"ok"}`)
 		r.awaitHeld(0)
 		r.vendors.SetFaults("flood")
 
 		rabbit.Restore()
-		r.awaitRoute(server, "/readyz", `200 {"ready":true}`)
-		r.await(12*(round+1), "outbox_messages WHERE published_at IS NOT NULL")
+		r.AwaitRoute(server, "/readyz", `200 {"ready":true}`)
+		r.Await(12*(round+1), "outbox_messages WHERE published_at IS NOT NULL")
 	}
-	r.expect(36, "audits")
-	r.expect(0, "failures")
+	r.Expect(36, "audits")
+	r.Expect(0, "failures")
 }
 
 func TestDeletedQueuesAreDeclaredAgainAndNothingIsLost(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.serve(flood)
+	r.Serve(flood)
 	remove := func(queue string) {
 		_, err := r.Channel().QueueDelete(queue, false, false, false)
 		testenv.Must(t, err)
@@ -149,7 +149,7 @@ func TestDeletedQueuesAreDeclaredAgainAndNothingIsLost(t *testing.T) {
 	remove(flood)
 	r.awaitConsumers(1)
 	r.sendFor(r.loans("good", 1)...)
-	r.await(1, "audits")
+	r.Await(1, "audits")
 
 	remove(flood + ".parking")
 	r.vendors.SetFaults("flood", sandbox.Fault{Status: http.StatusBadGateway})
@@ -163,31 +163,31 @@ func TestDeletedQueuesAreDeclaredAgainAndNothingIsLost(t *testing.T) {
 func TestAStopFinishesWhatIsInFlightAndPublishesItsEvents(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	server, stop := r.serve(flood)
+	server, stop := r.Serve(flood)
 	loans := r.loans("loan", 10)
 	r.vendors.SetFaults("flood", sandbox.Fault{Loans: loans[2:], Hold: true})
 	r.sendFor(loans...)
 	r.awaitHeld(5)
 	go stop()
-	r.awaitRoute(server, "/readyz", `503 {"ready":false}`)
+	r.AwaitRoute(server, "/readyz", `503 {"ready":false}`)
 	r.vendors.SetFaults("flood")
 	server.Wait()
 
-	r.expect(7, "audits")
-	r.expect(7, "outbox_messages WHERE published_at IS NOT NULL")
+	r.Expect(7, "audits")
+	r.Expect(7, "outbox_messages WHERE published_at IS NOT NULL")
 	r.AwaitReady(flood, 3)
 }
 
 func TestWorkThatOutlastsTheGracePeriodGoesBackWithoutAFailure(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.settings["DLQCTL_SHUTDOWN_GRACE"] = "100ms"
-	_, stop := r.serve(flood)
+	r.Settings["DLQCTL_SHUTDOWN_GRACE"] = "100ms"
+	_, stop := r.Serve(flood)
 	r.vendors.SetFaults("flood", sandbox.Fault{Hold: true})
 	r.sendFor(r.loans("loan", 3)...)
 	r.awaitHeld(1) // a consumer starts with one message at a time
 	r.AwaitReady(flood, 2)
 	stop()
 	r.AwaitReady(flood, 3)
-	r.expect(0, "failures")
+	r.Expect(0, "failures")
 }

@@ -9,12 +9,25 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/dlqctl/dlqctl/consumers"
 )
 
 const healthTimeout = 2 * time.Second
 
-func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer) http.Handler {
+func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer, domains map[string]consumers.Route) http.Handler {
 	routes := http.NewServeMux()
+	for pattern, route := range domains {
+		routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if runtime := s.runtime.Load(); runtime != nil {
+				route(runtime.Database(), w, r)
+				return
+			}
+			answer(w, false, struct {
+				Error string `json:"error"`
+			}{"starting"})
+		})
+	}
 	routes.Handle("GET /metrics", promhttp.HandlerFor(metrics, promhttp.HandlerOpts{}))
 	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		ready := s.Ready()

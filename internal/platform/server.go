@@ -89,12 +89,15 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 		return err
 	}
 	s.closers = append(s.closers, clients.Close)
-	var queues []string
-	if run.Consumers, queues, err = open(only, consumers.Resources{Env: env, Vendors: clients}, log); err != nil {
+	resources := consumers.NewResources(env, run.Catalogue, clients, registry, log)
+	s.closers = append(s.closers, resources.Close)
+	chosen, err := open(only, resources)
+	if err != nil {
 		return err
 	}
+	run.Consumers, run.Tasks = chosen.consumers, chosen.tasks
 	if given.Declare == "consumed" {
-		if run.Catalogue, err = run.Catalogue.Only(append([]string{topology.EventsQueue}, queues...)...); err != nil {
+		if run.Catalogue, err = run.Catalogue.Only(append([]string{topology.EventsQueue}, chosen.queues...)...); err != nil {
 			return err
 		}
 	}
@@ -104,7 +107,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	}
 	s.closers = append(s.closers, run.Pool.Close)
 	// Before the slow steps, so that a probe is told "not ready" and not refused.
-	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run.Pool, registry), log); err != nil {
+	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run.Pool, registry, chosen.routes), log); err != nil {
 		return err
 	}
 	applied, err := migrations.Apply(ctx, run.Pool, migrations.Console, migrations.Servicing)
@@ -119,7 +122,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 		return err
 	}
 	s.runtime.Store(runtime)
-	log.Info("serving", "queues", queues)
+	log.Info("serving", "queues", chosen.queues)
 	return nil
 }
 

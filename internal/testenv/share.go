@@ -14,3 +14,9 @@ func (b Broker) For(t testing.TB) *Broker {
 	b.publisher = broker.NewPublisher(b.Conn)
 	return &b
 }
+
+// For returns the same database for a subtest.
+func (d Database) For(t testing.TB) *Database {
+	d.t = t
+	return &d
+}

@@ -16,9 +16,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/exit"
 )
 
-// ErrNotConfigured means that a vendor's URL is not set.
-var ErrNotConfigured = errors.New("is not set")
-
 type settings struct {
 	Timeout  time.Duration `env:"DLQCTL_VENDOR_TIMEOUT" envDefault:"10s"`
 	Failures uint32        `env:"DLQCTL_BREAKER_FAILURES" envDefault:"10"`
@@ -65,7 +62,7 @@ func (cs *Clients) Get(name string) (*Client, error) {
 		return nil, err
 	}
 	if rawURL, key = strings.TrimSpace(rawURL), strings.TrimSpace(key); rawURL == "" {
-		return nil, fmt.Errorf("%s_URL %w", variable, ErrNotConfigured)
+		return nil, fmt.Errorf("%s_URL %w", variable, config.ErrNotSet)
 	}
 	base, err := url.Parse(rawURL)
 	if err != nil || (base.Scheme != "http" && base.Scheme != "https") || base.Hostname() == "" {

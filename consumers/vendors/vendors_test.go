@@ -1,0 +1,19 @@
+package vendors_test
+
+import (
+	"testing"
+
+	"github.com/dlqctl/dlqctl/consumers/vendors"
+	"github.com/dlqctl/dlqctl/internal/sandbox"
+	"github.com/dlqctl/dlqctl/internal/servetest"
+	"github.com/dlqctl/dlqctl/internal/testenv"
+)
+
+func TestEveryConsumerPassesTheSuite(t *testing.T) {
+	standIns, err := sandbox.Start()
+	testenv.Must(t, err)
+	t.Cleanup(standIns.Close)
+	servetest.Suite(t, servetest.New(t, standIns.Env()), vendors.Handlers(), func(r *servetest.Rig, _, tenant string) {
+		testenv.Must(r.T, sandbox.SeedLoans(t.Context(), r.Pool, tenant, "LN-100001"))
+	})
+}
