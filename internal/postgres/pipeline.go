@@ -15,6 +15,7 @@ import (
 type Pipeline struct {
 	conn    *pgxpool.Conn
 	pending *pgx.Batch
+	after   []func(context.Context, DB)
 }
 
 // Transact runs work in a Pipeline, and commits unless work fails or panics.
@@ -45,8 +46,17 @@ func Transact(ctx context.Context, pool *pgxpool.Pool, work func(*Pipeline) erro
 		}
 		return nil
 	})
-	return p.flush(ctx)
+	if err := p.flush(ctx); err != nil {
+		return err
+	}
+	for _, step := range p.after {
+		step(ctx, conn)
+	}
+	return nil
 }
+
+// AfterCommit runs a step on the same connection, as the login, if the transaction commits. A crash may skip it.
+func (p *Pipeline) AfterCommit(step func(context.Context, DB)) { p.after = append(p.after, step) }
 
 func (p *Pipeline) flush(ctx context.Context) error {
 	if p.pending.Len() == 0 {
