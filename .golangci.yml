@@ -7,6 +7,8 @@ linters:
       forbid:
         - pattern: ^amqp\.(Dial|Open)
           msg: only internal/broker opens AMQP connections
+        - pattern: \.ConsumeWithContext$
+          msg: its cancel races with closing the channel, and the broker then ends the whole connection
     depguard:
       rules:
         tui:

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	amqp "github.com/rabbitmq/amqp091-go"
+
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/drill/internal/drilldb"
 	"github.com/dlqctl/dlqctl/internal/envelope"
@@ -155,14 +157,18 @@ func (o *orders) arrivedEvents(ctx context.Context) (loans []string, err error) 
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	deliveries, err := channel.ConsumeWithContext(ctx, queue, "", false, false, false, false, nil)
+	deliveries, err := channel.Consume(queue, "", false, false, false, false, nil)
 	if err != nil {
 		return nil, err
 	}
 	seen := map[string]bool{}
 	for i := range ready {
-		delivery, open := <-deliveries
-		if !open {
+		var delivery amqp.Delivery
+		select {
+		case delivery = <-deliveries:
+		case <-ctx.Done():
+		}
+		if delivery.DeliveryTag == 0 {
 			return nil, fmt.Errorf("read only %d of the %d events in %s", i, ready, queue)
 		}
 		var data loanData
