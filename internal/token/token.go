@@ -1,0 +1,142 @@
+// Package token signs and checks the tokens of those who call a route, and reads and answers their requests.
+// It imports only internal packages.
+package token
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/golang-jwt/jwt/v5"
+	"github.com/google/uuid"
+
+	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/exit"
+)
+
+// KeyVariable holds the key that signs tokens.
+const KeyVariable = "DLQCTL_TOKEN_KEY"
+
+const (
+	previousKeyVariable = "DLQCTL_TOKEN_PREVIOUS_KEY"
+	// RFC 7518 asks for a key as long as the hash.
+	minKeyBytes   = 32
+	maxTokenBytes = 4096
+	maxNameBytes  = 128
+	audience      = "dlqctl"
+	clockSkew     = 5 * time.Second
+)
+
+// The roles. Each route names those that it lets in.
+const (
+	Admin  = "admin"
+	Agent  = "agent"
+	Viewer = "viewer"
+	Buyer  = "buyer"
+)
+
+// Roles lists every role.
+func Roles() []string { return []string{Admin, Agent, Viewer, Buyer} }
+
+// Caller is who a token speaks for, and until when.
+type Caller struct {
+	Tenant, User, Role string
+	Expires            time.Time
+}
+
+// Is reports whether the caller has one of the roles.
+func (c Caller) Is(roles ...string) bool { return slices.Contains(roles, c.Role) }
+
+func (c Caller) validate() error {
+	for _, claim := range []struct{ name, value string }{{"tenant", c.Tenant}, {"user", c.User}, {"role", c.Role}} {
+		if v := claim.value; v == "" || v != strings.TrimSpace(v) || len(v) > maxNameBytes || !utf8.ValidString(v) || strings.ContainsFunc(v, unicode.IsControl) {
+			return fmt.Errorf("the %s must be 1 to %d bytes of text, with no space around it", claim.name, maxNameBytes)
+		}
+	}
+	return nil
+}
+
+type claims struct {
+	jwt.RegisteredClaims
+	Tenant string `json:"tenant"`
+	Role   string `json:"role"`
+}
+
+// Keys signs with the current key, and also accepts the previous one.
+type Keys struct {
+	current  []byte
+	accepted jwt.VerificationKeySet
+}
+
+// Open reads the keys. With none set, its error is config.ErrNotSet.
+func Open(env config.Env) (*Keys, error) {
+	keys := &Keys{}
+	for _, name := range []string{KeyVariable, previousKeyVariable} {
+		switch key, err := env.Get(name); {
+		case err != nil:
+			return nil, err
+		case key == "" && name == KeyVariable:
+			return nil, fmt.Errorf("%s %w", name, config.ErrNotSet)
+		case key == "":
+		case len(key) < minKeyBytes:
+			return nil, exit.Usagef("%s is shorter than %d bytes; make one with `openssl rand -hex 32`", name, minKeyBytes)
+		default:
+			if keys.accepted.Keys = append(keys.accepted.Keys, []byte(key)); name == KeyVariable {
+				keys.current = []byte(key)
+			}
+		}
+	}
+	return keys, nil
+}
+
+// Sign makes a token that is valid until the caller's Expires.
+func (k *Keys) Sign(c Caller) (string, error) {
+	if err := c.validate(); err != nil {
+		return "", err
+	}
+	return jwt.NewWithClaims(jwt.SigningMethodHS256, claims{
+		RegisteredClaims: jwt.RegisteredClaims{Subject: c.User, Audience: jwt.ClaimStrings{audience}, ExpiresAt: jwt.NewNumericDate(c.Expires)},
+		Tenant:           c.Tenant, Role: c.Role,
+	}).SignedString(k.current)
+}
+
+// Verify checks a token. Its error is a *Refusal with status 401.
+func (k *Keys) Verify(text string) (Caller, error) {
+	if text == "" {
+		return Caller{}, Refusef(http.StatusUnauthorized, "token_missing", "send a token in the header `Authorization: Bearer TOKEN`")
+	}
+	var given claims
+	err := jwt.ErrTokenMalformed
+	if len(text) <= maxTokenBytes {
+		_, err = jwt.ParseWithClaims(text, &given, func(*jwt.Token) (any, error) { return k.accepted, nil },
+			jwt.WithValidMethods([]string{jwt.SigningMethodHS256.Name}), jwt.WithExpirationRequired(),
+			jwt.WithAudience(audience), jwt.WithLeeway(clockSkew))
+	}
+	if errors.Is(err, jwt.ErrTokenExpired) {
+		return Caller{}, Refusef(http.StatusUnauthorized, "token_expired", "the token has expired; get a new one")
+	} else if err != nil {
+		return Caller{}, Refusef(http.StatusUnauthorized, "token_invalid", "the token is not one that this server signs; get a new one")
+	}
+	caller := Caller{Tenant: given.Tenant, User: given.Subject, Role: given.Role, Expires: given.ExpiresAt.Time}
+	if err := caller.validate(); err != nil {
+		return Caller{}, Refusef(http.StatusUnauthorized, "token_invalid", "in the token, %s", err)
+	}
+	if len(caller.Tenant) == 36 && uuid.Validate(caller.Tenant) == nil { // as an envelope's tenant is read
+		caller.Tenant = strings.ToLower(caller.Tenant)
+	}
+	return caller, nil
+}
+
+// Authenticate checks a request's bearer token.
+func (k *Keys) Authenticate(r *http.Request) (Caller, error) {
+	scheme, text, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		text = ""
+	}
+	return k.Verify(strings.TrimSpace(text))
+}
