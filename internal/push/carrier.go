@@ -3,14 +3,22 @@ package push
 import (
 	"context"
 	"encoding/base64"
+	"errors"
 	"strconv"
 	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/dlqctl/dlqctl/internal/postgres"
 )
 
-// A payload of NOTIFY must be shorter than 8,000 bytes.
-const pieceBytes = 7900
+const (
+	// A payload of NOTIFY must be shorter than 8,000 bytes.
+	pieceBytes = 7900
+	// A connection that only listens would never notice that its server is gone, so it asks when it has been quiet.
+	quietTime, answerTimeout = 15 * time.Second, 10 * time.Second
+)
 
 // channelSQL names the channel. Channels belong to the database, which installations in several schemas may share.
 const channelSQL = `'dlqctl_push_' || md5(current_schema())`
@@ -19,6 +27,31 @@ const channelSQL = `'dlqctl_push_' || md5(current_schema())`
 func notify(ctx context.Context, db postgres.DB, encoded []byte) error {
 	_, err := db.Exec(ctx, `SELECT pg_notify(`+channelSQL+`, piece) FROM unnest($1::text[]) AS piece`, split(encoded))
 	return err
+}
+
+func listen(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	_, err := conn.Exec(ctx, `DO $$ BEGIN EXECUTE format('LISTEN %I', `+channelSQL+`); END $$`)
+	return err
+}
+
+func receive(ctx context.Context, conn *pgx.Conn) (piece string, err error) {
+	for {
+		waiting, cancel := context.WithTimeout(ctx, quietTime)
+		notification, err := conn.WaitForNotification(waiting)
+		cancel()
+		if err == nil {
+			return notification.Payload, nil
+		}
+		if ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
+			return "", err
+		}
+		// Saying it again changes nothing, but fails on a server that is gone or has become a replica.
+		if err := listen(ctx, conn); err != nil {
+			return "", err
+		}
+	}
 }
 
 // split makes pieces of the form "2/3:<base64>". Their numbers also keep PostgreSQL from folding equal ones into one.
