@@ -34,6 +34,8 @@ const (
 type Caller struct {
 	Tenant, User string
 	Expires      time.Time
+	// OnlyRoom, if set, is the one room that the token may join.
+	OnlyRoom string
 }
 
 // request is what a client sends.
@@ -189,6 +191,9 @@ func (c Caller) addresses(asked request) ([]address, error) {
 	for i, room := range asked.Rooms {
 		if room == "" || len(room) > maxNameBytes {
 			return nil, fmt.Errorf("a room's name has 1 to %d bytes", maxNameBytes)
+		}
+		if c.OnlyRoom != "" && room != c.OnlyRoom {
+			return nil, fmt.Errorf("this token may join only %s", c.OnlyRoom)
 		}
 		if strings.HasPrefix(room, userRooms) && room != UserRoom(c.User) {
 			return nil, fmt.Errorf("of the users' rooms, this token may join only %s", UserRoom(c.User))
