@@ -4,6 +4,7 @@ package outbox
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -32,6 +33,8 @@ type Event struct {
 	IdempotencyKey string
 	// NotBefore schedules the message.
 	NotBefore time.Time
+	// ID, if set, is the bytes of the message id. An event whose ID the outbox still holds is not added again.
+	ID uuid.UUID
 }
 
 // Cause is the tenant of an event, and the message or request that led to it.
@@ -52,7 +55,7 @@ func Add(ctx context.Context, db postgres.DB, cause Cause, e Event) error {
 		return err
 	}
 	return outboxdb.New(db).Add(ctx, outboxdb.AddParams{
-		ID: id, TenantID: cause.TenantID, AggregateType: e.AggregateType, AggregateID: postgres.Text(e.AggregateID),
+		ID: cmp.Or(e.ID, id), TenantID: cause.TenantID, AggregateType: e.AggregateType, AggregateID: postgres.Text(e.AggregateID),
 		EventType: e.Type, Schema: e.Schema, Payload: postgres.JSON(payload), Exchange: e.Exchange, RoutingKey: e.RoutingKey,
 		IdempotencyKey: e.IdempotencyKey, CorrelationID: cause.CorrelationID, CausationID: cause.MessageID, TraceID: cause.TraceID,
 		Version: version.String(), NotBefore: e.NotBefore,

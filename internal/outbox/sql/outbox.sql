@@ -6,7 +6,7 @@ INSERT INTO outbox_messages (
     @id, @tenant_id, @aggregate_type, @aggregate_id, @event_type, @schema,
     sqlc.arg(payload)::jsonb || jsonb_build_object('event_id', sqlc.arg(id)::uuid), @exchange, @routing_key,
     @idempotency_key, @correlation_id, @causation_id, @trace_id, @version, greatest(clock_timestamp(), @not_before::timestamptz)
-);
+) ON CONFLICT (id) DO NOTHING;
 
 -- name: ClaimDue :many
 SELECT id, tenant_id, event_type, schema, payload, exchange, routing_key, idempotency_key, correlation_id,

@@ -20,7 +20,7 @@ INSERT INTO outbox_messages (
     $1, $2, $3, $4, $5, $6,
     $7::jsonb || jsonb_build_object('event_id', $1::uuid), $8, $9,
     $10, $11, $12, $13, $14, greatest(clock_timestamp(), $15::timestamptz)
-)
+) ON CONFLICT (id) DO NOTHING
 `
 
 type AddParams struct {
