@@ -22,6 +22,9 @@ type Spec[T any] struct {
 	Queue string
 	// Contracts are the schemas that the queue accepts. The first is assumed for a message that names none.
 	Contracts []*Contract
+	// AnySchema is for a queue that keeps events as they come. It accepts every well-formed envelope, leaves Data empty,
+	// and knows a duplicate by its id alone, since the stages of one piece of work share an idempotency key.
+	AnySchema bool
 	// OutsideEffects has the inbox checked before the handler runs as well, so that a duplicate calls nobody.
 	OutsideEffects bool
 	// Business picks the values that two messages with one idempotency key must share. By default that is all of T.
@@ -76,6 +79,10 @@ func (h handler[T]) Validate(body []byte) error {
 func (h handler[T]) decode(body []byte) (e envelope.Envelope, data T, err error) {
 	if e, err = envelope.Decode(body); err != nil {
 		return e, data, err
+	}
+	if h.spec.AnySchema {
+		e.IdempotencyKey = e.MessageID
+		return e, data, nil
 	}
 	if e.Schema == "" {
 		e.Schema = h.Contract().Name

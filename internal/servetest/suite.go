@@ -84,7 +84,8 @@ func (c *candidate) exampleSucceeds() envelope.Envelope {
 	if !c.settle(example) {
 		c.T.Fatal("the example failed; the log above says why")
 	}
-	if c.Count("SELECT count(*) FROM audits WHERE tenant_id = $1 AND actor = $2 AND correlation_id = $3", c.tenant, c.queue, example.CorrelationID) == 0 {
+	// The trail audits each file that it stores, not each event.
+	if c.queue != topology.EventsQueue && c.Count("SELECT count(*) FROM audits WHERE tenant_id = $1 AND actor = $2 AND correlation_id = $3", c.tenant, c.queue, example.CorrelationID) == 0 {
 		c.T.Error("the example wrote no audit entry")
 	}
 	if events := c.Count("SELECT count(*) FROM outbox_messages WHERE tenant_id = $1 AND causation_id = $2", c.tenant, example.MessageID); (events == 0) != sinks[c.queue] {
