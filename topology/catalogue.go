@@ -3,6 +3,7 @@
 package topology
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -53,6 +54,8 @@ type Options struct {
 	Prefix string `env:"DLQCTL_QUEUE_PREFIX"`
 	// DelayScale multiplies every retry delay; zero means 1. Retry queues keep their names.
 	DelayScale float64 `env:"DLQCTL_DELAY_SCALE" envDefault:"1"`
+	// StreamDays is how long audit.stream keeps an event; zero means for ever.
+	StreamDays uint16 `env:"AUDIT_STREAM_RETENTION_DAYS"`
 }
 
 // Validate refuses options that the broker would refuse, or that would make retries pointless.
@@ -117,10 +120,11 @@ func build(options Options, entries []entry, withStream bool) *Catalogue {
 		c.addFamily(e)
 	}
 	if withStream {
-		c.add(Queue{
-			Name: c.Name("audit.stream"), Kind: Work, Type: broker.Stream,
-			Arguments: amqp.Table{"x-queue-type": broker.Stream}, Bindings: c.bind(everyEvent()),
-		})
+		arguments := amqp.Table{"x-queue-type": broker.Stream}
+		if options.StreamDays > 0 {
+			arguments["x-max-age"] = fmt.Sprintf("%dD", options.StreamDays)
+		}
+		c.add(Queue{Name: c.Name("audit.stream"), Kind: Work, Type: broker.Stream, Arguments: arguments, Bindings: c.bind(everyEvent())})
 	}
 	newest := keeping()
 	newest["x-max-length"], newest["x-overflow"] = int64(10_000), "drop-head"
