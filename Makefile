@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 export CGO_ENABLED ?= 0
 
-.PHONY: build demo test lint generate clean
+.PHONY: build demo test bench lint generate clean
 
 build:
 	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
@@ -14,6 +14,12 @@ TEST ?= ./...
 test: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
 		go test -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
+
+# For some of them: make bench BENCH=Redrive
+BENCH ?= .
+bench: build
+	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" DLQCTL_DEV_PLUGINS=rabbitmq_shovel scripts/servers.sh run scripts/with-test-tools.sh \
+		go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h ./internal/bench ./tui
 
 lint: bin/golangci-lint
 	@unformatted=$$(gofmt -l .); if [ -n "$$unformatted" ]; then echo "run gofmt on: $$unformatted"; exit 1; fi

@@ -70,7 +70,7 @@ enter_broker_environment() {
 start_broker() (
   enter_broker_environment
   mkdir -m 700 "$HOME"
-  echo '[rabbitmq_management].' >"$RABBITMQ_ENABLED_PLUGINS_FILE"
+  echo "[rabbitmq_management${DLQCTL_DEV_PLUGINS:+,$DLQCTL_DEV_PLUGINS}]." >"$RABBITMQ_ENABLED_PLUGINS_FILE"
   cat >"$RABBITMQ_CONFIG_FILE" <<CONF
 listeners.tcp.1 = 127.0.0.1:$amqp_port
 management.tcp.ip = 127.0.0.1

@@ -3,9 +3,11 @@ package tui
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/testenv"
 )
 
@@ -94,6 +96,18 @@ func TestFilterCompletesKeysAndPointsAtMistakes(t *testing.T) {
 	x.see("─ / error:card ─", "2 messages", "!no stock")
 	x.press("/").write("size>9999").press("Enter").see("No message matches the filter")
 	x.press("Escape").see("7 messages")
+}
+
+func TestSearchingTheQueuesStartsAtTheFullestMatch(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, nil)
+	s.fail(1, 3, "no stock for item %d")
+	for queue, n := range map[string]int{"refunds.dlq": 2, "refunds.parking": 1} {
+		s.Declare(queue, nil)
+		s.Publish("", queue, slices.Repeat([]broker.Message{letter("1", "boom", "{}")}, n)...)
+	}
+	x := openConsole(t, 80, 24, s.Environ()).see(`▸ +orders.dlq`, "refunds.parking").press("G").see(`▸ +refunds.parking`)
+	x.press("/").write("ref").press("Enter").see(`▸ +refunds.dlq`, "!orders.dlq")
 }
 
 func TestHostileTextStaysTextAndKeepsTheFrame(t *testing.T) {

@@ -132,7 +132,10 @@ func (q *queues) sift() {
 }
 
 func (q *queues) setFilter(text string) {
-	q.filter = text
+	// A search starts at its fullest match, while clearing it keeps the cursor on what was found.
+	if q.filter = text; text != "" {
+		q.table.clear()
+	}
 	q.sift()
 }
 
