@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/blob"
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/filter"
@@ -162,9 +163,15 @@ func newAuditVerify(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if err := a.compareWithAnchor(ctx, pool, &verdict); err != nil {
+				return err
+			}
 			lines := verdict.Problems
 			if verdict.Intact {
 				lines = []string{fmt.Sprintf("intact: %s in %s", output.Counted(verdict.Entries, "record"), output.Counted(verdict.Chains, "chain"))}
+				if !verdict.AnchoredAt.IsZero() {
+					lines[0] += ", which agree with the heads stored at " + output.Timestamp(verdict.AnchoredAt)
+				}
 			}
 			if a.asJSON {
 				err = output.JSON(a.stdout, verdict)
@@ -177,4 +184,23 @@ func newAuditVerify(a *app) *cobra.Command {
 			return err
 		}),
 	}
+}
+
+func (a *app) compareWithAnchor(ctx context.Context, pool *pgxpool.Pool, verdict *audit.Verdict) error {
+	env, err := a.env()
+	if err != nil {
+		return err
+	}
+	store, err := blob.Open(env)
+	if err != nil {
+		return err
+	}
+	defer store.Close()
+	if err := verdict.CompareWithAnchor(ctx, pool, store.System()); err != nil {
+		return fmt.Errorf("compare with the stored heads: %w", err)
+	}
+	if verdict.AnchoredAt.IsZero() {
+		a.sayf("No stored heads were found, so a rewrite of the whole table would not show. serve keeps them at its BLOB_URL.")
+	}
+	return nil
 }

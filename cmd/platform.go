@@ -1,12 +1,8 @@
 package cmd
 
 import (
-	"context"
-
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/platform"
 	"github.com/dlqctl/dlqctl/topology"
 )
@@ -24,20 +20,24 @@ func validateBody(queue string, body []byte) error {
 	return handler.Validate(body)
 }
 
-// platformSettings is the servers, and how the catalogue is laid out on the broker.
-type platformSettings struct {
-	config.Servers
-	topology.Options
-}
-
-func (s platformSettings) dial(ctx context.Context, purpose string) (*broker.Conn, broker.Address, error) {
-	address, err := broker.ParseAddress(s.RabbitMQURL)
+// places lays the catalogue, or only some of its groups and families, out over the vhosts in the settings.
+func (a *app) places(only ...string) ([]topology.Place, error) {
+	options, err := settings[topology.Options](a)
 	if err == nil {
-		err = s.Validate()
+		err = options.Validate()
 	}
 	if err != nil {
-		return nil, address, err
+		return nil, err
 	}
-	conn, err := broker.Dial(ctx, address, purpose)
-	return conn, address, err
+	catalogue := topology.New(options)
+	if len(only) > 0 {
+		if catalogue, err = catalogue.Only(only...); err != nil {
+			return nil, err
+		}
+	}
+	env, err := a.env()
+	if err != nil {
+		return nil, err
+	}
+	return catalogue.Places(env)
 }

@@ -10,20 +10,25 @@ import (
 	"io"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/dlqctl/dlqctl/consumers/intake"
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/output"
 	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/rpc"
 	"github.com/dlqctl/dlqctl/internal/textfile"
+	"github.com/dlqctl/dlqctl/topology"
 )
 
 type publishOptions struct {
 	queue, file, tenant, key string
 	example, dryRun          bool
+	wait                     time.Duration
 }
 
 func newPublish(a *app) *cobra.Command {
@@ -35,7 +40,8 @@ func newPublish(a *app) *cobra.Command {
 needs --tenant, and is wrapped in a new envelope. What serve would find malformed is not sent.`,
 		Example: `  dlqctl publish flood.command --example --dry-run
   dlqctl publish flood.command order.json --tenant acme
-  echo '{"loanId": "LN-1", "titleData": {}}' | dlqctl publish title.command --tenant acme`,
+  echo '{"loanId": "LN-1", "titleData": {}}' | dlqctl publish title.command --tenant acme
+  dlqctl publish documents.analysis.request --example --tenant acme --wait`,
 		Args: cobra.RangeArgs(1, 2),
 		RunE: func(command *cobra.Command, args []string) error {
 			if o.queue = args[0]; len(args) == 2 {
@@ -49,6 +55,8 @@ needs --tenant, and is wrapped in a new envelope. What serve would find malforme
 	flags.StringVar(&o.key, "idempotency-key", "", "the key of the new envelope (default its message id)")
 	flags.BoolVar(&o.example, "example", false, "send the queue's example")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "print the message and send nothing")
+	flags.DurationVar(&o.wait, "wait", 0, "wait for the reply and print it; 30s, or as in --wait=2m")
+	flags.Lookup("wait").NoOptDefVal = "30s"
 	return command
 }
 
@@ -57,24 +65,39 @@ func runPublish(ctx context.Context, a *app, o publishOptions) error {
 	if err != nil {
 		return err
 	}
+	if o.wait != 0 && (o.wait < 0 || o.queue != intake.AnalysisQueue) {
+		return exit.Usagef("--wait takes a time above zero, and only %s replies", intake.AnalysisQueue)
+	}
 	if o.dryRun {
 		return output.JSON(a.stdout, json.RawMessage(message.Body))
 	}
-	given, err := settings[platformSettings](a)
+	places, err := a.places(o.queue)
 	if err != nil {
 		return err
 	}
-	conn, address, err := given.dial(ctx, "publish")
+	place, _ := topology.PlaceOf(places, o.queue)
+	conn, err := broker.Dial(ctx, place.Address, "publish")
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	queue := given.Prefix + o.queue
-	switch err := broker.NewPublisher(conn).Publish(ctx, broker.Outgoing{Key: queue, Message: message}); {
+	queue := place.Catalogue.Name(o.queue)
+	out := broker.Outgoing{Key: queue, Message: message}
+	var reply []byte
+	if o.wait > 0 {
+		reply, err = call(ctx, place.Address, conn, out, o.wait)
+	} else {
+		err = broker.NewPublisher(conn).Publish(ctx, out)
+	}
+	switch {
 	case errors.Is(err, broker.ErrUnroutable):
-		return fmt.Errorf("not sent: vhost %q has no queue %q; run `dlqctl topology apply`", address.Vhost(), queue)
+		return fmt.Errorf("not sent: vhost %q has no queue %q; run `dlqctl topology apply`", place.Address.Vhost(), queue)
+	case errors.Is(err, rpc.ErrDeadline):
+		return fmt.Errorf("message %s was sent, but %w; check that serve consumes %s, or give --wait more than %s", message.MessageId, err, queue, o.wait)
 	case err != nil:
 		return fmt.Errorf("publish message %s: %w", message.MessageId, err)
+	case o.wait > 0:
+		return printReply(a, reply)
 	}
 	type sent struct {
 		MessageID string `json:"message_id"`
@@ -85,15 +108,37 @@ func runPublish(ctx context.Context, a *app, o publishOptions) error {
 		output.Column[sent]{Title: "TO", Value: func(s sent) string { return s.Queue }})
 }
 
+func call(ctx context.Context, address broker.Address, sending *broker.Conn, request broker.Outgoing, wait time.Duration) ([]byte, error) {
+	receiving, err := broker.Dial(ctx, address, "publish (replies)")
+	if err != nil {
+		return nil, err
+	}
+	defer receiving.Close()
+	client, err := rpc.Open(receiving, sending)
+	if err != nil {
+		return nil, err
+	}
+	return client.Call(ctx, request, wait)
+}
+
+func printReply(a *app, body []byte) error {
+	var reply struct {
+		Data struct{ Error string }
+	}
+	if json.Unmarshal(body, &reply) != nil {
+		return errors.New("the reply is not an envelope; check what else consumes this queue")
+	}
+	if err := output.JSON(a.stdout, json.RawMessage(body)); err != nil || reply.Data.Error == "" {
+		return err
+	}
+	return fmt.Errorf("the request failed: %s", reply.Data.Error)
+}
+
 // message is what would be sent, once it has passed the consumer's own check.
 func (o publishOptions) message(ctx context.Context, stdin io.Reader) (broker.Message, error) {
 	handler, ours := platform.Handler(o.queue)
 	if !ours {
-		var queues []string
-		for _, handler := range platform.Handlers() {
-			queues = append(queues, handler.Queue())
-		}
-		return broker.Message{}, exit.Usagef("%q is not a queue that serve consumes; choose from %s", o.queue, strings.Join(queues, ", "))
+		return broker.Message{}, exit.Usagef("%q is not a queue that serve consumes; choose from %s", o.queue, strings.Join(platform.Queues(), ", "))
 	}
 	body, err := []byte(handler.Contract().Example), error(nil)
 	switch {

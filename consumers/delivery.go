@@ -11,6 +11,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 )
 
 const (
@@ -27,6 +28,8 @@ type delivery struct {
 
 	envelope     envelope.Envelope
 	businessHash string
+	// traced is the round's work, with the trace of the current attempt.
+	traced context.Context
 }
 
 func newDelivery(r *round, received amqp.Delivery) *delivery {
@@ -52,12 +55,14 @@ func (d *delivery) process() {
 	job, malformed := d.consumer.prepare(d)
 	for databaseFaults := 0; ; {
 		started, err := time.Now(), malformed
+		span := d.trace()
 		if err == nil {
 			err = d.try(job)
 		}
+		span.End(err)
 		if err == nil {
 			d.runtime.metrics.observe(d.family.Work, statusSuccess, time.Since(started))
-			d.log.Debug("handled", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID)
+			d.log.DebugContext(d.traced, "handled", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID)
 			d.ack()
 			return
 		}
@@ -85,8 +90,15 @@ func (d *delivery) process() {
 	}
 }
 
+func (d *delivery) trace() (span tracing.Span) {
+	e := d.envelope
+	d.traced, span = d.runtime.Tracer.Process(d.work, tracing.Carried{Parent: d.header(tracing.ParentHeader), State: d.header(tracing.StateHeader)},
+		tracing.Message{Destination: d.family.Work, ID: e.MessageID, CorrelationID: e.CorrelationID, Tenant: e.TenantID, TraceID: e.TraceID})
+	return span
+}
+
 func (d *delivery) try(j job) error {
-	ctx, cancel := context.WithTimeout(d.work, attemptTimeout)
+	ctx, cancel := context.WithTimeout(d.traced, attemptTimeout)
 	defer cancel()
 	return j.run(ctx)
 }
@@ -129,7 +141,11 @@ func (d *delivery) forwardable() broker.Message {
 func (d *delivery) send(queue string, message broker.Message) error {
 	var waits backoff
 	for {
-		err := d.runtime.outlet.publish(d.work, broker.Outgoing{Key: queue, Message: message})
+		began := time.Now()
+		err := d.site.outlet.publish(d.work, broker.Outgoing{Key: queue, Message: message})
+		if err == nil {
+			d.runtime.metrics.confirmed(queue, time.Since(began))
+		}
 		if err == nil || errors.Is(err, broker.ErrUnsendable) {
 			return err
 		}

@@ -72,7 +72,7 @@ func (d *delivery) fail(j job, cause *fault.Error, took time.Duration) error {
 		status = statusFatal
 	}
 	d.runtime.metrics.observe(d.family.Work, status, took)
-	d.log.Warn("attempt failed", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID,
+	d.log.WarnContext(d.traced, "attempt failed", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID,
 		"attempt", d.attempt, "outcome", failure.Outcome, "error_type", failure.Type, "error", failure.Text)
 	if failure.Outcome == topology.DLQ {
 		d.deadLetter()
@@ -96,10 +96,10 @@ func (d *delivery) annotated(failure Failure) broker.Message {
 
 // record commits the failures row, the notice of a last failure and the hook's writes together.
 func (d *delivery) record(failure Failure, hook func(context.Context, *Tx, Failure) error) error {
-	return d.runtime.transact(d.work, func(ctx context.Context, db *postgres.Pipeline) error {
+	return d.runtime.transact(d.traced, func(ctx context.Context, db *postgres.Pipeline) error {
 		bodyHash := sha256.Sum256(d.amqp.Body)
 		err := runtimedb.New(db.Later()).RecordFailure(ctx, runtimedb.RecordFailureParams{
-			Vhost: d.runtime.Address.Vhost(), Queue: d.family.Work, BodySha256: bodyHash[:],
+			Vhost: d.site.Address.Vhost(), Queue: d.family.Work, BodySha256: bodyHash[:],
 			MessageID: d.envelope.MessageID, TenantID: d.envelope.TenantID,
 			ErrorType: failure.Type, Error: failure.Text, Stack: strings.Join(failure.stack, "\n"),
 			Attempt: int32(failure.Attempt), Outcome: string(failure.Outcome), Host: d.runtime.host, Version: version.String(),

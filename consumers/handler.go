@@ -12,8 +12,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/topology"
 )
 
 // Spec says how one work queue is consumed. T is the type of a message's data.
@@ -138,6 +140,9 @@ func (h handler[T]) hash(data T) (string, error) {
 
 func (h handler[T]) run(ctx context.Context, handle HandleFunc[T], d *delivery, data T) (err error) {
 	defer fault.Recover(&err)
+	if d.header(broker.HeaderDrill) == "panic" && strings.HasPrefix(d.family.Work, topology.DrillPrefix) {
+		panic("a drill asked for it")
+	}
 	m := &Message[T]{Envelope: d.envelope, Data: data, Attempt: d.attempt, delivery: d}
 	if h.spec.OutsideEffects {
 		err = m.Read(ctx, d.checkInbox)

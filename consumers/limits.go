@@ -19,6 +19,8 @@ type Tuning struct {
 	Concurrency string `env:"DLQCTL_CONCURRENCY"`
 	// Grace is how long work in flight may take once the runtime is told to stop.
 	Grace time.Duration `env:"DLQCTL_SHUTDOWN_GRACE" envDefault:"25s"`
+	// RetentionDays is how long rows of the inbox, the outbox and the failures are kept. Zero keeps them for ever.
+	RetentionDays uint16 `env:"DLQCTL_RETENTION_DAYS" envDefault:"90"`
 }
 
 type limits struct{ prefetch, concurrency int }

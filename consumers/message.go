@@ -67,6 +67,9 @@ func (m *Message[T]) finish(ctx context.Context, key string, work TxFunc) error 
 	return err
 }
 
+// Body is the message as it was delivered. It must not be changed.
+func (m *Message[T]) Body() []byte { return m.delivery.amqp.Body }
+
 // Caller describes the message to a vendor's client.
 func (m *Message[T]) Caller() vendorapi.Caller {
 	return vendorapi.Caller{

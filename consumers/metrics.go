@@ -14,8 +14,11 @@ const (
 )
 
 type metrics struct {
-	processed *prometheus.CounterVec
-	duration  *prometheus.HistogramVec
+	processed              *prometheus.CounterVec
+	duration               *prometheus.HistogramVec
+	redelivered, published *prometheus.CounterVec
+	confirm                *prometheus.HistogramVec
+	outboxLatency          prometheus.Histogram
 }
 
 func newMetrics(registry prometheus.Registerer) metrics {
@@ -28,11 +31,28 @@ func newMetrics(registry prometheus.Registerer) metrics {
 			Name: "queue_processing_duration_seconds", Help: "How long attempts at messages took.",
 			Buckets: []float64{0.01, 0.1, 0.5, 1, 2, 5, 10},
 		}, labels),
+		redelivered: promauto.With(registry).NewCounterVec(prometheus.CounterOpts{
+			Name: "queue_messages_redelivered_total", Help: "Deliveries that the broker had made before.",
+		}, labels[:1]),
+		published: promauto.With(registry).NewCounterVec(prometheus.CounterOpts{
+			Name: "queue_messages_published_total", Help: "Messages of this pod that the broker confirmed for a queue.",
+		}, labels[:1]),
+		confirm: promauto.With(registry).NewHistogramVec(prometheus.HistogramOpts{
+			Name: "queue_publish_confirm_seconds", Help: "How long the broker took to confirm them.",
+			Buckets: []float64{0.005, 0.025, 0.1, 0.25, 1, 5},
+		}, labels[:1]),
+		outboxLatency: promauto.With(registry).NewHistogram(prometheus.HistogramOpts{
+			Name: "outbox_publish_latency_ms", Help: "Milliseconds from when an event was due until its confirm.",
+			Buckets: []float64{25, 100, 250, 1000, 5000, 30_000, 300_000},
+		}),
 	}
 }
 
 // expose starts a queue's series at zero, so that an alert on a rate sees the first failure too.
 func (m metrics) expose(queue string) {
+	m.redelivered.WithLabelValues(queue)
+	m.published.WithLabelValues(queue)
+	m.confirm.WithLabelValues(queue)
 	for _, status := range []string{statusSuccess, statusTransient, statusFatal} {
 		m.processed.WithLabelValues(queue, status)
 		m.duration.WithLabelValues(queue, status)
@@ -42,4 +62,9 @@ func (m metrics) expose(queue string) {
 func (m metrics) observe(queue, status string, took time.Duration) {
 	m.processed.WithLabelValues(queue, status).Inc()
 	m.duration.WithLabelValues(queue, status).Observe(took.Seconds())
+}
+
+func (m metrics) confirmed(queue string, took time.Duration) {
+	m.published.WithLabelValues(queue).Inc()
+	m.confirm.WithLabelValues(queue).Observe(took.Seconds())
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/topology"
 )
 
 const (
@@ -46,21 +47,36 @@ func (o *outlet) publish(ctx context.Context, out broker.Outgoing) error {
 	return publisher.Publish(context.WithoutCancel(ctx), out)
 }
 
+func (s *site) dialToPublish(ctx context.Context) (*broker.Conn, error) {
+	return broker.Dial(ctx, s.Address, "serve (publishing)")
+}
+
 // publishOn offers a connection to the consumers and runs the outbox on it, until stop ends or the connection does.
-func (r *Runtime) publishOn(stop context.Context, conn *broker.Conn) error {
+func (s *site) publishOn(stop context.Context, conn *broker.Conn) error {
+	r := s.runtime
 	link := &outletLink{conn: conn, idle: make(chan *broker.Publisher, forwarders)}
 	for range forwarders {
 		link.idle <- broker.NewPublisher(conn)
 	}
-	r.outlet.current.Store(link)
-	defer r.outlet.current.Store(nil)
+	s.outlet.current.Store(link)
+	defer s.outlet.current.Store(nil)
 
-	dispatcher := outbox.Dispatcher{Pool: r.Pool, Prefix: r.Catalogue.Name(""), FirstWait: r.Catalogue.Scale(time.Second), Log: r.Log}
+	dispatcher := outbox.Dispatcher{
+		Pool: r.Pool, Prefix: s.Catalogue.Name(""), FirstWait: s.Catalogue.Scale(time.Second), Log: r.Log,
+		Groups: s.Groups, Elsewhere: s.elsewhere, Tracer: r.Tracer,
+		Confirmed: func(exchange, key string, confirm, sinceDue time.Duration) {
+			r.metrics.outboxLatency.Observe(float64(sinceDue) / float64(time.Millisecond))
+			queues, _ := topology.Destination(exchange, key)
+			for _, queue := range queues {
+				r.metrics.confirmed(s.Catalogue.Name(queue), confirm)
+			}
+		},
+	}
 	publisher := broker.NewPublisher(conn)
 	var lastErr error
 	for tick, last := 0, false; !last && conn.Err() == nil; tick++ {
 		last = !sleep(stop, outboxTick)
-		if due := r.outlet.stirred.Swap(false) || tick%10 == 0 || last; !due || !r.database.up.Load() {
+		if due := s.outlet.stirred.Swap(false) || tick%10 == 0 || last; !due || !r.database.up.Load() {
 			continue
 		}
 		err := dispatcher.Drain(r.work, conn, publisher)

@@ -21,6 +21,7 @@ const ackLinger = 200 * time.Millisecond
 // queue consumes one work queue, for the life of the runtime.
 type queue struct {
 	runtime  *Runtime
+	site     *site
 	consumer Consumer
 	family   topology.Family
 	limits   limits
@@ -28,6 +29,8 @@ type queue struct {
 	// attached is true while it has a channel and consumes, or is paused by an outage.
 	attached atomic.Bool
 	paused   atomic.Bool
+	// busy counts the messages that are being handled or held.
+	busy atomic.Int64
 }
 
 // run consumes until stop ends, and starts again whenever the broker cancels it or closes its channel.
@@ -51,7 +54,7 @@ func (q *queue) run(stop context.Context, conn *broker.Conn) {
 
 // redeclare brings back a queue of the family that somebody deleted.
 func (q *queue) redeclare(conn *broker.Conn) error {
-	family, err := q.runtime.Catalogue.Only(q.family.ID)
+	family, err := q.site.Catalogue.Only(q.family.ID)
 	if err == nil {
 		_, err = family.Apply(q.runtime.work, conn, nil)
 	}
@@ -153,8 +156,13 @@ func (r *round) take(deliveries <-chan amqp.Delivery) {
 		if r.stop.Err() != nil {
 			continue
 		}
+		if received.Redelivered {
+			r.runtime.metrics.redelivered.WithLabelValues(r.family.Work).Inc()
+		}
+		r.busy.Add(1)
 		newDelivery(r, received).process()
-		r.runtime.outlet.stirred.Store(true)
+		r.busy.Add(-1)
+		r.runtime.stir()
 		if !r.isEnded() && r.paused.Swap(false) {
 			r.log.Info("resumed")
 		}

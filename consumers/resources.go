@@ -6,7 +6,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/dlqctl/dlqctl/internal/blob"
 	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/mailer"
 	"github.com/dlqctl/dlqctl/internal/vendorapi"
 	"github.com/dlqctl/dlqctl/topology"
 )
@@ -39,6 +41,16 @@ func Shared[T any](r Resources, open func(Resources) (T, error)) (T, error) {
 		r.shared[reflect.TypeFor[T]()] = value
 	}
 	return value, err
+}
+
+// Files returns the server's file store.
+func (r Resources) Files() (*blob.Store, error) {
+	return Shared(r, func(r Resources) (*blob.Store, error) { return blob.Open(r.Env) })
+}
+
+// Mailer returns the server's way to send e-mail.
+func (r Resources) Mailer() (*mailer.Mailer, error) {
+	return Shared(r, func(r Resources) (*mailer.Mailer, error) { return mailer.Open(r.Env, r.Vendors) })
 }
 
 // Close closes the shared values that have a Close method.

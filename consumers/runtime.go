@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"os"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
@@ -30,15 +30,17 @@ const (
 
 // Config is what a Runtime runs on.
 type Config struct {
-	Address broker.Address
+	// Places are declared on every new connection. They hold the family of each consumer.
+	Places []topology.Place
+	// ManagementURL, if set, adds the publish rates that only the broker knows to the metrics.
+	ManagementURL string
 	// Pool is a migrated database.
-	Pool *pgxpool.Pool
-	// Catalogue is declared on every new connection. It holds the family of each consumer.
-	Catalogue *topology.Catalogue
+	Pool      *pgxpool.Pool
 	Consumers []Consumer
 	Tasks     []Task
 	Tuning    Tuning
 	Metrics   prometheus.Registerer
+	Tracer    *tracing.Tracer
 	Log       *slog.Logger
 }
 
@@ -49,12 +51,10 @@ type Runtime struct {
 	maxHold  time.Duration
 	metrics  metrics
 	database *database
-	outlet   outlet
-	queues   []*queue
+	sites    []*site
 
 	// work ends when the grace period does, and cuts short whatever still runs.
 	work          context.Context
-	consuming     atomic.Bool
 	subscriptions atomic.Int64
 	stopped       chan struct{}
 }
@@ -65,56 +65,88 @@ func Start(ctx context.Context, config Config) (*Runtime, error) {
 	host, _ := os.Hostname()
 	r := &Runtime{
 		Config: config, host: safetext.Cut(host, 100), metrics: newMetrics(config.Metrics), stopped: make(chan struct{}),
-		maxHold: min(max(config.Catalogue.Scale(maxHold), minHold), maxHold),
+		maxHold: min(max(config.Places[0].Catalogue.Scale(maxHold), minHold), maxHold),
 	}
-	for _, consumer := range config.Consumers {
-		family, listed := config.Catalogue.Family(consumer.queue)
-		if !listed {
-			return nil, fmt.Errorf("queue %q has a handler but is not in the catalogue", consumer.queue)
+	if err := r.layOut(); err != nil {
+		return nil, err
+	}
+	var first []*broker.Conn
+	abandon := func(err error) (*Runtime, error) {
+		for _, conn := range first {
+			conn.Close()
 		}
-		limits, err := config.Tuning.limitsOf(family)
+		return nil, err
+	}
+	for _, s := range r.sites {
+		conn, err := s.dialAndDeclare(ctx)
 		if err != nil {
-			return nil, err
+			return abandon(err)
 		}
-		r.metrics.expose(family.Work)
-		r.queues = append(r.queues, &queue{runtime: r, consumer: consumer, family: family, limits: limits, log: r.Log.With("queue", family.Work)})
+		first = append(first, conn)
 	}
-
-	conn, err := r.dialAndDeclare(ctx)
-	if err != nil {
-		return nil, err
-	}
+	var err error
 	if r.database, err = newDatabase(ctx, config.Pool, r.Log); err != nil {
-		conn.Close()
-		return nil, err
+		return abandon(err)
 	}
-	go r.run(ctx, conn)
+	var abort context.CancelFunc
+	r.work, abort = context.WithCancel(context.WithoutCancel(ctx))
+	config.Metrics.MustRegister(&gauges{runtime: r})
+	go r.run(ctx, abort, first)
 	return r, nil
 }
 
-func (r *Runtime) run(stop context.Context, first *broker.Conn) {
+// layOut makes a site of each place, and gives each consumer to the one that has its family.
+func (r *Runtime) layOut() error {
+	for _, place := range r.Places {
+		s := &site{Place: place, runtime: r}
+		if r.sites = append(r.sites, s); len(r.sites) > 1 {
+			r.sites[0].elsewhere = append(r.sites[0].elsewhere, place.Groups...)
+		}
+		if r.ManagementURL != "" {
+			var err error
+			if s.api, err = broker.NewManagement(r.ManagementURL, place.Address); err != nil {
+				return err
+			}
+		}
+	}
+	for _, consumer := range r.Consumers {
+		at := slices.IndexFunc(r.sites, func(s *site) bool { _, there := s.Catalogue.Family(consumer.queue); return there })
+		if at < 0 {
+			return fmt.Errorf("queue %q has a handler but is not in the catalogue", consumer.queue)
+		}
+		s := r.sites[at]
+		family, _ := s.Catalogue.Family(consumer.queue)
+		limits, err := r.Tuning.limitsOf(family)
+		if err != nil {
+			return err
+		}
+		r.metrics.expose(family.Work)
+		s.queues = append(s.queues, &queue{runtime: r, site: s, consumer: consumer, family: family, limits: limits, log: r.Log.With("queue", family.Work)})
+	}
+	return nil
+}
+
+func (r *Runtime) run(stop context.Context, abort context.CancelFunc, first []*broker.Conn) {
 	defer close(r.stopped)
 	defer r.database.own.Close()
-	work, abort := context.WithCancel(context.WithoutCancel(stop))
 	defer abort()
-	r.work = work
 
 	// Publishing outlasts consuming, since the last messages still fail, and still emit events.
-	consumed, endConsuming := context.WithCancel(work)
-	var tasks sync.WaitGroup
-	tasks.Go(func() {
-		defer endConsuming()
-		var background sync.WaitGroup
-		for _, task := range r.Tasks {
-			background.Go(func() { r.keepRunning(stop, task) })
+	consumed, endConsuming := context.WithCancel(r.work)
+	var consuming, tasks sync.WaitGroup
+	for _, task := range append(slices.Clone(r.Tasks), Task{Name: "pruning", Run: r.keepPruning}) {
+		consuming.Go(func() { r.keepRunning(stop, task) })
+	}
+	for i, s := range r.sites {
+		if s.api != nil {
+			defer s.api.Close()
 		}
-		r.keepConnected(stop, first, r.dialAndDeclare, r.consumeOn)
-		background.Wait()
-	})
+		consuming.Go(func() { r.keepConnected(stop, first[i], s.dialAndDeclare, s.consumeOn) })
+		tasks.Go(func() { r.keepConnected(consumed, nil, s.dialToPublish, s.publishOn) })
+	}
 	tasks.Go(func() {
-		r.keepConnected(consumed, nil, func(ctx context.Context) (*broker.Conn, error) {
-			return broker.Dial(ctx, r.Address, "serve (publishing)")
-		}, r.publishOn)
+		consuming.Wait()
+		endConsuming()
 	})
 	tasks.Go(func() { r.database.watch(consumed) })
 
@@ -154,60 +186,17 @@ func (r *Runtime) keepConnected(
 	}
 }
 
-func (r *Runtime) dialAndDeclare(ctx context.Context) (*broker.Conn, error) {
-	conn, err := broker.Dial(ctx, r.Address, "serve (consuming)")
-	if err != nil {
-		return nil, err
+// stir says that the outbox may have something new.
+func (r *Runtime) stir() {
+	for _, s := range r.sites {
+		s.outlet.stirred.Store(true)
 	}
-	outcomes, err := r.Catalogue.Apply(ctx, conn, nil)
-	for _, outcome := range outcomes {
-		if err == nil && outcome.State == topology.Differs {
-			err = r.judge(outcome)
-		}
-	}
-	if err != nil {
-		conn.Close()
-		return nil, err
-	}
-	return conn, nil
-}
-
-// judge refuses a difference in a family that we consume, where a nack or a retry might lose the message.
-func (r *Runtime) judge(differing topology.Outcome) error {
-	difference := strings.Join(differing.Differences, "; ")
-	listed, _ := r.Catalogue.Lookup(differing.Name)
-	if differing.Object == "queue" && slices.ContainsFunc(r.queues, func(q *queue) bool { return q.family.Work == listed.Family }) {
-		return fmt.Errorf("queue %q exists with other settings, so consuming %s could lose messages: %s; "+
-			"`dlqctl topology apply` lists every difference. Check DLQCTL_DELAY_SCALE, or empty and delete that queue",
-			differing.Name, listed.Family, difference)
-	}
-	r.Log.Warn("exists with other settings", differing.Object, differing.Name, "difference", difference)
-	return nil
-}
-
-func (r *Runtime) consumeOn(stop context.Context, conn *broker.Conn) error {
-	stop, halt := context.WithCancel(stop)
-	var running sync.WaitGroup
-	for _, q := range r.queues {
-		running.Go(func() { q.run(stop, conn) })
-	}
-	r.consuming.Store(true)
-	r.Log.Info("connected to RabbitMQ", "broker", r.Address.String(), "vhost", r.Address.Vhost())
-	select {
-	case <-stop.Done():
-	case <-conn.Done():
-	}
-	r.consuming.Store(false)
-	halt()
-	running.Wait()
-	return conn.Err()
 }
 
 // Ready reports whether the queues are declared, every consumer runs, and both servers answer.
 // A consumer that waits for its vendor counts as running.
 func (r *Runtime) Ready() bool {
-	return r.consuming.Load() && r.outlet.connected() && r.database.up.Load() &&
-		!slices.ContainsFunc(r.queues, func(q *queue) bool { return !q.attached.Load() })
+	return r.database.up.Load() && !slices.ContainsFunc(r.sites, func(s *site) bool { return !s.ready() })
 }
 
 // CheckDatabase asks PostgreSQL now whether it takes writes.

@@ -59,7 +59,7 @@ func run(t *testing.T, env *testenv.Env, spec consumers.Spec[payment]) {
 	testenv.Must(t, err)
 	t.Cleanup(pool.Close)
 	runtime, err := consumers.Start(t.Context(), consumers.Config{
-		Address: env.Address, Pool: pool, Catalogue: catalogue, Consumers: []consumers.Consumer{consumer},
+		Places: []topology.Place{{Address: env.Address, Catalogue: catalogue}}, Pool: pool, Consumers: []consumers.Consumer{consumer},
 		Tuning: consumers.Tuning{Grace: time.Minute}, Metrics: prometheus.NewRegistry(), Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
 	})
 	testenv.Must(t, err)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/fault"
 	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 )
 
 // Service is the part of a domain that no queue feeds: routes, and work in the background.
@@ -46,7 +47,8 @@ func (r *Runtime) Database() Database { return Database{r} }
 
 // As runs a transaction as a tenant.
 func (db Database) As(ctx context.Context, origin Origin, work TxFunc) error {
-	defer db.runtime.outlet.stirred.Store(true)
+	defer db.runtime.stir()
+	origin.CorrelationID = cmp.Or(origin.CorrelationID, tracing.Correlation(ctx))
 	return db.runtime.transact(ctx, func(ctx context.Context, pipeline *postgres.Pipeline) error {
 		return db.runtime.asTenant(ctx, pipeline, origin, work)
 	})
@@ -54,6 +56,16 @@ func (db Database) As(ctx context.Context, origin Origin, work TxFunc) error {
 
 // AcrossTenants is the pool, which no tenant binds. It is for finding what is due, and for listening.
 func (db Database) AcrossTenants() *pgxpool.Pool { return db.runtime.Pool }
+
+// Every calls step at an interval until the context ends or step fails. It is the body of most tasks.
+func Every(ctx context.Context, interval time.Duration, step func() error) error {
+	for sleep(ctx, interval) {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
 
 func (r *Runtime) keepRunning(stop context.Context, task Task) {
 	run := func() (err error) {

@@ -35,6 +35,9 @@ type TxFunc func(ctx context.Context, tx *Tx) error
 // TenantID is the tenant that the transaction is bound to.
 func (tx *Tx) TenantID() string { return tx.origin.TenantID }
 
+// CorrelationID is that of the message or request that the transaction runs for.
+func (tx *Tx) CorrelationID() string { return tx.origin.CorrelationID }
+
 // Audit adds an entry, with the origin's tenant, actor and correlation id.
 func (tx *Tx) Audit(ctx context.Context, entry audit.Entry) error {
 	entry.Tenant, entry.CorrelationID = tx.origin.TenantID, tx.origin.CorrelationID

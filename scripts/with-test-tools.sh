@@ -24,6 +24,8 @@ need /usr/share/php/Symfony/Component/EventDispatcher php-symfony-event-dispatch
 need /usr/share/php/Symfony/Component/ErrorHandler php-symfony-error-handler
 if ((${#missing[@]})); then unpack "${missing[@]}"; fi
 use_unpacked
+TESSDATA_PREFIX=$(dirname "$(locate '/usr/share/tesseract-ocr/*/tessdata/eng.traineddata')")
+export TESSDATA_PREFIX
 
 # Debian's own interpreters, whatever else is on PATH, and where their libraries are.
 DLQCTL_DEV_PYTHON=$(locate /usr/bin/python3)

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -22,6 +20,8 @@ const (
 	Unchanged State = "unchanged"
 	// Differs means that it exists with other settings, and was left as it is.
 	Differs State = "differs"
+	// Missing is only in a Diff.
+	Missing State = "missing"
 )
 
 // Outcome is what Apply did about one queue or exchange.
@@ -134,16 +134,12 @@ func (d *declarer) ensure(object, name string, probe, declare func(*amqp.Channel
 }
 
 func (d *declarer) exchange(e Exchange) (Outcome, error) {
-	arguments := amqp.Table{}
-	if e.Alternate != "" {
-		arguments["alternate-exchange"] = e.Alternate
-	}
 	return d.ensure("exchange", e.Name,
 		func(ch *amqp.Channel) error {
 			return ch.ExchangeDeclarePassive(e.Name, e.Type, true, false, false, false, nil)
 		},
 		func(ch *amqp.Channel) error {
-			return ch.ExchangeDeclare(e.Name, e.Type, true, false, false, false, arguments)
+			return ch.ExchangeDeclare(e.Name, e.Type, true, false, false, false, e.arguments())
 		})
 }
 
@@ -166,37 +162,4 @@ func (d *declarer) queue(q Queue) (Outcome, error) {
 		}
 	}
 	return outcome, nil
-}
-
-func differences(want Queue, found broker.Queue) (fields []string) {
-	compare := func(field string, is, should any) {
-		if describe(is) != describe(should) {
-			fields = append(fields, fmt.Sprintf("%s is %s, should be %s", field, describe(is), describe(should)))
-		}
-	}
-	compare("type", found.Type, want.Type)
-	compare("durable", found.Durable, true)
-	compare("auto-delete", found.AutoDelete, false)
-	names := slices.AppendSeq(slices.Collect(maps.Keys(want.Arguments)), maps.Keys(found.Arguments))
-	slices.Sort(names)
-	for _, name := range slices.Compact(names) {
-		if name != "x-queue-type" {
-			compare(name, found.Arguments[name], want.Arguments[name])
-		}
-	}
-	return fields
-}
-
-func describe(value any) string {
-	if n, isNumber := broker.Integer(value); isNumber {
-		return fmt.Sprint(n)
-	}
-	switch v := value.(type) {
-	case nil:
-		return "unset"
-	case string:
-		return fmt.Sprintf("%q", v)
-	default:
-		return fmt.Sprint(v)
-	}
 }

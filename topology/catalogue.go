@@ -48,6 +48,15 @@ type Exchange struct {
 	Alternate string
 }
 
+const alternateArgument = "alternate-exchange"
+
+func (e Exchange) arguments() amqp.Table {
+	if e.Alternate == "" {
+		return amqp.Table{}
+	}
+	return amqp.Table{alternateArgument: e.Alternate}
+}
+
 // Options vary the catalogue, for drills, tests and the demo.
 type Options struct {
 	// Prefix goes before the name of every queue and exchange. Routing keys stay as they are.
@@ -73,12 +82,16 @@ func (o Options) Validate() error {
 // Catalogue is a set of families with the exchanges and catch-alls that they need. It never changes.
 type Catalogue struct {
 	options   Options
+	extras    extras
 	entries   []entry
 	families  []Family
 	queues    []Queue
 	byName    map[string]Queue
 	exchanges map[string]Exchange
 }
+
+// extras says which of the queues without a family a catalogue has.
+type extras struct{ stream, ops bool }
 
 var whole = sync.OnceValue(func() *Catalogue { return New(Options{}) })
 
@@ -90,45 +103,53 @@ func New(options Options) *Catalogue {
 	if options.DelayScale == 0 {
 		options.DelayScale = 1
 	}
-	return build(options, entries(), true)
+	return build(options, entries(), extras{stream: true, ops: true})
 }
 
 // Only narrows the catalogue to some groups and families, named without the prefix.
 // The result keeps ops.errors and the exchange for events, which every consumer publishes to.
 func (c *Catalogue) Only(names ...string) (*Catalogue, error) {
-	var groups []string
-	for _, e := range c.entries {
-		groups = append(groups, e.group)
-	}
+	groups := c.groups()
 	for _, name := range names {
 		if _, isFamily := c.Family(name); !isFamily && !slices.Contains(groups, name) {
-			slices.Sort(groups)
 			return nil, exit.Usagef("%q is no group and no work queue; the groups are %s, and docs/queues.md lists the queues",
-				name, strings.Join(slices.Compact(groups), ", "))
+				name, strings.Join(groups, ", "))
 		}
 	}
 	kept := slices.DeleteFunc(slices.Clone(c.entries), func(e entry) bool {
 		return !slices.Contains(names, e.name) && !slices.Contains(names, e.group)
 	})
-	return build(c.options, kept, slices.Contains(names, "audit")), nil
+	return build(c.options, kept, extras{stream: c.extras.stream && slices.Contains(names, auditGroup), ops: c.extras.ops}), nil
 }
 
-func build(options Options, entries []entry, withStream bool) *Catalogue {
-	c := &Catalogue{options: options, entries: entries, byName: map[string]Queue{}, exchanges: map[string]Exchange{}}
-	c.useExchange(EventsExchange)
+func (c *Catalogue) groups() (groups []string) {
+	for _, e := range c.entries {
+		groups = append(groups, e.group)
+	}
+	slices.Sort(groups)
+	return slices.Compact(groups)
+}
+
+func build(options Options, entries []entry, with extras) *Catalogue {
+	c := &Catalogue{options: options, extras: with, entries: entries, byName: map[string]Queue{}, exchanges: map[string]Exchange{}}
+	if with.ops {
+		c.useExchange(EventsExchange)
+	}
 	for _, e := range entries {
 		c.addFamily(e)
 	}
-	if withStream {
+	if with.stream {
 		arguments := amqp.Table{"x-queue-type": broker.Stream}
 		if options.StreamDays > 0 {
 			arguments["x-max-age"] = fmt.Sprintf("%dD", options.StreamDays)
 		}
 		c.add(Queue{Name: c.Name("audit.stream"), Kind: Work, Type: broker.Stream, Arguments: arguments, Bindings: c.bind(everyEvent())})
 	}
-	newest := keeping()
-	newest["x-max-length"], newest["x-overflow"] = int64(10_000), "drop-head"
-	c.add(Queue{Name: c.Name("ops.errors"), Kind: Work, Type: broker.Quorum, Arguments: newest, Bindings: c.bind(on(OpsExchange, WorkerErrorKey))})
+	if with.ops {
+		newest := keeping()
+		newest["x-max-length"], newest["x-overflow"] = int64(10_000), "drop-head"
+		c.add(Queue{Name: c.Name("ops.errors"), Kind: Work, Type: broker.Quorum, Arguments: newest, Bindings: c.bind(on(OpsExchange, WorkerErrorKey))})
+	}
 	return c
 }
 

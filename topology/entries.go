@@ -19,6 +19,11 @@ const (
 	WorkerErrorKey = "worker.error"
 )
 
+// DrillPrefix starts the name of every queue that a drill makes.
+const DrillPrefix = "dlqctl_drill_"
+
+const auditGroup = "audit"
+
 const (
 	direct = amqp.ExchangeDirect
 	topic  = amqp.ExchangeTopic
@@ -140,7 +145,7 @@ func entries() []entry {
 	for _, kind := range []string{"regulatory", "investor", "internal"} {
 		add("compliance", "compliance."+kind, short, 64, on("compliance.topic", "compliance."+kind+".#"))
 	}
-	add("audit", EventsQueue, short, 64, everyEvent())
+	add(auditGroup, EventsQueue, short, 64, everyEvent())
 
 	byOwnName("invoices", "invoices.direct", shortDead, 8, "invoice.inbound")
 	byOwnName("invoices", "invoices.direct", slow, 10, "invoice.issuance.01", "invoice.issuance.02", "invoice.issuance.03")

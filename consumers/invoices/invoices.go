@@ -4,9 +4,23 @@ package invoices
 
 import "github.com/dlqctl/dlqctl/consumers"
 
-// Services returns the WebSocket.
+// Handlers returns the consumers of invoice.inbound, and of each partition of issuance and claim expiry.
+func Handlers() []consumers.Handler {
+	handlers := []consumers.Handler{inboundHandler()}
+	for partition := 1; partition <= partitions; partition++ {
+		handlers = append(handlers, issuanceHandler(partition))
+	}
+	for partition := 1; partition <= partitions; partition++ {
+		handlers = append(handlers, expiryHandler(partition))
+	}
+	return handlers
+}
+
+// Services returns the bridge from Kafka, the routes and the WebSocket.
 func Services() []consumers.Service {
 	return []consumers.Service{
+		{Name: "the Kafka bridge", Groups: []string{"invoices"}, Open: openBridge},
+		{Name: "the invoice routes", Groups: []string{"invoices"}, Open: openRoutes},
 		{Name: "the WebSocket", Groups: []string{"invoices", "notifications", "documents"}, Open: openSocket},
 	}
 }

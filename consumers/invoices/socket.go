@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/internal/httpapi"
 	"github.com/dlqctl/dlqctl/internal/push"
 	"github.com/dlqctl/dlqctl/internal/token"
 )
@@ -21,22 +22,23 @@ func openSocket(resources consumers.Resources) (consumers.Parts, error) {
 		if err != nil {
 			return err
 		}
+		if err := authorize(caller, token.Roles(), caller.User); err != nil {
+			return err
+		}
 		listener := push.Caller{Tenant: caller.Tenant, User: caller.User, Expires: caller.Expires}
 		if caller.Is(token.Buyer) {
 			listener.OnlyRoom = orderRoom(caller.User)
-		} else if !caller.Is(token.Roles()...) {
-			return token.Refusef(http.StatusForbidden, "wrong_role", "the token's role is none of %s", strings.Join(token.Roles(), ", "))
 		}
 		if err := hub.Serve(w, r, listener); err != nil {
 			w.Header().Set("Retry-After", "5")
-			return token.Refusef(http.StatusServiceUnavailable, "unavailable", "%s", err)
+			return httpapi.Refusef(http.StatusServiceUnavailable, "unavailable", "%s", err)
 		}
 		return nil
 	}
 	return consumers.Parts{
 		Routes: map[string]consumers.Route{"GET /ws": func(_ consumers.Database, w http.ResponseWriter, r *http.Request) {
 			if err := serve(w, r); err != nil {
-				token.Fail(w, r, resources.Log, err)
+				httpapi.Fail(w, r, resources.Log, err)
 			}
 		}},
 		Tasks: []consumers.Task{{Name: "listening for pushes", Run: func(ctx context.Context, db consumers.Database) error {

@@ -10,10 +10,7 @@ import (
 )
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {
-	standIns, err := sandbox.Start()
-	testenv.Must(t, err)
-	t.Cleanup(standIns.Close)
-	servetest.Suite(t, servetest.New(t, standIns.Env()), vendors.Handlers(), func(r *servetest.Rig, _, tenant string) {
+	servetest.Suite(t, servetest.New(t, servetest.Start(t, sandbox.Start).Env()), vendors.Handlers(), func(r *servetest.Rig, _, tenant string) {
 		testenv.Must(r.T, sandbox.SeedLoans(t.Context(), r.Pool, tenant, "LN-100001"))
 	})
 }

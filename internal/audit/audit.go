@@ -1,5 +1,5 @@
 // Package audit writes, lists and verifies the hash-chained audits table, for consumers and operators alike.
-// It imports only internal/postgres.
+// It imports only internal packages.
 package audit
 
 import (

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -23,6 +24,8 @@ type Verdict struct {
 	Entries  int      `json:"entries"`
 	Chains   int      `json:"chains"`
 	Problems []string `json:"problems"`
+	// AnchoredAt is the time of the stored heads that it was compared with, if any.
+	AnchoredAt time.Time `json:"anchored_at,omitzero"`
 }
 
 func (v *Verdict) report(format string, args ...any) {

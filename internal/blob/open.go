@@ -12,7 +12,6 @@ import (
 const defaultFolder = "dlqctl-files"
 
 // Open reads BLOB_URL and the settings that go with it. It neither connects nor creates anything.
-// In serve: consumers.Shared(r, func(r consumers.Resources) (*blob.Store, error) { return blob.Open(r.Env) }).
 func Open(env config.Env) (*Store, error) {
 	raw, err := env.Get("BLOB_URL")
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -46,7 +47,7 @@ func Dial(ctx context.Context, address Address, purpose string) (*Conn, error) {
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
-		failures = append(failures, explainDial(node.uri, err))
+		failures = append(failures, explainDial(node, err))
 	}
 	if len(failures) == 0 {
 		return nil, errNoAddress
@@ -55,13 +56,18 @@ func Dial(ctx context.Context, address Address, purpose string) (*Conn, error) {
 }
 
 func dialNode(ctx context.Context, node node, purpose string) (*Conn, error) {
-	c := &Conn{done: make(chan struct{}), user: node.uri.Username}
+	c := &Conn{done: make(chan struct{}), user: node.user()}
+	secure, err := node.tls.load() // the library uses it only for amqps
+	if err != nil {
+		return nil, err
+	}
 	properties := amqp.NewConnectionProperties()
 	properties.SetClientConnectionName("dlqctl " + purpose)
 	release := func() bool { return true }
 	conn, err := amqp.DialConfig(node.url, amqp.Config{
-		Heartbeat:  heartbeat,
-		Properties: properties,
+		Heartbeat:       heartbeat,
+		Properties:      properties,
+		TLSClientConfig: secure,
 		Dial: func(network, address string) (net.Conn, error) {
 			socket, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
 			if err != nil {
@@ -85,16 +91,26 @@ func dialNode(ctx context.Context, node node, purpose string) (*Conn, error) {
 	return c, nil
 }
 
-func explainDial(uri amqp.URI, err error) error {
+func explainDial(node node, err error) error {
+	uri, advice := node.uri, tlsAdvice(err, node.variable)
 	host := net.JoinHostPort(uri.Host, strconv.Itoa(uri.Port))
 	switch {
+	case advice != "":
+		return fmt.Errorf("no TLS connection to RabbitMQ at %s: %w; %s", host, err, advice)
+	case errors.Is(err, amqp.ErrSASL), errors.Is(err, amqp.ErrCredentials) && node.byCertificate():
+		return fmt.Errorf("RabbitMQ at %s refused this way of logging in; auth_mechanism=external in %s takes the plugin "+
+			"rabbitmq_auth_mechanism_ssl, and a user named as in the certificate", host, node.variable)
 	case errors.Is(err, amqp.ErrCredentials):
-		return fmt.Errorf("RabbitMQ at %s refused the login of %q; check the user and password in RABBITMQ_URL", host, uri.Username)
+		return fmt.Errorf("RabbitMQ at %s refused the login of %q; check the user and password in %s", host, uri.Username, node.variable)
 	case errors.Is(err, amqp.ErrVhost), HasCode(err, amqp.NotAllowed) && !strings.Contains(err.Error(), "limit"):
-		return fmt.Errorf("RabbitMQ at %s has no vhost %q that %q may use; check the path of RABBITMQ_URL (a slash in the name is %%2F)",
-			host, uri.Vhost, uri.Username)
+		return fmt.Errorf("RabbitMQ at %s has no vhost %q that %q may use; check the path of %s (a slash in the name is %%2F)",
+			host, uri.Vhost, node.user(), node.variable)
+	case node.encrypted() && !errors.Is(err, syscall.ECONNREFUSED):
+		// In TLS 1.3 the handshake ends before the server has judged our certificate, so its refusal may be any write error.
+		return fmt.Errorf("cannot reach RabbitMQ at %s: %w; check in %s that this is its TLS port, and certfile and keyfile if it wants a client certificate",
+			host, err, node.variable)
 	default:
-		return fmt.Errorf("cannot reach RabbitMQ at %s: %w; check that it runs, and the host and port in RABBITMQ_URL", host, err)
+		return fmt.Errorf("cannot reach RabbitMQ at %s: %w; check that it runs, and the host and port in %s", host, err, node.variable)
 	}
 }
 

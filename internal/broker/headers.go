@@ -15,6 +15,11 @@ const (
 	HeaderPrevious = "dlqctl-previous"  // the message's id in its earlier life
 	HeaderAction   = "dlqctl-action"    // the action that sent it
 	HeaderParkedBy = "dlqctl-parked-by" // the operator who set it aside
+
+	// Written by a request's sender, in RFC 3339: when it stops waiting for the reply.
+	HeaderDeadline = "dlqctl-deadline"
+	// Written by a drill. The value "panic" makes a handler do so, on a drill's own queues only.
+	HeaderDrill = "dlqctl-drill"
 )
 
 // DeliveryCounters are the headers that the broker rewrites at each delivery. They are no part of a message.

@@ -11,6 +11,7 @@ import (
 type Exchange struct {
 	Name      string     `json:"name"`
 	Type      string     `json:"type"`
+	Durable   bool       `json:"durable"`
 	Arguments Definition `json:"arguments"`
 	Policy    string     `json:"policy"`
 
@@ -105,6 +106,9 @@ func (l *Layout) isExact(b Binding) bool {
 	kind := l.Exchanges[b.Source].Type
 	return kind == "direct" || (kind == "topic" && !strings.ContainsAny(b.Key, "*#"))
 }
+
+// BindingsOf lists a queue's bindings, less the one that every queue has to the default exchange.
+func (l *Layout) BindingsOf(queue string) []Binding { return l.incoming[queue] }
 
 // CatchesUnroutable reports whether a queue is bound to an alternate exchange.
 func (l *Layout) CatchesUnroutable(queue string) bool {

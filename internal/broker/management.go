@@ -2,6 +2,7 @@ package broker
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -16,8 +17,9 @@ import (
 )
 
 const (
-	managementTimeout = 20 * time.Second
-	maxReplyBytes     = 256 << 20
+	managementTimeout  = 20 * time.Second
+	maxReplyBytes      = 256 << 20
+	managementVariable = "RABBITMQ_MANAGEMENT_URL"
 )
 
 var (
@@ -34,22 +36,38 @@ type Management struct {
 	client         *http.Client
 }
 
-// NewManagement reads RABBITMQ_MANAGEMENT_URL. It uses the AMQP login unless the URL has its own.
+// NewManagement reads RABBITMQ_MANAGEMENT_URL. It uses the login and the TLS files of the AMQP URL unless it has its own.
 func NewManagement(rawURL string, address Address) (*Management, error) {
 	parsed, err := url.Parse(strings.TrimSpace(rawURL))
 	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
 		spillsPassword(rawURL) {
 		return nil, exit.Usagef("RABBITMQ_MANAGEMENT_URL is not an HTTP URL; write http://host:15672, and percent-encode any password in it")
 	}
-	login := address.nodes[0].uri
-	m := &Management{user: login.Username, password: login.Password, vhost: address.Vhost()}
+	files := tlsFilesOf(parsed.Query())
+	if err := files.check(parsed.Scheme == "https"); err != nil {
+		return nil, exit.Usagef("%s: %w", managementVariable, err)
+	}
+	if files == (tlsFiles{}) {
+		files = address.nodes[0].tls
+		if parsed.Hostname() != address.nodes[0].uri.Host {
+			files.serverName = ""
+		}
+	}
+	m := &Management{vhost: address.Vhost()}
+	m.user, m.password = address.Login()
 	if parsed.User != nil {
 		m.user = parsed.User.Username()
 		m.password, _ = parsed.User.Password()
+	} else if address.nodes[0].byCertificate() {
+		return nil, exit.Usagef("the management API takes no login by certificate; put a user and password into %s", managementVariable)
 	}
 	parsed.User, parsed.RawQuery, parsed.Fragment = nil, "", ""
 	m.base = strings.TrimSuffix(strings.TrimRight(parsed.String(), "/"), "/api")
-	m.client = &http.Client{Timeout: managementTimeout, Transport: http.DefaultTransport.(*http.Transport).Clone()}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	if transport.TLSClientConfig, err = files.load(); err != nil {
+		return nil, exit.Usagef("%s: %w", managementVariable, err)
+	}
+	m.client = &http.Client{Timeout: managementTimeout, Transport: transport}
 	return m, nil
 }
 
@@ -86,7 +104,8 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 	req.Header.Set("Content-Type", "application/json")
 	response, err := m.client.Do(req)
 	if err != nil {
-		return fmt.Errorf("cannot reach the management API at %s: %w; check RABBITMQ_MANAGEMENT_URL", m.base, errors.Unwrap(err))
+		advice := cmp.Or(tlsAdvice(err, managementVariable), "check "+managementVariable)
+		return fmt.Errorf("cannot reach the management API at %s: %w; %s", m.base, errors.Unwrap(err), advice)
 	}
 	defer func() { _ = response.Body.Close() }()
 

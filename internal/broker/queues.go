@@ -37,6 +37,9 @@ type Queue struct {
 	Stats      struct {
 		Acked     int `json:"ack"`
 		AutoAcked int `json:"deliver_no_ack"`
+		Published struct {
+			PerSecond float64 `json:"rate"`
+		} `json:"publish_details"`
 	} `json:"message_stats"`
 
 	Settings Settings `json:"-"`

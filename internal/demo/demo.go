@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"net/url"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -76,6 +78,12 @@ func (d *Demo) start(ctx context.Context, servers scratch.Servers, validate func
 		"LISTEN_HOST": "127.0.0.1", "PORT": "0", "DLQCTL_DELAY_SCALE": delayScale,
 	}
 	maps.Copy(env, d.vendors.Env())
+	files, err := os.MkdirTemp("", name)
+	if err != nil {
+		return err
+	}
+	d.undo = append(d.undo, func(context.Context) error { return os.RemoveAll(files) })
+	env["BLOB_URL"] = (&url.URL{Scheme: "file", Path: files}).String()
 	if err := d.serve(ctx, env); err != nil {
 		return err
 	}

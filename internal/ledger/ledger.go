@@ -4,8 +4,11 @@ package ledger
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/dlqctl/dlqctl/internal/ledger/internal/ledgerdb"
 	"github.com/dlqctl/dlqctl/internal/postgres"
@@ -49,6 +52,20 @@ func Post(ctx context.Context, db postgres.DB, tenant string, e Entry) error {
 		InvestorPayable: e.InvestorPayable, Funding: e.Funding,
 		InterestIncome: e.InterestIncome, FeeIncome: e.FeeIncome, ServicingIncome: e.ServicingIncome,
 	})
+}
+
+// Find returns the entry with a key, and reports whether there is one.
+func Find(ctx context.Context, db postgres.DB, tenant, key string) (Entry, bool, error) {
+	e, err := ledgerdb.New(db).ReadEntry(ctx, ledgerdb.ReadEntryParams{TenantID: tenant, PostingKey: key})
+	if errors.Is(err, pgx.ErrNoRows) {
+		return Entry{}, false, nil
+	}
+	return Entry{Key: key, LoanID: e.LoanID, Kind: e.Kind, On: e.EffectiveOn, Lines: Lines{
+		Cash: e.Cash, Principal: e.Principal, InterestReceivable: e.InterestReceivable, FeesReceivable: e.FeesReceivable,
+		Escrow: e.Escrow, EscrowReserved: e.EscrowReserved, Suspense: e.Suspense, RefundPayable: e.RefundPayable,
+		InvestorPayable: e.InvestorPayable, Funding: e.Funding,
+		InterestIncome: e.InterestIncome, FeeIncome: e.FeeIncome, ServicingIncome: e.ServicingIncome,
+	}}, err == nil, err
 }
 
 // Reverse posts the opposite of an entry. It reports false if there is no such entry, or it was reversed before.

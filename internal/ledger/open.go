@@ -1,9 +1,7 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
@@ -22,26 +20,12 @@ type Opening struct {
 	EscrowDeposit int64
 }
 
-// Investor owns a share of a loan.
-type Investor struct {
-	ID    string `json:"investor_id"`
-	Share int64  `json:"share_ppm"`
-	// Priority is "p10", "p5" or "p1". Empty means "p5".
-	Priority string `json:"priority,omitempty"`
-}
-
 // Loan is the loan before anything is paid.
 func (o Opening) Loan() Loan {
-	loan := Loan{
+	return Loan{
 		ID: o.ID, Status: Boarded, Borrower: o.Borrower, Terms: o.Terms, Payment: o.Terms.LevelPayment(),
-		Balances: Balances{Principal: o.Terms.Amount, Escrow: o.EscrowDeposit},
+		InvestorPriority: Priority(o.Investors), Balances: Balances{Principal: o.Terms.Amount, Escrow: o.EscrowDeposit},
 	}
-	for _, priority := range []string{"p1", "p5", "p10"} {
-		if slices.ContainsFunc(o.Investors, func(i Investor) bool { return cmp.Or(i.Priority, "p5") == priority }) {
-			loan.InvestorPriority = priority
-		}
-	}
-	return loan
 }
 
 // Open stores a loan with its investors and its opening entry, in the caller's transaction.
@@ -57,11 +41,8 @@ func Open(ctx context.Context, db postgres.DB, tenant, status string, o Opening)
 	if err != nil || added == 0 {
 		return false, err
 	}
-	for _, investor := range o.Investors {
-		err := queries.AddInvestor(ctx, ledgerdb.AddInvestorParams{TenantID: tenant, LoanID: o.ID, InvestorID: investor.ID, SharePpm: investor.Share})
-		if err != nil {
-			return false, err
-		}
+	if err := AddInvestors(ctx, db, tenant, o.ID, o.Investors); err != nil {
+		return false, err
 	}
 	return true, Post(ctx, db, tenant, Entry{
 		Key: Key("opening", o.ID), LoanID: o.ID, Kind: "opening", On: t.DueOn(0),

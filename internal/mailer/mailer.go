@@ -35,7 +35,7 @@ type Mailer struct {
 	accepted []string
 }
 
-// Open reads the settings and dials nothing. With no SMTP_HOST, its error is config.ErrNotSet.
+// Open reads the settings and dials nothing. With no SMTP_URL, its error is config.ErrNotSet.
 func Open(env config.Env, vendors *vendorapi.Clients) (*Mailer, error) {
 	s, err := readSettings(env)
 	if err != nil {

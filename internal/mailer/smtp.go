@@ -9,7 +9,6 @@ import (
 	"net/textproto"
 	"os"
 	"regexp"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -49,7 +48,7 @@ func (m *Mailer) converse(ctx context.Context, recipients []string, content []by
 		}
 		return err
 	}
-	dialer, err := gomail.NewClient(m.settings.Host, m.options(ctx)...)
+	dialer, err := gomail.NewClient(m.settings.host, m.options(ctx)...)
 	if err != nil {
 		return opening, err
 	}
@@ -83,24 +82,24 @@ func (m *Mailer) converse(ctx context.Context, recipients []string, content []by
 func (m *Mailer) options(ctx context.Context) []gomail.Option {
 	s := m.settings
 	options := []gomail.Option{
-		gomail.WithPort(int(s.Port)), gomail.WithTimeout(s.Timeout), gomail.WithTLSConfig(m.tls),
+		gomail.WithTimeout(s.Timeout), gomail.WithTLSConfig(m.tls),
 		gomail.WithDialContextFunc(func(context.Context, string, string) (net.Conn, error) {
-			conn, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(s.Host, strconv.Itoa(int(s.Port))))
+			conn, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(s.host, s.port))
 			if err != nil {
 				return nil, err
 			}
 			context.AfterFunc(ctx, func() { _ = conn.Close() })
-			if s.TLS == implicitTLS {
+			if s.tls == implicitTLS {
 				return tls.Client(conn, m.tls), nil
 			}
 			return conn, nil
 		}),
 	}
-	if s.TLS != startTLS {
+	if s.tls != startTLS {
 		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
 	}
-	if s.Username != "" {
-		options = append(options, gomail.WithUsername(s.Username), gomail.WithPassword(s.Password),
+	if s.username != "" {
+		options = append(options, gomail.WithUsername(s.username), gomail.WithPassword(s.password),
 			gomail.WithOpportunisticSMTPAuth(gomail.SMTPAuthPlain, gomail.SMTPAuthLogin, gomail.SMTPAuthSCRAMSHA256, gomail.SMTPAuthCramMD5))
 	}
 	return options
@@ -120,9 +119,9 @@ func (m *Mailer) explain(reached step, err error) error {
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
 		return fault.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
 	case errors.As(err, &untrusted):
-		return fault.Transientf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_HOST and SMTP_CA", m.shorten(untrusted.Err.Error()))
+		return fault.Transientf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
 	default:
-		return fault.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_HOST, SMTP_PORT and SMTP_TLS", reached, m.shorten(err.Error()))
+		return fault.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
 	}
 	reason := m.shorten(reply.Msg)
 	if reached == data { // a content filter may quote what it disliked
@@ -133,7 +132,7 @@ func (m *Mailer) explain(reached step, err error) error {
 	case reply.Code/100 != 5:
 		return fault.Transientf("smtp_unavailable", "%s", answered)
 	case !reached.concernsLetter() || reply.Code == 530:
-		return fault.Transientf("smtp_login", "%s; check SMTP_USERNAME, SMTP_PASSWORD and SMTP_FROM", answered)
+		return fault.Transientf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
 	default:
 		return fault.Permanentf("smtp_refused", "%s", answered)
 	}
@@ -141,8 +140,8 @@ func (m *Mailer) explain(reached step, err error) error {
 
 // shorten makes the server's words fit for an error: one short line, with no address and no password.
 func (m *Mailer) shorten(text string) string {
-	if m.settings.Password != "" {
-		text = strings.ReplaceAll(text, m.settings.Password, "[password]")
+	if m.settings.password != "" {
+		text = strings.ReplaceAll(text, m.settings.password, "[password]")
 	}
 	line, _, _ := strings.Cut(text, "\n")
 	return safetext.Cut(redact.Text(anyAddress().ReplaceAllString(line, "[address]")), maxReasonBytes)

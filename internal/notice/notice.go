@@ -65,6 +65,22 @@ func PaymentFailed(loanID string, amountMinor int64, currency, reason string) No
 	}
 }
 
+// LateFee says that an instalment was not paid within its grace period.
+func LateFee(loanID string, feeMinor int64, currency, dueOn string) Notice {
+	return Notice{
+		LoanID: loanID, Kind: "late_fee", Subject: "Your payment is late",
+		Text: fmt.Sprintf("The payment for loan %s that was due on %s is late, and we have charged a fee of %s.", loanID, dueOn, Amount(feeMinor, currency)),
+	}
+}
+
+// EscrowChanged says that an analysis has changed the monthly escrow payment.
+func EscrowChanged(loanID string, monthlyMinor int64, currency, from string) Notice {
+	return Notice{
+		LoanID: loanID, Kind: "escrow_changed", Subject: "Your escrow payment changes",
+		Text: fmt.Sprintf("From %s, the escrow part of your monthly payment for loan %s is %s.", from, loanID, Amount(monthlyMinor, currency)),
+	}
+}
+
 // Amount writes hundredths for people: $1,329.10, or 1,329.10 EUR.
 func Amount(minor int64, currency string) string {
 	sign, size := "", uint64(minor)

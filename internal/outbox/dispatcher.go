@@ -9,11 +9,13 @@ import (
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/oklog/ulid/v2"
+	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/outbox/internal/outboxdb"
 	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 )
 
 const (
@@ -30,6 +32,11 @@ type Dispatcher struct {
 	// FirstWait is how long an event waits after its first failure.
 	FirstWait time.Duration
 	Log       *slog.Logger
+	// It takes the events for Groups, or with none named, for all groups but those Elsewhere.
+	Groups, Elsewhere []string
+	Tracer            *tracing.Tracer
+	// Confirmed, if set, is told of each event how long the broker took, and how long it is since the event became due.
+	Confirmed func(exchange, key string, confirm, sinceDue time.Duration)
 }
 
 // Drain publishes until nothing is due. An event counts as published only once a queue has confirmed it.
@@ -46,7 +53,9 @@ func (d Dispatcher) dispatch(ctx context.Context, conn *broker.Conn, publisher *
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
 	err = postgres.Transact(ctx, d.Pool, func(tx *postgres.Pipeline) error {
-		rows, err := outboxdb.New(tx).ClaimDue(ctx, batchSize)
+		rows, err := outboxdb.New(tx).ClaimDue(ctx, outboxdb.ClaimDueParams{
+			BatchSize: batchSize, Groups: append([]string{}, d.Groups...), Elsewhere: append([]string{}, d.Elsewhere...), // nil would be NULL
+		})
 		if claimed = len(rows); err != nil || claimed == 0 {
 			return err
 		}
@@ -70,31 +79,61 @@ func (d Dispatcher) publish(
 	ctx context.Context, conn *broker.Conn, publisher *broker.Publisher, rows []outboxdb.ClaimDueRow,
 ) (published []uuid.UUID, failed map[string][]uuid.UUID) {
 	failed = map[string][]uuid.UUID{}
-	batches, ids := map[string][]broker.Outgoing{}, map[string][]uuid.UUID{}
-	for _, row := range rows {
-		message, err := wrap(row)
-		if err != nil {
-			failed[err.Error()] = append(failed[err.Error()], row.ID)
-			continue
-		}
-		exchange := d.Prefix + row.Exchange
-		batches[exchange] = append(batches[exchange], broker.Outgoing{Exchange: exchange, Key: row.RoutingKey, Message: message})
-		ids[exchange] = append(ids[exchange], row.ID)
+	claimed := time.Now()
+	byExchange := map[string][]*outboxdb.ClaimDueRow{}
+	for i := range rows {
+		byExchange[rows[i].Exchange] = append(byExchange[rows[i].Exchange], &rows[i])
 	}
-	for exchange, batch := range batches {
-		for i, err := range publisher.PublishBatch(ctx, batch) {
-			if err == nil {
-				published = append(published, ids[exchange][i])
+	for exchange, rows := range byExchange {
+		var batch []broker.Outgoing
+		var flights []flight
+		for _, row := range rows {
+			message, err := wrap(row)
+			if err != nil {
+				failed[err.Error()] = append(failed[err.Error()], row.ID)
+				continue
+			}
+			flights = append(flights, flight{row, d.trace(ctx, row, &message)})
+			batch = append(batch, broker.Outgoing{Exchange: d.Prefix + exchange, Key: row.RoutingKey, Message: message})
+		}
+		began := time.Now()
+		outcomes := publisher.PublishBatch(ctx, batch)
+		confirm, sinceClaim := time.Since(began), time.Since(claimed)
+		for i, f := range flights {
+			f.span.End(outcomes[i])
+			if err := outcomes[i]; err == nil {
+				published = append(published, f.ID)
+				if d.Confirmed != nil {
+					d.Confirmed(exchange, f.RoutingKey, confirm, sinceClaim+time.Duration(f.WaitedSeconds*float64(time.Second)))
+				}
 			} else if conn.Err() == nil {
-				reason := "publish to " + exchange + ": " + err.Error()
-				failed[reason] = append(failed[reason], ids[exchange][i])
+				reason := "publish to " + d.Prefix + exchange + ": " + err.Error()
+				failed[reason] = append(failed[reason], f.ID)
 			}
 		}
 	}
 	return published, failed
 }
 
-func wrap(row outboxdb.ClaimDueRow) (broker.Message, error) {
+// flight is an event that waits for its confirm.
+type flight struct {
+	*outboxdb.ClaimDueRow
+	span tracing.Span
+}
+
+// trace carries the trace of the transaction that stored an event on to its message.
+func (d Dispatcher) trace(ctx context.Context, row *outboxdb.ClaimDueRow, message *broker.Message) tracing.Span {
+	carried, span := d.Tracer.Publish(ctx, tracing.Carried{Parent: row.Traceparent, State: row.Tracestate}, tracing.Message{
+		Destination: row.Exchange, ID: message.MessageId, CorrelationID: message.CorrelationId,
+	})
+	message.Headers = amqp.Table{}
+	for name, value := range carried.Headers() {
+		message.Headers[name] = value
+	}
+	return span
+}
+
+func wrap(row *outboxdb.ClaimDueRow) (broker.Message, error) {
 	id := ulid.ULID(row.ID).String()
 	return envelope.Envelope{
 		Schema: row.Schema, MessageID: id, CorrelationID: cmp.Or(row.CorrelationID, row.ID.String()), CausationID: row.CausationID,

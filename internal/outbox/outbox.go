@@ -1,5 +1,5 @@
 // Package outbox stores events in the transaction that causes them, and publishes them after its commit, at least once.
-// It imports only internal packages.
+// It imports only topology and internal packages.
 package outbox
 
 import (
@@ -14,7 +14,9 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/outbox/internal/outboxdb"
 	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 	"github.com/dlqctl/dlqctl/internal/version"
+	"github.com/dlqctl/dlqctl/topology"
 )
 
 // A message that the broker finds too large closes the channel under its whole batch.
@@ -38,6 +40,7 @@ type Event struct {
 }
 
 // Cause is the tenant of an event, and the message or request that led to it.
+// TraceID counts only where the context of Add has no trace.
 type Cause struct{ TenantID, MessageID, CorrelationID, TraceID string }
 
 // Add stores an event. Pass the transaction that makes the change which the event tells of.
@@ -54,10 +57,13 @@ func Add(ctx context.Context, db postgres.DB, cause Cause, e Event) error {
 	if err != nil {
 		return err
 	}
+	trace := tracing.Of(ctx)
+	_, group := topology.Destination(e.Exchange, e.RoutingKey)
 	return outboxdb.New(db).Add(ctx, outboxdb.AddParams{
 		ID: cmp.Or(e.ID, id), TenantID: cause.TenantID, AggregateType: e.AggregateType, AggregateID: postgres.Text(e.AggregateID),
 		EventType: e.Type, Schema: e.Schema, Payload: postgres.JSON(payload), Exchange: e.Exchange, RoutingKey: e.RoutingKey,
-		IdempotencyKey: e.IdempotencyKey, CorrelationID: cause.CorrelationID, CausationID: cause.MessageID, TraceID: cause.TraceID,
+		IdempotencyKey: e.IdempotencyKey, CorrelationID: cause.CorrelationID, CausationID: cause.MessageID, QueueGroup: group,
+		TraceID: cmp.Or(trace.ID(), cause.TraceID), Traceparent: trace.Parent, Tracestate: trace.State,
 		Version: version.String(), NotBefore: e.NotBefore,
 	})
 }

@@ -20,14 +20,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/testenv"
 )
 
-// environ is the rig's settings, then others that replace them.
-func (r *rig) environ(others ...string) (environ []string) {
-	for name, value := range r.Settings {
-		environ = append(environ, name+"="+value)
-	}
-	return append(environ, others...)
-}
-
 func (r *rig) file(content string) string {
 	r.T.Helper()
 	path := filepath.Join(r.T.TempDir(), "message.json")
@@ -38,7 +30,7 @@ func (r *rig) file(content string) string {
 func TestServeSaysWhatItLeavesOutAndExitsZeroOnSIGTERMOnceItsWorkIsDone(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	command := testenv.Command(t, r.environ("TITLE_API_URL="), "serve")
+	command := testenv.Command(t, r.Variables("TITLE_API_URL="), "serve")
 	stderr, err := command.StderrPipe()
 	testenv.Must(t, err)
 	testenv.Must(t, command.Start())
@@ -103,7 +95,7 @@ func TestBadSettingsAndInputGetAnErrorThatNamesTheCause(t *testing.T) {
 		{"", "publish flood.command " + r.file(`{"loanId": "L", "floodData": {}}`), exit.Usage, "add --tenant"},
 		{"", "publish flood.command --tenant rival " + r.file(`{"messageId": "m", "tenantId": "acme"}`), exit.Usage, "has its own envelope"},
 	} {
-		result := testenv.Run(t, r.environ(strings.Fields(c.setting)...), strings.Fields(c.args)...)
+		result := testenv.Run(t, r.Variables(strings.Fields(c.setting)...), strings.Fields(c.args)...)
 		if result.Code != c.code || !strings.Contains(result.Stderr, c.want) || result.Stdout != "" {
 			t.Errorf("%s: %+v, want %d and %q", c.args, result, c.code, c.want)
 		}
@@ -115,7 +107,7 @@ func TestApplyThenPublishPutsValidMessagesInTheQueue(t *testing.T) {
 	r := newRig(t)
 	run := func(args ...string) testenv.Result {
 		t.Helper()
-		result := testenv.Run(t, r.environ(), args...)
+		result := testenv.Run(t, r.Variables(), args...)
 		if result.Code != exit.OK {
 			t.Fatalf("%v: %+v", args, result)
 		}
@@ -148,11 +140,11 @@ func TestAWorkQueueThatWouldLoseDeadLettersStopsServeAndFailsApply(t *testing.T)
 	t.Parallel()
 	r := newRig(t)
 	r.Declare(flood, nil)
-	served := testenv.Run(t, r.environ(), "serve", "--only", flood)
+	served := testenv.Run(t, r.Variables(), "serve", "--only", flood)
 	if served.Code != exit.Failed || !strings.Contains(served.Stderr, `queue "flood.command" exists with other settings`) {
 		t.Errorf("%+v", served)
 	}
-	applied := testenv.Run(t, r.environ("RABBITMQ_MANAGEMENT_URL="+r.ManagementURL), "topology", "apply", "--only", flood)
+	applied := testenv.Run(t, r.Variables("RABBITMQ_MANAGEMENT_URL="+r.ManagementURL), "topology", "apply", "--only", flood)
 	if applied.Code != exit.Failed || !strings.Contains(applied.Stdout, `x-dead-letter-exchange is unset, should be "dlx.main"`) {
 		t.Errorf("%+v", applied)
 	}

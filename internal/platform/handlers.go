@@ -8,6 +8,17 @@ import (
 	"sync"
 
 	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/consumers/boarding"
+	"github.com/dlqctl/dlqctl/consumers/compliance"
+	"github.com/dlqctl/dlqctl/consumers/crm"
+	"github.com/dlqctl/dlqctl/consumers/cycle"
+	"github.com/dlqctl/dlqctl/consumers/escrow"
+	"github.com/dlqctl/dlqctl/consumers/intake"
+	"github.com/dlqctl/dlqctl/consumers/investors"
+	"github.com/dlqctl/dlqctl/consumers/invoices"
+	"github.com/dlqctl/dlqctl/consumers/notifications"
+	"github.com/dlqctl/dlqctl/consumers/payments"
+	"github.com/dlqctl/dlqctl/consumers/trail"
 	"github.com/dlqctl/dlqctl/consumers/vendors"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 )
@@ -15,14 +26,24 @@ import (
 // Handlers is every consumer of the platform. A new domain is one line here.
 var Handlers = sync.OnceValue(func() []consumers.Handler {
 	return slices.Concat(
-		vendors.Handlers(),
-		moneyHandlers(), intakeHandlers(), peopleHandlers(), invoiceHandlers(),
+		intake.Handlers(), vendors.Handlers(), boarding.Handlers(),
+		payments.Handlers(), investors.Handlers(), cycle.Handlers(), escrow.Handlers(),
+		crm.Handlers(), notifications.Handlers(), compliance.Handlers(), trail.Handlers(),
+		invoices.Handlers(),
 	)
 })
 
 // services is the routes and the background work of the domains.
 func services() []consumers.Service {
-	return slices.Concat(moneyServices(), intakeServices(), peopleServices(), invoiceServices())
+	return slices.Concat(cycle.Services(), crm.Services(), notifications.Services(), trail.Services(), invoices.Services())
+}
+
+// Queues names the work queue of every handler.
+func Queues() (names []string) {
+	for _, handler := range Handlers() {
+		names = append(names, handler.Queue())
+	}
+	return names
 }
 
 // Handler finds the handler of a work queue, named without any prefix.

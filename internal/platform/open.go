@@ -26,7 +26,6 @@ func open(only []string, resources consumers.Resources) (*opened, error) {
 		return nil, fmt.Errorf("--only: %w", err)
 	}
 	o := &opened{routes: map[string]consumers.Route{}}
-	unmatched := slices.Clone(only)
 	var groups []string
 	for _, handler := range Handlers() {
 		family, _ := topology.Default().Family(handler.Queue())
@@ -34,7 +33,7 @@ func open(only []string, resources consumers.Resources) (*opened, error) {
 		if len(only) > 0 && !slices.ContainsFunc(only, names) {
 			continue
 		}
-		unmatched, groups = slices.DeleteFunc(unmatched, names), append(groups, family.Group)
+		groups = append(groups, family.Group)
 		consumer, err := handler.Open(resources)
 		switch {
 		case errors.Is(err, config.ErrNotSet) && len(only) == 0:
@@ -44,9 +43,6 @@ func open(only []string, resources consumers.Resources) (*opened, error) {
 		default:
 			o.consumers, o.queues = append(o.consumers, consumer), append(o.queues, family.ID)
 		}
-	}
-	if len(unmatched) > 0 {
-		return nil, exit.Usagef("--only: this version of dlqctl has no handler for %s", unmatched[0])
 	}
 	return o, o.openServices(groups, resources)
 }

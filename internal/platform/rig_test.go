@@ -25,9 +25,7 @@ type rig struct {
 
 func newRig(t testing.TB) *rig {
 	t.Helper()
-	vendors, err := sandbox.Start()
-	testenv.Must(t, err)
-	t.Cleanup(vendors.Close)
+	vendors := servetest.Start(t, sandbox.Start)
 	return &rig{Rig: servetest.New(t, vendors.Env()), vendors: vendors}
 }
 

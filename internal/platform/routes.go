@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
@@ -15,10 +14,10 @@ import (
 
 const healthTimeout = 2 * time.Second
 
-func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer, domains map[string]consumers.Route) http.Handler {
+func (s *Server) routes(run consumers.Config, metrics prometheus.Gatherer, domains map[string]consumers.Route) http.Handler {
 	routes := http.NewServeMux()
 	for pattern, route := range domains {
-		routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		routes.HandleFunc(pattern, run.Tracer.Route(pattern, run.Log, func(w http.ResponseWriter, r *http.Request) {
 			if runtime := s.runtime.Load(); runtime != nil {
 				route(runtime.Database(), w, r)
 				return
@@ -26,9 +25,15 @@ func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer, domains
 			answer(w, false, struct {
 				Error string `json:"error"`
 			}{"starting"})
-		})
+		}))
 	}
 	routes.Handle("GET /metrics", promhttp.HandlerFor(metrics, promhttp.HandlerOpts{}))
+	// For a liveness probe: a restart mends no outage of a server.
+	routes.HandleFunc("GET /livez", func(w http.ResponseWriter, _ *http.Request) {
+		answer(w, true, struct {
+			Alive bool `json:"alive"`
+		}{true})
+	})
 	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		ready := s.Ready()
 		answer(w, ready, struct {
@@ -38,13 +43,15 @@ func (s *Server) routes(pool *pgxpool.Pool, metrics prometheus.Gatherer, domains
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), healthTimeout)
 		defer cancel()
-		check := pool.Ping
+		check := run.Pool.Ping
 		if runtime := s.runtime.Load(); runtime != nil {
 			check = runtime.CheckDatabase // it does not queue behind the handlers
 		}
 		status := "ok"
 		if check(ctx) != nil {
 			status = "db_unreachable"
+		} else if s.misfit.Load() {
+			status = "schema_mismatch"
 		}
 		answer(w, status == "ok", struct {
 			Status string `json:"status"`

@@ -15,16 +15,20 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 	"github.com/dlqctl/dlqctl/internal/vendorapi"
 	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-const poolSize = 16
+const (
+	poolSize = 16
+	// How long requests that are under way get at the end.
+	lastRequests = 2 * time.Second
+)
 
 type settings struct {
 	config.Servers
@@ -49,6 +53,8 @@ func (s settings) validate() error {
 type Server struct {
 	address net.Addr
 	runtime atomic.Pointer[consumers.Runtime] // nil while it starts
+	// misfit is true while a table lacks a column that serve writes.
+	misfit atomic.Bool
 	// closers run last to first.
 	closers []func()
 	stopped chan struct{}
@@ -77,29 +83,36 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	if err := given.validate(); err != nil {
 		return err
 	}
+	log = tracing.Logger(log)
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	run := consumers.Config{Catalogue: topology.New(given.Options), Tuning: given.Tuning, Metrics: registry, Log: log}
-	if run.Address, err = broker.ParseAddress(given.RabbitMQURL); err != nil {
+	run := consumers.Config{ManagementURL: given.ManagementURL, Tuning: given.Tuning, Metrics: registry, Log: log}
+	if run.Tracer, err = tracing.New(env, log); err != nil {
 		return err
 	}
+	s.closers = append(s.closers, run.Tracer.Close)
 
-	clients, err := vendorapi.NewClients(env, run.Catalogue.Scale, log)
+	catalogue := topology.New(given.Options)
+	clients, err := vendorapi.NewClients(env, catalogue.Scale, log)
 	if err != nil {
 		return err
 	}
 	s.closers = append(s.closers, clients.Close)
-	resources := consumers.NewResources(env, run.Catalogue, clients, registry, log)
+	resources := consumers.NewResources(env, catalogue, clients, registry, log)
 	s.closers = append(s.closers, resources.Close)
 	chosen, err := open(only, resources)
 	if err != nil {
 		return err
 	}
+	clients.Expose(registry)
 	run.Consumers, run.Tasks = chosen.consumers, chosen.tasks
 	if given.Declare == "consumed" {
-		if run.Catalogue, err = run.Catalogue.Only(append([]string{topology.EventsQueue}, chosen.queues...)...); err != nil {
+		if catalogue, err = catalogue.Only(append([]string{topology.EventsQueue}, chosen.queues...)...); err != nil {
 			return err
 		}
+	}
+	if run.Places, err = catalogue.Places(env); err != nil {
+		return err
 	}
 
 	if run.Pool, err = postgres.Connect(ctx, given.DatabaseURL, poolSize); err != nil {
@@ -107,7 +120,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	}
 	s.closers = append(s.closers, run.Pool.Close)
 	// Before the slow steps, so that a probe is told "not ready" and not refused.
-	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run.Pool, registry, chosen.routes), log); err != nil {
+	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run, registry, chosen.routes), log); err != nil {
 		return err
 	}
 	applied, err := migrations.Apply(ctx, run.Pool, migrations.Console, migrations.Servicing)
@@ -116,6 +129,9 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	}
 	if len(applied) > 0 {
 		log.Info("migrated", "applied", applied)
+	}
+	if err := s.awaitColumns(ctx, run.Pool, log); err != nil {
+		return err
 	}
 	runtime, err := consumers.Start(ctx, run)
 	if err != nil {
@@ -137,7 +153,12 @@ func (s *Server) listen(address string, routes http.Handler, log *slog.Logger) e
 		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	go func() { _ = server.Serve(listener) }() // it ends only when it is closed
-	s.closers = append(s.closers, func() { _ = server.Close() })
+	s.closers = append(s.closers, func() {
+		ctx, cancel := context.WithTimeout(context.Background(), lastRequests)
+		defer cancel()
+		_ = server.Shutdown(ctx)
+		_ = server.Close()
+	})
 	log.Info("listening", "address", s.address.String())
 	return nil
 }

@@ -4,9 +4,9 @@ package sandbox
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/json"
-	"net"
+	"io"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -16,6 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/sandbox/internal/sandboxdb"
+	"github.com/dlqctl/dlqctl/internal/sandbox/standin"
 )
 
 // statuses is what each vendor says of an order that it takes.
@@ -37,46 +38,48 @@ type Fault struct {
 
 // Sandbox serves the vendors "ucdp", "flood", "hoi" and "title". Any other name panics.
 type Sandbox struct {
-	url, key string
-	server   *http.Server
-
 	mu      sync.Mutex
 	vendors map[string]*vendor
 }
 
 type vendor struct {
-	faults   []Fault
-	replaced chan struct{}
-	calls    map[string]int // by loan
-	held     int
+	*standin.Server
+	lastHeader http.Header
+	faults     []Fault
+	replaced   chan struct{}
+	calls      map[string]int // by loan
+	held       int
 }
 
-// Start listens on a free loopback port.
-func Start() (*Sandbox, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	s := &Sandbox{url: "http://" + listener.Addr().String(), key: rand.Text(), vendors: map[string]*vendor{}}
-	routes := http.NewServeMux()
+// Start listens on free loopback ports.
+func Start() (_ *Sandbox, err error) {
+	s := &Sandbox{vendors: map[string]*vendor{}}
 	for name := range statuses {
-		s.vendors[name] = &vendor{replaced: make(chan struct{}), calls: map[string]int{}}
-		routes.HandleFunc("POST /"+name+"/orders", func(w http.ResponseWriter, r *http.Request) { s.order(name, w, r) })
+		v := &vendor{replaced: make(chan struct{}), calls: map[string]int{}}
+		v.Server, err = standin.Start(strings.ToUpper(name), map[string]standin.Route{
+			"/orders": func(w http.ResponseWriter, r *http.Request) (int, any) { return s.order(name, w, r) },
+		})
+		if err != nil {
+			s.Close()
+			return nil, err
+		}
+		s.vendors[name] = v
 	}
-	s.server = &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
-	go func() { _ = s.server.Serve(listener) }()
 	return s, nil
 }
 
-// Close stops the server and drops the orders that wait.
-func (s *Sandbox) Close() { _ = s.server.Close() }
+// Close stops the servers and drops the orders that wait.
+func (s *Sandbox) Close() {
+	for _, v := range s.vendors {
+		v.Close()
+	}
+}
 
 // Env is the settings that point serve at the sandbox.
 func (s *Sandbox) Env() config.Env {
 	env := config.Env{}
-	for name := range statuses {
-		env[strings.ToUpper(name)+"_API_URL"] = s.url + "/" + name
-		env[strings.ToUpper(name)+"_API_KEY"] = s.key
+	for _, v := range s.vendors {
+		maps.Copy(env, v.Env())
 	}
 	return env
 }
@@ -109,42 +112,35 @@ func (s *Sandbox) Held(name string) int {
 	return s.vendors[name].held
 }
 
-type answer struct {
-	Status string `json:"status,omitempty"`
-	Error  string `json:"error,omitempty"`
+// LastHeader is that of a vendor's latest order.
+func (s *Sandbox) LastHeader(name string) http.Header {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.vendors[name].lastHeader
 }
 
-func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) {
-	reply := func(status int, body answer) {
-		w.Header().Set("Content-Type", "application/json")
-		w.WriteHeader(status)
-		_ = json.NewEncoder(w).Encode(body)
-	}
+func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (int, any) {
 	var fields map[string]json.RawMessage
 	var loan string
-	switch {
-	case r.Header.Get("Authorization") != "Bearer "+s.key:
-		reply(http.StatusUnauthorized, answer{Error: "unknown API key"})
-	case r.Header.Get("Idempotency-Key") == "":
-		reply(http.StatusBadRequest, answer{Error: "the Idempotency-Key header is missing"})
-	case json.NewDecoder(r.Body).Decode(&fields) != nil || json.Unmarshal(fields["loanId"], &loan) != nil || fields[name+"Data"] == nil:
-		reply(http.StatusBadRequest, answer{Error: "an order needs loanId and " + name + "Data"})
-	default:
-		fault := s.suffer(r.Context(), s.vendors[name], loan)
-		if fault.Status == 0 {
-			reply(http.StatusOK, answer{Status: statuses[name]})
-			return
-		}
-		if fault.RetryAfter != "" {
-			w.Header().Set("Retry-After", fault.RetryAfter)
-		}
-		reply(fault.Status, answer{Error: fault.Text})
+	body, err := io.ReadAll(r.Body)
+	if err != nil || json.Unmarshal(body, &fields) != nil || json.Unmarshal(fields["loanId"], &loan) != nil || fields[name+"Data"] == nil {
+		return standin.Refuse(http.StatusBadRequest, "an order needs loanId and "+name+"Data")
 	}
+	fault := s.suffer(r, s.vendors[name], loan)
+	if fault.Status == 0 {
+		return http.StatusOK, map[string]string{"status": statuses[name]}
+	}
+	if fault.RetryAfter != "" {
+		w.Header().Set("Retry-After", fault.RetryAfter)
+	}
+	return standin.Refuse(fault.Status, fault.Text)
 }
 
 // suffer counts an order, and waits as long as its fault says.
-func (s *Sandbox) suffer(ctx context.Context, v *vendor, loan string) (fault Fault) {
+func (s *Sandbox) suffer(r *http.Request, v *vendor, loan string) (fault Fault) {
+	ctx := r.Context()
 	s.mu.Lock()
+	v.lastHeader = r.Header
 	v.calls[loan]++
 	if i := slices.IndexFunc(v.faults, func(f Fault) bool { return len(f.Loans) == 0 || slices.Contains(f.Loans, loan) }); i >= 0 {
 		fault = v.faults[i]

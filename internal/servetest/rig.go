@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -16,7 +17,9 @@ import (
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/platform"
 	"github.com/dlqctl/dlqctl/internal/proxy"
+	"github.com/dlqctl/dlqctl/internal/scratch"
 	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/token"
 )
 
 // Rig is a vhost, a database, and the settings that point serve at them.
@@ -37,6 +40,7 @@ func New(t testing.TB, settings ...config.Env) *Rig {
 	r := &Rig{Env: env, T: t, Log: t.Output(), Settings: config.Env{
 		"RABBITMQ_URL": env.RabbitMQURL, "DATABASE_URL": env.DatabaseURL, "LISTEN_HOST": "127.0.0.1", "PORT": "0",
 		"DLQCTL_DECLARE": "consumed", "DLQCTL_DELAY_SCALE": "0.002", "DLQCTL_VENDOR_TIMEOUT": "2m",
+		"BLOB_URL": "file://" + t.TempDir(), token.KeyVariable: scratch.Name("a key for signing in tests only"),
 	}}
 	for _, more := range settings {
 		maps.Copy(r.Settings, more)
@@ -114,12 +118,7 @@ func (r *Rig) Expect(n int, from string, args ...any) {
 // Get returns the status and the body, as in "200 {}".
 func (r *Rig) Get(url string) string {
 	r.T.Helper()
-	response, err := http.Get(url)
-	testenv.Must(r.T, err)
-	defer func() { _ = response.Body.Close() }()
-	body, err := io.ReadAll(response.Body)
-	testenv.Must(r.T, err)
-	return fmt.Sprintf("%d %s", response.StatusCode, body)
+	return r.answer(http.Get(url)) //nolint:bodyclose // answer closes it
 }
 
 // AwaitRoute waits until the answer of a route holds a text.
@@ -132,4 +131,18 @@ func (r *Rig) AwaitRoute(server *platform.Server, path, part string) {
 func (r *Rig) AwaitProcessed(server *platform.Server, queue, status string, n int) {
 	r.T.Helper()
 	r.AwaitRoute(server, "/metrics", fmt.Sprintf("queue_messages_processed_total{queue=%q,status=%q} %d\n", queue, status, n))
+}
+
+// Process prepares the built binary with the rig's settings.
+func (r *Rig) Process(args ...string) *exec.Cmd {
+	r.T.Helper()
+	return testenv.Command(r.T, r.Variables(), args...)
+}
+
+// Variables is the rig's settings, and then others that replace them.
+func (r *Rig) Variables(others ...string) (environ []string) {
+	for name, value := range r.Settings {
+		environ = append(environ, name+"="+value)
+	}
+	return append(environ, others...)
 }

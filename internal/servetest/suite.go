@@ -24,6 +24,7 @@ var sinks = map[string]bool{topology.EventsQueue: true, "notifications.audit": t
 
 // Suite states what every consumer guarantees. It serves one queue at a time, each for a tenant of its own.
 func Suite(t *testing.T, rig *Rig, handlers []consumers.Handler, prepare Prepare) {
+	t.Helper()
 	for i, handler := range handlers {
 		t.Run(handler.Queue(), func(t *testing.T) {
 			r := &Rig{Env: &testenv.Env{Broker: rig.Broker.For(t), Database: rig.Database.For(t)}, Settings: rig.Settings, Log: t.Output(), T: t}
@@ -57,10 +58,7 @@ func (c *candidate) isolate() {
 
 // settle waits for the last attempt at a message, and reports whether it succeeded.
 func (c *candidate) settle(e envelope.Envelope) (succeeded bool) {
-	testenv.Eventually(c.T, "the message's last attempt", func() bool {
-		succeeded = c.Count("SELECT count(*) FROM processed_messages WHERE message_id = $1", e.MessageID) > 0
-		return succeeded || c.Count("SELECT count(*) FROM failures WHERE message_id = $1 AND outcome <> 'retry'", e.MessageID) > 0
-	})
+	succeeded = c.Outcome(e) == ""
 	if succeeded {
 		c.successes++
 	}
@@ -82,10 +80,11 @@ func (c *candidate) exampleSucceeds() envelope.Envelope {
 	example := c.Wrap(c.queue, c.tenant, c.example)
 	c.Send(c.queue, example)
 	if !c.settle(example) {
-		c.T.Fatal("the example failed; the log above says why")
+		c.T.Fatal("the example failed: ", c.Outcome(example))
 	}
-	// The trail audits each file that it stores, not each event.
-	if c.queue != topology.EventsQueue && c.Count("SELECT count(*) FROM audits WHERE tenant_id = $1 AND actor = $2 AND correlation_id = $3", c.tenant, c.queue, example.CorrelationID) == 0 {
+	if c.queue == topology.EventsQueue { // the trail audits each file that it stores, not each event
+		c.Await(1, "audits WHERE tenant_id = $1 AND action = 'trail.stored'", c.tenant)
+	} else if c.Count("SELECT count(*) FROM audits WHERE tenant_id = $1 AND actor = $2 AND correlation_id = $3", c.tenant, c.queue, example.CorrelationID) == 0 {
 		c.T.Error("the example wrote no audit entry")
 	}
 	if events := c.Count("SELECT count(*) FROM outbox_messages WHERE tenant_id = $1 AND causation_id = $2", c.tenant, example.MessageID); (events == 0) != sinks[c.queue] {
@@ -133,5 +132,17 @@ func (c *candidate) expectUnchanged(before map[string]string, by string) {
 		if digest != before[table] {
 			c.T.Errorf("%s changed the tenant's rows in %s", by, table)
 		}
+	}
+}
+
+// Prepare has a queue's example handled for a tenant, as the step before the one that a test is about.
+func (r *Rig) Prepare(queue, tenant string) {
+	r.T.Helper()
+	handler, _ := platform.Handler(queue)
+	_, stop := r.Serve(queue)
+	defer stop()
+	example := r.Wrap(queue, tenant, json.RawMessage(handler.Contract().Example))
+	if r.Send(queue, example); r.Outcome(example) != "" {
+		r.T.Fatalf("the example of %s failed: %s", queue, r.Outcome(example))
 	}
 }

@@ -39,7 +39,7 @@ func (l *Lines) Number() int { return l.number }
 // Next returns a line without its ending, valid until the next call, or io.EOF.
 func (l *Lines) Next() ([]byte, error) {
 	if l.scanner == nil {
-		l.scanner = bufio.NewScanner(decode(l.source))
+		l.scanner = bufio.NewScanner(Decode(l.source))
 		l.scanner.Buffer(nil, l.limit+len("\r\n"))
 		l.scanner.Split(l.split)
 	}
@@ -77,8 +77,8 @@ func (l *Lines) split(data []byte, atEOF bool) (advance int, line []byte, err er
 	return advance, data[:end], nil
 }
 
-// decode knows UTF-16 without a mark by the NUL beside its first character, which text does not otherwise have.
-func decode(source io.Reader) io.Reader {
+// Decode turns UTF-16 and UTF-32 into UTF-8. It knows UTF-16 without a mark by the NUL beside its first character, which text does not otherwise have.
+func Decode(source io.Reader) io.Reader {
 	buffered := bufio.NewReader(source)
 	start, err := buffered.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {

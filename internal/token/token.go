@@ -1,4 +1,4 @@
-// Package token signs and checks the tokens of those who call a route, and reads and answers their requests.
+// Package token signs and checks the tokens of those who call a route.
 // It imports only internal packages.
 package token
 
@@ -17,6 +17,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/httpapi"
 )
 
 // KeyVariable holds the key that signs tokens.
@@ -105,10 +106,10 @@ func (k *Keys) Sign(c Caller) (string, error) {
 	}).SignedString(k.current)
 }
 
-// Verify checks a token. Its error is a *Refusal with status 401.
+// Verify checks a token. Its error is a *httpapi.Refusal with status 401.
 func (k *Keys) Verify(text string) (Caller, error) {
 	if text == "" {
-		return Caller{}, Refusef(http.StatusUnauthorized, "token_missing", "send a token in the header `Authorization: Bearer TOKEN`")
+		return Caller{}, httpapi.Refusef(http.StatusUnauthorized, "token_missing", "send a token in the header `Authorization: Bearer TOKEN`")
 	}
 	var given claims
 	err := jwt.ErrTokenMalformed
@@ -118,13 +119,13 @@ func (k *Keys) Verify(text string) (Caller, error) {
 			jwt.WithAudience(audience), jwt.WithLeeway(clockSkew))
 	}
 	if errors.Is(err, jwt.ErrTokenExpired) {
-		return Caller{}, Refusef(http.StatusUnauthorized, "token_expired", "the token has expired; get a new one")
+		return Caller{}, httpapi.Refusef(http.StatusUnauthorized, "token_expired", "the token has expired; get a new one")
 	} else if err != nil {
-		return Caller{}, Refusef(http.StatusUnauthorized, "token_invalid", "the token is not one that this server signs; get a new one")
+		return Caller{}, httpapi.Refusef(http.StatusUnauthorized, "token_invalid", "the token is not one that this server signs; get a new one")
 	}
 	caller := Caller{Tenant: given.Tenant, User: given.Subject, Role: given.Role, Expires: given.ExpiresAt.Time}
 	if err := caller.validate(); err != nil {
-		return Caller{}, Refusef(http.StatusUnauthorized, "token_invalid", "in the token, %s", err)
+		return Caller{}, httpapi.Refusef(http.StatusUnauthorized, "token_invalid", "in the token, %s", err)
 	}
 	if len(caller.Tenant) == 36 && uuid.Validate(caller.Tenant) == nil { // as an envelope's tenant is read
 		caller.Tenant = strings.ToLower(caller.Tenant)
@@ -139,4 +140,12 @@ func (k *Keys) Authenticate(r *http.Request) (Caller, error) {
 		text = ""
 	}
 	return k.Verify(strings.TrimSpace(text))
+}
+
+// Require refuses a caller who has none of the roles.
+func (c Caller) Require(roles ...string) error {
+	if !c.Is(roles...) {
+		return httpapi.Refusef(http.StatusForbidden, "wrong_role", "this needs a token with one of the roles %s", strings.Join(roles, ", "))
+	}
+	return nil
 }

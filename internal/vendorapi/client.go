@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/tracing"
 	"github.com/dlqctl/dlqctl/internal/version"
 )
 
@@ -46,31 +47,18 @@ func (c *Client) Post(ctx context.Context, caller Caller, path string, request a
 	if err != nil {
 		return fault.Permanentf("malformed", "encode the request to the %s vendor: %w", c.name, err)
 	}
-	report, probe, err := c.breaker.admit()
-	if err != nil {
-		return err
-	}
-	verdict := errNoEvidence
-	defer func() { report(verdict) }()
-
-	answer, err := c.send(ctx, caller, path, body)
-	if err == nil {
-		err = c.interpret(answer, reply)
-	}
-	// Waves of retries and redrives hold only failing messages, and would look like an outage. A retry
-	// that is the probe still counts, or a real outage would use up its attempts with no cool-down.
-	suspect := caller.Redriven || (caller.Retried && !probe)
-	switch {
-	case err == nil || fault.Of(err).Permanent:
-		verdict = nil
-	case ctx.Err() != nil, suspect && answer.mayBeAboutTheRequest():
-	default:
-		verdict = errUnhealthy
-	}
-	return err
+	return Guard{c.breaker}.Do(ctx, caller, func() (bool, error) {
+		trace, span := tracing.Call(ctx, c.name)
+		answer, err := c.send(ctx, caller, trace, path, body)
+		if err == nil {
+			err = c.interpret(answer, reply)
+		}
+		span.End(err)
+		return answer.mayBeAboutTheRequest(), err
+	})
 }
 
-func (c *Client) send(ctx context.Context, caller Caller, path string, body []byte) (answer, error) {
+func (c *Client) send(ctx context.Context, caller Caller, trace tracing.Carried, path string, body []byte) (answer, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base.JoinPath(path).String(), bytes.NewReader(body))
@@ -82,7 +70,10 @@ func (c *Client) send(ctx context.Context, caller Caller, path string, body []by
 	request.Header.Set("User-Agent", "dlqctl/"+version.String())
 	// Two tenants may well choose the same key.
 	request.Header.Set("Idempotency-Key", url.QueryEscape(caller.TenantID)+":"+url.QueryEscape(caller.IdempotencyKey))
-	request.Header.Set("X-Correlation-Id", url.QueryEscape(caller.CorrelationID))
+	request.Header.Set(tracing.CorrelationHeader, url.QueryEscape(caller.CorrelationID))
+	for name, value := range trace.Headers() {
+		request.Header.Set(name, value)
+	}
 	if c.key != "" {
 		request.Header.Set("Authorization", "Bearer "+c.key)
 	}

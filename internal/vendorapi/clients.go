@@ -12,6 +12,8 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/exit"
 )
@@ -29,6 +31,7 @@ type Clients struct {
 	http     *http.Client
 	log      *slog.Logger
 	byName   map[string]*Client
+	breakers []*breaker
 }
 
 // NewClients reads the settings that all vendors share. Scale adjusts the breakers' cool-down.
@@ -73,9 +76,24 @@ func (cs *Clients) Get(name string) (*Client, error) {
 	}
 	cs.byName[name] = &Client{
 		name: name, variable: variable, base: base, key: key, http: cs.http, timeout: cs.settings.Timeout,
-		breaker: newBreaker(name, cs.settings, cs.log),
+		breaker: cs.newBreaker(name),
 	}
 	return cs.byName[name], nil
+}
+
+func (cs *Clients) newBreaker(name string) *breaker {
+	cs.breakers = append(cs.breakers, newBreaker(name, cs.settings, cs.log))
+	return cs.breakers[len(cs.breakers)-1]
+}
+
+// Expose registers the state of each breaker. Call it once all are made.
+func (cs *Clients) Expose(metrics prometheus.Registerer) {
+	for _, b := range cs.breakers {
+		metrics.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "vendor_breaker_state", Help: "0 while a breaker is closed, 1 while it lets a probe through, 2 while it is open.",
+			ConstLabels: prometheus.Labels{"vendor": b.name},
+		}, func() float64 { return float64(b.circuit.State()) }))
+	}
 }
 
 // Close drops idle connections.

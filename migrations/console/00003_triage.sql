@@ -12,6 +12,8 @@ CREATE TABLE triage_queues (
     scan_depth    integer NOT NULL DEFAULT 0,
     scan_seen     integer NOT NULL DEFAULT 0,
     scan_complete boolean NOT NULL DEFAULT false,
+    -- Its messages in the state collected. A trigger counts them, since every scrape and screen asks.
+    in_custody    integer NOT NULL DEFAULT 0,
     UNIQUE (cluster, vhost, name)
 );
 
@@ -73,6 +75,33 @@ CREATE INDEX triage_messages_by_attempts ON triage_messages (queue_id, attempts,
 CREATE INDEX triage_messages_by_state ON triage_messages (queue_id, state, position);
 CREATE INDEX triage_messages_by_correlation ON triage_messages (correlation_id) WHERE correlation_id <> '';
 CREATE INDEX triage_messages_by_previous ON triage_messages (previous_id) WHERE previous_id <> '';
+
+-- +goose StatementBegin
+CREATE FUNCTION triage_count_custody() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
+BEGIN
+    IF TG_OP <> 'DELETE' THEN
+        UPDATE triage_queues q SET in_custody = q.in_custody + c.n
+        FROM (SELECT queue_id, count(*) AS n FROM after WHERE state = 'collected' GROUP BY 1) c WHERE q.id = c.queue_id;
+    END IF;
+    IF TG_OP <> 'INSERT' THEN
+        UPDATE triage_queues q SET in_custody = q.in_custody - c.n
+        FROM (SELECT queue_id, count(*) AS n FROM before WHERE state = 'collected' GROUP BY 1) c WHERE q.id = c.queue_id;
+    END IF;
+    RETURN NULL;
+END $$;
+-- +goose StatementEnd
+REVOKE ALL ON FUNCTION triage_count_custody() FROM PUBLIC;
+-- +goose StatementBegin
+DO $$ BEGIN
+    EXECUTE format('ALTER FUNCTION triage_count_custody() SET search_path = %I, pg_temp', current_schema());
+END $$;
+-- +goose StatementEnd
+CREATE TRIGGER count_added AFTER INSERT ON triage_messages REFERENCING NEW TABLE AS after
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
+CREATE TRIGGER count_moved AFTER UPDATE ON triage_messages REFERENCING OLD TABLE AS before NEW TABLE AS after
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
+CREATE TRIGGER count_removed AFTER DELETE ON triage_messages REFERENCING OLD TABLE AS before
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
 
 -- Apart from the messages, so that annotating never waits for an action that moves them.
 CREATE TABLE triage_decisions (

@@ -23,3 +23,14 @@ END $$;
 -- +goose StatementEnd
 
 GRANT SELECT, INSERT ON audits TO dlqctl_tenant;
+
+-- Binds handlers to their tenant's rows of a table, and grants them some rights on it. Other roles need rights of their own.
+-- +goose StatementBegin
+CREATE PROCEDURE share_by_tenant(shared regclass, rights text) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('ALTER TABLE %s ENABLE ROW LEVEL SECURITY', shared);
+    EXECUTE format($p$CREATE POLICY own_tenant ON %s
+        USING (current_user <> 'dlqctl_tenant' OR tenant_id = nullif(current_setting('dlqctl.tenant', true), ''))$p$, shared);
+    EXECUTE format('GRANT %s ON %s TO dlqctl_tenant', rights, shared);
+END $$;
+-- +goose StatementEnd

@@ -23,10 +23,13 @@ CREATE TABLE outbox_messages (
     payload         jsonb NOT NULL,
     exchange        text  NOT NULL, -- without the catalogue's prefix
     routing_key     text  NOT NULL,
+    queue_group     text  NOT NULL DEFAULT '', -- of the queues that take it, which decides the vhost
     idempotency_key text  NOT NULL DEFAULT '',
     correlation_id  text  NOT NULL DEFAULT '',
     causation_id    text  NOT NULL DEFAULT '',
     trace_id        text  NOT NULL DEFAULT '',
+    traceparent     text  NOT NULL DEFAULT '',
+    tracestate      text  NOT NULL DEFAULT '',
     version         text  NOT NULL DEFAULT '', -- of the dlqctl that wrote it
     created_at      timestamptz NOT NULL DEFAULT clock_timestamp(),
     next_retry_at   timestamptz NOT NULL DEFAULT clock_timestamp(),
@@ -36,12 +39,9 @@ CREATE TABLE outbox_messages (
 );
 CREATE INDEX outbox_messages_due ON outbox_messages (next_retry_at) WHERE published_at IS NULL;
 
--- These policies bind handlers only: the dispatcher and triage read across tenants.
-ALTER TABLE processed_messages ENABLE ROW LEVEL SECURITY;
-CREATE POLICY own_tenant ON processed_messages
-    USING (current_user <> 'dlqctl_tenant' OR tenant_id = nullif(current_setting('dlqctl.tenant', true), ''));
-ALTER TABLE outbox_messages ENABLE ROW LEVEL SECURITY;
-CREATE POLICY own_tenant ON outbox_messages
-    USING (current_user <> 'dlqctl_tenant' OR tenant_id = nullif(current_setting('dlqctl.tenant', true), ''));
+CALL share_by_tenant('processed_messages', 'SELECT, INSERT');
+CALL share_by_tenant('outbox_messages', 'SELECT, INSERT');
 
-GRANT SELECT, INSERT ON processed_messages, outbox_messages TO dlqctl_tenant;
+-- For pruning. These cost a writer next to nothing.
+CREATE INDEX processed_messages_by_time ON processed_messages USING brin (processed_at) WITH (autosummarize = on);
+CREATE INDEX outbox_messages_by_time ON outbox_messages USING brin (created_at) WITH (autosummarize = on);

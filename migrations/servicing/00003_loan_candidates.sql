@@ -13,6 +13,4 @@ CREATE TABLE loan_candidates (
     PRIMARY KEY (tenant_id, id)
 );
 
-ALTER TABLE loan_candidates ENABLE ROW LEVEL SECURITY;
-CREATE POLICY own_tenant ON loan_candidates USING (tenant_id = nullif(current_setting('dlqctl.tenant', true), ''));
-GRANT SELECT, INSERT, UPDATE ON loan_candidates TO dlqctl_tenant;
+CALL share_by_tenant('loan_candidates', 'SELECT, INSERT, UPDATE');

@@ -24,6 +24,7 @@ CREATE TABLE loan_conflicts (
     candidates  jsonb NOT NULL DEFAULT '[]', -- each value, with its source
     created_at  timestamptz NOT NULL DEFAULT now(),
     resolved_at timestamptz,
+    overruled   boolean NOT NULL DEFAULT false, -- someone said that the tape is right, so it stays resolved
     PRIMARY KEY (tenant_id, loan_id, field, fingerprint),
     FOREIGN KEY (tenant_id, loan_id) REFERENCES loan_candidates
 );
@@ -52,7 +53,6 @@ CREATE TABLE loans (
     investor_priority text    NOT NULL, -- the highest among its investors, or empty if it has none
     instalments_paid  integer NOT NULL DEFAULT 0,
     late_fees_through integer NOT NULL DEFAULT 0, -- the last instalment that was charged one
-    accrued_through   date,
     aged_on           date,
     days_past_due     integer NOT NULL DEFAULT 0,
     boarded_at        timestamptz NOT NULL DEFAULT now(),
@@ -163,21 +163,16 @@ CREATE TRIGGER only_by_entries BEFORE INSERT OR UPDATE OR DELETE OR TRUNCATE ON 
     FOR EACH STATEMENT WHEN (pg_trigger_depth() = 0) EXECUTE FUNCTION ledger_refuse_change();
 
 -- +goose StatementBegin
-DO $$
-DECLARE
-    name text;
-BEGIN
+DO $$ BEGIN
     EXECUTE format('ALTER FUNCTION ledger_add_up() SET search_path = %I, pg_temp', current_schema());
-    FOREACH name IN ARRAY ARRAY['loan_conflicts', 'loans', 'loan_schedules', 'loan_investors', 'ledger_entries', 'ledger_balances'] LOOP
-        EXECUTE format('ALTER TABLE %I ENABLE ROW LEVEL SECURITY', name);
-        EXECUTE format($p$CREATE POLICY own_tenant ON %I USING (tenant_id = nullif(current_setting('dlqctl.tenant', true), ''))$p$, name);
-    END LOOP;
 END $$;
 -- +goose StatementEnd
-
 REVOKE ALL ON FUNCTION ledger_add_up() FROM PUBLIC;
-GRANT SELECT, INSERT, UPDATE ON loan_conflicts TO dlqctl_tenant;
-GRANT SELECT, INSERT ON loans, loan_schedules, loan_investors, ledger_entries TO dlqctl_tenant;
-GRANT UPDATE (status, escrow_minor, new_escrow_minor, new_escrow_from, instalments_paid, late_fees_through, accrued_through,
-    aged_on, days_past_due) ON loans TO dlqctl_tenant;
-GRANT SELECT ON ledger_balances TO dlqctl_tenant;
+
+CALL share_by_tenant('loan_conflicts', 'SELECT, INSERT, UPDATE');
+CALL share_by_tenant('loans', 'SELECT, INSERT,
+    UPDATE (status, investor_priority, escrow_minor, new_escrow_minor, new_escrow_from, instalments_paid, late_fees_through, aged_on, days_past_due)');
+CALL share_by_tenant('loan_schedules', 'SELECT, INSERT');
+CALL share_by_tenant('loan_investors', 'SELECT, INSERT');
+CALL share_by_tenant('ledger_entries', 'SELECT, INSERT');
+CALL share_by_tenant('ledger_balances', 'SELECT');

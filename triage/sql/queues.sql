@@ -8,8 +8,7 @@ SELECT * FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3;
 INSERT INTO triage_queues (cluster, vhost, name) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING;
 
 -- name: KnownQueues :many
-SELECT q.id, q.name,
-    (SELECT count(*) FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')::integer AS in_custody,
+SELECT q.id, q.name, q.in_custody,
     coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.state IN ('waiting', 'collected')),
         '0001-01-01Z')::timestamptz AS oldest
 FROM triage_queues q
@@ -36,6 +35,5 @@ WHERE id = @id RETURNING now()::timestamptz;
 
 -- name: OtherClustersWithCustody :many
 SELECT DISTINCT q.cluster FROM triage_queues q
-WHERE q.cluster <> @cluster AND q.vhost = @vhost
-  AND EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')
+WHERE q.cluster <> @cluster AND q.vhost = @vhost AND q.in_custody > 0
 ORDER BY q.cluster;

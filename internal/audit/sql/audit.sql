@@ -29,3 +29,8 @@ FROM audits
 WHERE (chain, position) > (@after_chain::integer, @after_position::bigint)
 ORDER BY chain, position
 LIMIT 5000;
+
+-- name: HashesAt :many
+SELECT a.chain, a.record_hash
+FROM (SELECT unnest(@chains::integer[]) AS chain, unnest(@positions::bigint[]) AS position) AS wanted
+JOIN audits AS a ON a.chain = wanted.chain AND a.position = wanted.position;

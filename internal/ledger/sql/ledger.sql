@@ -38,3 +38,9 @@ SELECT e.tenant_id, 'reversal:' || e.posting_key, e.loan_id, 'reversal', e.effec
 FROM ledger_entries AS e
 WHERE e.tenant_id = @tenant_id AND e.posting_key = @posting_key
 ON CONFLICT DO NOTHING;
+
+-- name: ReadEntry :one
+SELECT * FROM ledger_entries WHERE tenant_id = @tenant_id AND posting_key = @posting_key;
+
+-- name: Investors :many
+SELECT investor_id, share_ppm FROM loan_investors WHERE tenant_id = @tenant_id AND loan_id = @loan_id ORDER BY investor_id COLLATE "C";

@@ -1,18 +1,16 @@
 // Package smsbox stands in for the SMS provider, over HTTP on loopback, and delivers to nobody.
-// It imports only internal/config.
+// It imports only internal packages.
 package smsbox
 
 import (
 	"crypto/rand"
 	"encoding/json"
-	"net"
 	"net/http"
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
-	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/sandbox/standin"
 )
 
 // A demo may run for hours.
@@ -35,8 +33,7 @@ type Text struct {
 
 // Server is a running stand-in.
 type Server struct {
-	url, key string
-	server   *http.Server
+	*standin.Server
 
 	mu     sync.Mutex
 	faults []Fault
@@ -44,29 +41,11 @@ type Server struct {
 }
 
 // Start listens on a free loopback port.
-func Start() (*Server, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, err
-	}
-	s := &Server{url: "http://" + listener.Addr().String(), key: rand.Text()}
-	routes := http.NewServeMux()
-	routes.HandleFunc("POST /messages", func(w http.ResponseWriter, r *http.Request) {
-		status, body := s.take(r)
-		w.Header().Set("Content-Type", "application/json")
-		w.WriteHeader(status)
-		_ = json.NewEncoder(w).Encode(body)
-	})
-	s.server = &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
-	go func() { _ = s.server.Serve(listener) }()
-	return s, nil
+func Start() (s *Server, err error) {
+	s = &Server{}
+	s.Server, err = standin.Start("SMS", map[string]standin.Route{"/messages": s.take})
+	return s, err
 }
-
-// Close stops the server.
-func (s *Server) Close() { _ = s.server.Close() }
-
-// Env is the settings that point serve at the server.
-func (s *Server) Env() config.Env { return config.Env{"SMS_API_URL": s.url, "SMS_API_KEY": s.key} }
 
 // SetFaults replaces the faults; with none, the provider recovers.
 func (s *Server) SetFaults(faults ...Fault) {
@@ -83,25 +62,19 @@ func (s *Server) To(number string) []Text {
 }
 
 type answer struct {
-	ID    string `json:"id,omitempty"`
-	Error string `json:"error,omitempty"`
+	ID string `json:"id"`
 }
 
-func (s *Server) take(r *http.Request) (status int, body answer) {
+func (s *Server) take(_ http.ResponseWriter, r *http.Request) (int, any) {
 	text := Text{id: rand.Text(), key: r.Header.Get("Idempotency-Key")}
-	switch {
-	case r.Header.Get("Authorization") != "Bearer "+s.key:
-		return http.StatusUnauthorized, answer{Error: "unknown API key"}
-	case text.key == "":
-		return http.StatusBadRequest, answer{Error: "the Idempotency-Key header is missing"}
-	case json.NewDecoder(r.Body).Decode(&text) != nil || !strings.HasPrefix(text.To, "+") || text.Text == "":
-		return http.StatusBadRequest, answer{Error: "a message needs to, in the form +15555550100, and text"}
+	if json.NewDecoder(r.Body).Decode(&text) != nil || !strings.HasPrefix(text.To, "+") || text.Text == "" {
+		return standin.Refuse(http.StatusBadRequest, "a message needs to, in the form +15555550100, and text")
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, fault := range s.faults {
 		if len(fault.Numbers) == 0 || slices.Contains(fault.Numbers, text.To) {
-			return fault.Status, answer{Error: fault.Text}
+			return standin.Refuse(fault.Status, fault.Text)
 		}
 	}
 	if i := slices.IndexFunc(s.kept, func(t Text) bool { return t.key == text.key }); i >= 0 {

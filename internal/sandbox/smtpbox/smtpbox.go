@@ -50,7 +50,6 @@ type Server struct {
 	faults   []Fault
 	kept     []Mail
 	accepted int
-	onAccept func()
 }
 
 // Start listens on a free loopback port, with a new certificate and password.
@@ -93,10 +92,10 @@ func (s *Server) Close() {
 
 // Env is the settings that point serve at the server.
 func (s *Server) Env() config.Env {
-	host, port, _ := net.SplitHostPort(s.listener.Addr().String())
-	env := config.Env{"SMTP_HOST": host, "SMTP_PORT": port, "SMTP_TLS": s.mode, "SMTP_FROM": "Example Servicing <servicing@example.com>"}
-	if s.mode != "none" {
-		env["SMTP_USERNAME"], env["SMTP_PASSWORD"], env["SMTP_CA"] = username, s.password, s.cert
+	address := s.listener.Addr().String()
+	env := config.Env{"SMTP_URL": "smtp://" + address + "?tls=none", "SMTP_FROM": "Example Servicing <servicing@example.com>"}
+	if scheme, secure := map[string]string{"starttls": "smtp", "implicit": "smtps"}[s.mode]; secure {
+		env["SMTP_URL"], env["SMTP_CA"] = scheme+"://"+username+":"+s.password+"@"+address, s.cert
 	}
 	return env
 }
@@ -106,13 +105,6 @@ func (s *Server) SetFaults(faults ...Fault) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.faults = faults
-}
-
-// OnAccept runs a function after each e-mail is kept, and before its sender is told so.
-func (s *Server) OnAccept(run func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.onAccept = run
 }
 
 // Accepted counts all the e-mails that were accepted.
@@ -133,7 +125,9 @@ func (s *Server) refusal(afterData bool, recipients ...string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, fault := range s.faults {
-		covered := func(address string) bool { return len(fault.Recipients) == 0 || slices.Contains(fault.Recipients, address) }
+		covered := func(address string) bool {
+			return len(fault.Recipients) == 0 || slices.Contains(fault.Recipients, address)
+		}
 		if fault.AfterData == afterData && slices.ContainsFunc(recipients, covered) {
 			return &smtp.SMTPError{Code: fault.Code, Message: fault.Text}
 		}
@@ -143,10 +137,6 @@ func (s *Server) refusal(afterData bool, recipients ...string) error {
 
 func (s *Server) keep(mail Mail) {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.kept, s.accepted = append(s.kept[max(0, len(s.kept)+1-maxKept):], mail), s.accepted+1
-	run := s.onAccept
-	s.mu.Unlock()
-	if run != nil {
-		run()
-	}
 }

@@ -64,6 +64,7 @@ type TriageQueue struct {
 	ScanDepth    int
 	ScanSeen     int
 	ScanComplete bool
+	InCustody    int
 }
 
 type TriageUnacked struct {

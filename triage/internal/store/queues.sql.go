@@ -31,7 +31,7 @@ func (q *Queries) CanAct(ctx context.Context) (bool, error) {
 }
 
 const findQueue = `-- name: FindQueue :one
-SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3
+SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, in_custody FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3
 `
 
 func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, name string) (TriageQueue, error) {
@@ -48,13 +48,13 @@ func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, n
 		&i.ScanDepth,
 		&i.ScanSeen,
 		&i.ScanComplete,
+		&i.InCustody,
 	)
 	return i, err
 }
 
 const knownQueues = `-- name: KnownQueues :many
-SELECT q.id, q.name,
-    (SELECT count(*) FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')::integer AS in_custody,
+SELECT q.id, q.name, q.in_custody,
     coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.state IN ('waiting', 'collected')),
         '0001-01-01Z')::timestamptz AS oldest
 FROM triage_queues q
@@ -96,8 +96,7 @@ func (q *Queries) KnownQueues(ctx context.Context, cluster string, vhost string,
 
 const otherClustersWithCustody = `-- name: OtherClustersWithCustody :many
 SELECT DISTINCT q.cluster FROM triage_queues q
-WHERE q.cluster <> $1 AND q.vhost = $2
-  AND EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND m.state = 'collected')
+WHERE q.cluster <> $1 AND q.vhost = $2 AND q.in_custody > 0
 ORDER BY q.cluster
 `
 

@@ -46,6 +46,42 @@ func (q *Queries) AppendEntry(ctx context.Context, arg AppendEntryParams) error 
 	return err
 }
 
+const hashesAt = `-- name: HashesAt :many
+SELECT a.chain, a.record_hash
+FROM (SELECT unnest($1::integer[]) AS chain, unnest($2::bigint[]) AS position) AS wanted
+JOIN audits AS a ON a.chain = wanted.chain AND a.position = wanted.position
+`
+
+type HashesAtParams struct {
+	Chains    []int32
+	Positions []int64
+}
+
+type HashesAtRow struct {
+	Chain      int32
+	RecordHash []byte
+}
+
+func (q *Queries) HashesAt(ctx context.Context, arg HashesAtParams) ([]HashesAtRow, error) {
+	rows, err := q.db.Query(ctx, hashesAt, arg.Chains, arg.Positions)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []HashesAtRow
+	for rows.Next() {
+		var i HashesAtRow
+		if err := rows.Scan(&i.Chain, &i.RecordHash); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const heads = `-- name: Heads :many
 SELECT chain, length, record_hash FROM audit_heads ORDER BY chain
 `

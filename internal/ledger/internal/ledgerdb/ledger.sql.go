@@ -87,6 +87,40 @@ func (q *Queries) AddLoan(ctx context.Context, arg AddLoanParams) (int64, error)
 	return result.RowsAffected(), nil
 }
 
+const investors = `-- name: Investors :many
+SELECT investor_id, share_ppm FROM loan_investors WHERE tenant_id = $1 AND loan_id = $2 ORDER BY investor_id COLLATE "C"
+`
+
+type InvestorsParams struct {
+	TenantID string
+	LoanID   string
+}
+
+type InvestorsRow struct {
+	InvestorID string
+	SharePpm   int64
+}
+
+func (q *Queries) Investors(ctx context.Context, arg InvestorsParams) ([]InvestorsRow, error) {
+	rows, err := q.db.Query(ctx, investors, arg.TenantID, arg.LoanID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []InvestorsRow
+	for rows.Next() {
+		var i InvestorsRow
+		if err := rows.Scan(&i.InvestorID, &i.SharePpm); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const lockLoan = `-- name: LockLoan :exec
 SELECT FROM loans WHERE tenant_id = $1 AND id = $2 FOR NO KEY UPDATE
 `
@@ -151,6 +185,43 @@ func (q *Queries) Post(ctx context.Context, arg PostParams) error {
 		arg.ServicingIncome,
 	)
 	return err
+}
+
+const readEntry = `-- name: ReadEntry :one
+SELECT tenant_id, posting_key, loan_id, kind, effective_on, reverses, cash, principal, interest_receivable, fees_receivable, escrow, escrow_reserved, suspense, refund_payable, investor_payable, funding, interest_income, fee_income, servicing_income, posted_at FROM ledger_entries WHERE tenant_id = $1 AND posting_key = $2
+`
+
+type ReadEntryParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+func (q *Queries) ReadEntry(ctx context.Context, arg ReadEntryParams) (LedgerEntry, error) {
+	row := q.db.QueryRow(ctx, readEntry, arg.TenantID, arg.PostingKey)
+	var i LedgerEntry
+	err := row.Scan(
+		&i.TenantID,
+		&i.PostingKey,
+		&i.LoanID,
+		&i.Kind,
+		&i.EffectiveOn,
+		&i.Reverses,
+		&i.Cash,
+		&i.Principal,
+		&i.InterestReceivable,
+		&i.FeesReceivable,
+		&i.Escrow,
+		&i.EscrowReserved,
+		&i.Suspense,
+		&i.RefundPayable,
+		&i.InvestorPayable,
+		&i.Funding,
+		&i.InterestIncome,
+		&i.FeeIncome,
+		&i.ServicingIncome,
+		&i.PostedAt,
+	)
+	return i, err
 }
 
 const readLoan = `-- name: ReadLoan :one

@@ -3,3 +3,32 @@
 //   sqlc v1.31.1
 
 package ledgerdb
+
+import (
+	"time"
+
+	"github.com/jackc/pgx/v5/pgtype"
+)
+
+type LedgerEntry struct {
+	TenantID           string
+	PostingKey         string
+	LoanID             string
+	Kind               string
+	EffectiveOn        time.Time
+	Reverses           pgtype.Text
+	Cash               int64
+	Principal          int64
+	InterestReceivable int64
+	FeesReceivable     int64
+	Escrow             int64
+	EscrowReserved     int64
+	Suspense           int64
+	RefundPayable      int64
+	InvestorPayable    int64
+	Funding            int64
+	InterestIncome     int64
+	FeeIncome          int64
+	ServicingIncome    int64
+	PostedAt           pgtype.Timestamptz
+}

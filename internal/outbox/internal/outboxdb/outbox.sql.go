@@ -14,12 +14,13 @@ import (
 
 const add = `-- name: Add :exec
 INSERT INTO outbox_messages (
-    id, tenant_id, aggregate_type, aggregate_id, event_type, schema, payload, exchange, routing_key,
-    idempotency_key, correlation_id, causation_id, trace_id, version, next_retry_at
+    id, tenant_id, aggregate_type, aggregate_id, event_type, schema, payload, exchange, routing_key, queue_group,
+    idempotency_key, correlation_id, causation_id, trace_id, traceparent, tracestate, version, next_retry_at
 ) VALUES (
     $1, $2, $3, $4, $5, $6,
-    $7::jsonb || jsonb_build_object('event_id', $1::uuid), $8, $9,
-    $10, $11, $12, $13, $14, greatest(clock_timestamp(), $15::timestamptz)
+    $7::jsonb || jsonb_build_object('event_id', $1::uuid), $8, $9, $10,
+    $11, $12, $13, $14, $15, $16, $17,
+    greatest(clock_timestamp(), $18::timestamptz)
 ) ON CONFLICT (id) DO NOTHING
 `
 
@@ -33,10 +34,13 @@ type AddParams struct {
 	Payload        []byte
 	Exchange       string
 	RoutingKey     string
+	QueueGroup     string
 	IdempotencyKey string
 	CorrelationID  string
 	CausationID    string
 	TraceID        string
+	Traceparent    string
+	Tracestate     string
 	Version        string
 	NotBefore      time.Time
 }
@@ -52,10 +56,13 @@ func (q *Queries) Add(ctx context.Context, arg AddParams) error {
 		arg.Payload,
 		arg.Exchange,
 		arg.RoutingKey,
+		arg.QueueGroup,
 		arg.IdempotencyKey,
 		arg.CorrelationID,
 		arg.CausationID,
 		arg.TraceID,
+		arg.Traceparent,
+		arg.Tracestate,
 		arg.Version,
 		arg.NotBefore,
 	)
@@ -64,13 +71,22 @@ func (q *Queries) Add(ctx context.Context, arg AddParams) error {
 
 const claimDue = `-- name: ClaimDue :many
 SELECT id, tenant_id, event_type, schema, payload, exchange, routing_key, idempotency_key, correlation_id,
-       causation_id, trace_id, created_at
+       causation_id, trace_id, traceparent, tracestate, created_at,
+       -- A message that was scheduled has waited only since it became due.
+       extract(epoch FROM now() - CASE attempt_count WHEN 0 THEN next_retry_at ELSE created_at END)::float8 AS waited_seconds
 FROM outbox_messages
 WHERE published_at IS NULL AND next_retry_at <= now()
+  AND (cardinality($1::text[]) = 0 OR queue_group = ANY($1::text[])) AND queue_group <> ALL($2::text[])
 ORDER BY next_retry_at
-LIMIT $1
+LIMIT $3
 FOR UPDATE SKIP LOCKED
 `
+
+type ClaimDueParams struct {
+	Groups    []string
+	Elsewhere []string
+	BatchSize int32
+}
 
 type ClaimDueRow struct {
 	ID             uuid.UUID
@@ -84,11 +100,14 @@ type ClaimDueRow struct {
 	CorrelationID  string
 	CausationID    string
 	TraceID        string
+	Traceparent    string
+	Tracestate     string
 	CreatedAt      time.Time
+	WaitedSeconds  float64
 }
 
-func (q *Queries) ClaimDue(ctx context.Context, batchSize int32) ([]ClaimDueRow, error) {
-	rows, err := q.db.Query(ctx, claimDue, batchSize)
+func (q *Queries) ClaimDue(ctx context.Context, arg ClaimDueParams) ([]ClaimDueRow, error) {
+	rows, err := q.db.Query(ctx, claimDue, arg.Groups, arg.Elsewhere, arg.BatchSize)
 	if err != nil {
 		return nil, err
 	}
@@ -108,7 +127,10 @@ func (q *Queries) ClaimDue(ctx context.Context, batchSize int32) ([]ClaimDueRow,
 			&i.CorrelationID,
 			&i.CausationID,
 			&i.TraceID,
+			&i.Traceparent,
+			&i.Tracestate,
 			&i.CreatedAt,
+			&i.WaitedSeconds,
 		); err != nil {
 			return nil, err
 		}

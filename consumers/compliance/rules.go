@@ -1,0 +1,64 @@
+package compliance
+
+import (
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/consumers/compliance/internal/compliancedb"
+	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/notice"
+)
+
+const (
+	largeAboveMinor     = 10_000_00
+	repeats, windowDays = 3, 7
+)
+
+// fact is a report, with what else the rules need.
+type fact struct {
+	notice.Compliance
+	on time.Time
+	// near is the loan's payments of notice.ReportFromMinor or more that can share a window with this one, itself included.
+	near         []compliancedb.PaymentsRow
+	hasInvestors bool
+}
+
+type finding struct {
+	Rule     string   `json:"rule"`
+	Evidence []string `json:"evidence"`
+}
+
+func (f fact) findings() (found []finding) {
+	add := func(holds bool, rule string, evidence ...string) {
+		if holds {
+			found = append(found, finding{rule, evidence})
+		}
+	}
+	add(f.Type == notice.TypePayment && f.AmountMinor > largeAboveMinor, "large_payment", f.Reference)
+	run := f.repeated()
+	add(slices.Contains(run, f.Reference), "repeated_payments", run...)
+	add(f.Type == notice.TypeLatePayment && (f.hasInvestors || len(f.InvestorIDs) > 0), "late_on_investor_loan", f.Reference)
+	add(f.Type == notice.TypeLoanModified, "loan_modified", f.Reference)
+	return found
+}
+
+// repeated lists the payments of every seven days that have enough of them. Reports may come in any order.
+func (f fact) repeated() (references []string) {
+	for offset := range windowDays {
+		var within []string
+		for _, p := range f.near {
+			if day := ledger.DaysBetween(f.on, p.OccurredOn) + offset; day >= 0 && day < windowDays {
+				within = append(within, p.Reference)
+			}
+		}
+		if within = distinct(within); len(within) >= repeats {
+			references = append(references, within...)
+		}
+	}
+	return distinct(references)
+}
+
+func distinct(references []string) []string {
+	slices.Sort(references)
+	return slices.Compact(references)
+}

@@ -1,0 +1,168 @@
+package crm
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/consumers/crm/internal/crmdb"
+	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
+	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/httpapi"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/tracing"
+)
+
+// The attachments in base64, and room for the rest.
+const maxRequestBytes, maxContactBytes = 7 << 20, 64 << 10
+
+type routes struct {
+	policy   policy
+	requests prometheus.Counter
+}
+
+func openRoutes(resources consumers.Resources) (consumers.Parts, error) {
+	rules, err := config.Parse[policy](resources.Env)
+	if err != nil {
+		return consumers.Parts{}, err
+	}
+	r := routes{rules, promauto.With(resources.Metrics).NewCounter(prometheus.CounterOpts{
+		Name: "crm_email_requests_total", Help: "E-mails that the route has accepted.",
+	})}
+	return servicing.Routes(resources, map[string]func(servicing.Call) error{
+		"POST /api/crm/loans/{id}/send-email": audited("CRM.EMAIL.REFUSED", r.sendEmail),
+		"PATCH /api/crm/loans/{id}/contact":   audited("CRM.CONTACT.REFUSED", changeContact),
+		"GET /api/crm/loans/{id}/contact":     audited("CRM.READ.REFUSED", showContact),
+		"GET /api/crm/loans/{id}/emails":      audited("CRM.READ.REFUSED", listEmails),
+	})
+}
+
+func loanOf(c servicing.Call) string { return safetext.Cut(postgres.Text(c.R.PathValue("id")), 255) }
+
+// audited records each refusal of a known caller before it is answered.
+func audited(action string, serve func(servicing.Call) error) func(servicing.Call) error {
+	return func(c servicing.Call) error {
+		err := serve(c)
+		refusal := (*httpapi.Refusal)(nil)
+		if !errors.As(err, &refusal) {
+			return err
+		}
+		entry := loanEntry(action, loanOf(c), map[string]string{"error": refusal.Code, "role": c.Caller.Role})
+		entry.Reason = redact.Text(refusal.Message)
+		return cmp.Or(c.As(func(ctx context.Context, tx *consumers.Tx) error { return tx.Audit(ctx, entry) }), err)
+	}
+}
+
+func requireAssigned(caller token.Caller, contact crmdb.BorrowerContact) error {
+	if contact.Owner != caller.User {
+		return httpapi.Refusef(http.StatusForbidden, "not_assigned", "this loan is not assigned to you; an admin can make you its owner")
+	}
+	return nil
+}
+
+func invalid(err error) error {
+	return httpapi.Refusef(http.StatusUnprocessableEntity, "invalid", "%s", err)
+}
+
+func (r routes) sendEmail(c servicing.Call) error {
+	if err := c.Caller.Require(token.Admin, token.Agent); err != nil {
+		return err
+	}
+	asked := request{LoanID: loanOf(c), UserID: c.Caller.User, email: email{Variables: map[string]value{}, Attachments: []attachment{}}}
+	if err := httpapi.ReadJSON(c.W, c.R, maxRequestBytes, &asked.email); err != nil {
+		return err
+	}
+	if err := asked.check(); err != nil {
+		return invalid(err)
+	}
+	id, err := uuid.NewV7()
+	if err != nil {
+		return err
+	}
+	accepted := struct {
+		EventID       uuid.UUID `json:"event_id"`
+		CorrelationID string    `json:"correlation_id"`
+	}{id, tracing.Correlation(c.R.Context())}
+	asked.CorrelationID = accepted.CorrelationID
+	event := asked.event(requestedEvent, asked)
+	event.ID, event.Exchange = id, "notifications.topic"
+	if key := c.R.Header.Get("Idempotency-Key"); key != "" { // so that a caller who got no answer can ask again
+		event.IdempotencyKey = fmt.Sprintf("%x", sha256.Sum256([]byte(c.Caller.User+"\x00"+key)))
+	}
+	err = c.As(func(ctx context.Context, tx *consumers.Tx) error {
+		contact, err := findContact(ctx, tx, asked.LoanID)
+		if err != nil {
+			return err
+		}
+		if err := cmp.Or(requireAssigned(c.Caller, contact), r.policy.allow(ctx, tx, contact, asked.email)); err != nil {
+			return err
+		}
+		return servicing.Record(ctx, tx, loanEntry("CRM.EMAIL.REQUESTED", asked.LoanID, struct {
+			EventID     uuid.UUID `json:"event_id"`
+			TemplateID  string    `json:"template_id"`
+			Recipients  int       `json:"recipients"`
+			Attachments int       `json:"attachments"`
+		}{id, asked.TemplateID, len(asked.To) + len(asked.Cc) + len(asked.Bcc), len(asked.Attachments)}), event)
+	})
+	if err == nil {
+		r.requests.Inc()
+		httpapi.Answer(c.W, http.StatusAccepted, accepted)
+	}
+	return err
+}
+
+// reading answers with what a query finds about a loan that the caller may see.
+func reading(c servicing.Call, find func(context.Context, *consumers.Tx, crmdb.BorrowerContact) (any, error)) error {
+	if err := c.Caller.Require(token.Admin, token.Agent); err != nil {
+		return err
+	}
+	var answer any
+	err := c.As(func(ctx context.Context, tx *consumers.Tx) error {
+		contact, err := findContact(ctx, tx, loanOf(c))
+		if err == nil && !c.Caller.Is(token.Admin) {
+			err = requireAssigned(c.Caller, contact)
+		}
+		if err == nil {
+			answer, err = find(ctx, tx, contact)
+		}
+		return err
+	})
+	if err == nil {
+		httpapi.Answer(c.W, http.StatusOK, answer)
+	}
+	return err
+}
+
+func listEmails(c servicing.Call) error {
+	type sent struct {
+		ArtifactID        string    `json:"artifact_id"`
+		EventID           string    `json:"event_id"`
+		CorrelationID     string    `json:"correlation_id"`
+		UserID            string    `json:"user_id"`
+		TemplateID        string    `json:"template_id"`
+		ProviderMessageID string    `json:"provider_message_id"`
+		SentAt            time.Time `json:"sent_at"`
+	}
+	return reading(c, func(ctx context.Context, tx *consumers.Tx, contact crmdb.BorrowerContact) (any, error) {
+		rows, err := crmdb.New(tx).Emails(ctx, crmdb.EmailsParams{
+			TenantID: tx.TenantID(), LoanID: contact.LoanID, CorrelationID: postgres.Text(c.R.URL.Query().Get("correlation_id")),
+		})
+		emails := make([]sent, len(rows))
+		for i, row := range rows {
+			emails[i] = sent(row)
+		}
+		return map[string][]sent{"emails": emails}, err
+	})
+}

@@ -1,0 +1,111 @@
+package tape
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
+	"github.com/dlqctl/dlqctl/internal/blob"
+	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/mailer"
+)
+
+const maxDocuments = 50
+
+// Absent is an amount that a tape does not give.
+const Absent = -1
+
+// Loan is a row that has been read. Amounts are cents, and the rate is millionths.
+type Loan struct {
+	ID                              string
+	Amount, Rate, Escrow, Appraised int64
+	Months                          int
+	FirstDue                        time.Time
+	Borrower, Email, Phone, Address string
+	// Documents are keys in the store.
+	Documents []string
+}
+
+type parsed struct {
+	Loan
+	record   record
+	problems []error
+}
+
+// A spreadsheet shows a long number so, and saves what it shows.
+var scientific = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^\d[.,]?\d*[eE]\+\d+$`) })
+
+// read fills a value of the loan from its field, unless that is empty.
+func read[T any](p *parsed, f field, into *T, parse func(string) (T, error)) {
+	text, err := p.record.values[f], error(nil)
+	switch blank := slices.Contains([]string{"", "-", "n/a", "#n/a", "null"}, strings.ToLower(text)); {
+	case blank && f < escrow:
+		err = errors.New("is empty")
+	case blank:
+	case scientific().MatchString(text):
+		err = errors.New("has lost digits to a spreadsheet's scientific notation")
+	default:
+		*into, err = parse(text)
+	}
+	if err != nil {
+		p.problems = append(p.problems, fmt.Errorf("%s %w", f, err))
+	}
+}
+
+func (r record) parse(style spelling.Style) parsed {
+	p := parsed{record: r, Loan: Loan{Escrow: Absent, Appraised: Absent}}
+	read(&p, loanID, &p.ID, line(128))
+	read(&p, amount, &p.Amount, style.Money)
+	read(&p, rate, &p.Rate, style.Rate)
+	read(&p, term, &p.Months, spelling.Term)
+	read(&p, firstDue, &p.FirstDue, style.Date)
+	read(&p, borrower, &p.Borrower, line(500))
+	read(&p, escrow, &p.Escrow, style.Money)
+	read(&p, appraised, &p.Appraised, style.Money)
+	read(&p, email, &p.Email, emailAddress)
+	read(&p, phone, &p.Phone, line(50))
+	read(&p, address, &p.Address, line(500))
+	read(&p, documents, &p.Documents, keys)
+	terms := ledger.Terms{Amount: p.Amount, Rate: p.Rate, Months: p.Months, FirstDue: p.FirstDue, Escrow: max(p.Escrow, 0)}
+	if err := terms.Check(); err != nil && len(p.problems) == 0 {
+		p.problems = append(p.problems, err)
+	}
+	return p
+}
+
+func line(maxBytes int) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if len(text) > maxBytes || strings.ContainsFunc(text, func(r rune) bool { return unicode.IsControl(r) || r == unicode.ReplacementChar }) {
+			return "", fmt.Errorf("is longer than %d bytes, or holds a broken or a control character", maxBytes)
+		}
+		return norm.NFC.String(text), nil
+	}
+}
+
+func emailAddress(text string) (string, error) {
+	parsed, err := mailer.ParseAddress(text)
+	if err != nil {
+		return "", err
+	}
+	return parsed.Address, nil
+}
+
+func keys(text string) (list []string, err error) {
+	for key := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ';' || r == '|' }) {
+		if key = strings.TrimSpace(key); key == "" || slices.Contains(list, key) {
+			continue
+		}
+		if list = append(list, key); blob.CheckKey(key) != nil || len(list) > maxDocuments {
+			return nil, fmt.Errorf("must be up to %d paths below the tenant's prefix, such as notes/1.pdf, with ; between", maxDocuments)
+		}
+	}
+	return list, nil
+}

@@ -1,0 +1,73 @@
+package payments
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+
+	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
+	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
+	"github.com/dlqctl/dlqctl/internal/notice"
+	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/safetext"
+)
+
+// failure is the data of payment.failed.
+type failure struct {
+	identity
+	LoanID     string `json:"loan_id"`
+	Amount     string `json:"amount"`
+	Currency   string `json:"currency"`
+	ReasonCode string `json:"reason_code"`
+	Reason     string `json:"reason"`
+}
+
+func (p payment) refuse(ctx context.Context, tx *consumers.Tx, refused *refusal) error {
+	stored, err := p.find(ctx, tx)
+	if err != nil {
+		return err
+	}
+	// The second copy of the payment that paid a loan off must not tell the borrower that it failed.
+	if isPosted(stored) {
+		return p.repeat(ctx, tx)
+	}
+	if p.difference(stored) == "" {
+		if err := paymentsdb.New(tx.Later()).Refuse(ctx, paymentsdb.RefuseParams{TenantID: tx.TenantID(), PostingKey: p.key()}); err != nil {
+			return err
+		}
+	}
+	f := failure{p.identity, p.LoanID, safetext.Cut(string(p.Amount), maxAmountLength), p.Currency, refused.code, refused.text}
+	event, entry := p.stage("failed", f), p.audit("payment.refused", p.LoanID, f)
+	event.IdempotencyKey, entry.Reason = "", f.Reason // one payment may be refused again, for another reason
+	return servicing.Record(ctx, tx, entry, event)
+}
+
+func (f failure) record(ctx context.Context, tx *consumers.Tx) error {
+	added, err := paymentsdb.New(tx).AddFailure(ctx, paymentsdb.AddFailureParams{
+		TenantID: tx.TenantID(), PostingKey: f.key(), LoanID: f.LoanID, Amount: f.Amount, ReasonCode: f.ReasonCode, Reason: f.Reason,
+	})
+	if err != nil || added == 0 {
+		return err
+	}
+	stored, err := f.find(ctx, tx)
+	if err != nil {
+		return err
+	}
+	events := []outbox.Event{servicing.Event("payment.refused", f.LoanID, f)}
+	if !isPosted(stored) { // or a corrected copy has overtaken its refusal
+		events = append(events, f.notice().Event())
+	}
+	entry := f.audit("payment.failure_recorded", f.LoanID, f)
+	entry.Reason = f.Reason
+	return servicing.Record(ctx, tx, entry, events...)
+}
+
+func (f failure) notice() notice.Notice {
+	amount, refused := parseAmount(json.Number(f.Amount))
+	n := notice.PaymentFailed(f.LoanID, amount, f.Currency, f.Reason)
+	if refused != nil {
+		n.Text = fmt.Sprintf("We could not accept a payment for loan %s: %s.", f.LoanID, f.Reason)
+	}
+	return n
+}

@@ -1,0 +1,106 @@
+// Package trail writes every event, and the heads of the audit chains, to write-once storage. It emits no event,
+// which would come back to it. It imports consumers, topology and internal packages.
+package trail
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
+	"github.com/dlqctl/dlqctl/consumers/trail/internal/traildb"
+	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/blob"
+	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+const (
+	// Events wait in PostgreSQL this long, so that a file holds many.
+	fileInterval, leastInterval = time.Minute, 100 * time.Millisecond
+	maxFileEvents, maxFileBytes = 10_000, 16 << 20
+)
+
+// Handlers returns the consumer of every event.
+func Handlers() []consumers.Handler {
+	return []consumers.Handler{consumers.New(consumers.Spec[struct{}]{
+		Queue: topology.EventsQueue, AnySchema: true,
+		Contracts: servicing.Contract("audit.event", `{"description": "Any event, of any schema. It is kept as it came.", "type": "object"}`,
+			`{"loan_id": "LN-100001", "note": "the file was reviewed"}`),
+		Open: func(consumers.Resources) (consumers.HandleFunc[struct{}], error) { return keep, nil },
+	})}
+}
+
+// Services returns the task that writes the files.
+func Services() []consumers.Service {
+	return []consumers.Service{{Name: "the audit trail's files", Groups: []string{"audit"}, Open: openWriter}}
+}
+
+func keep(ctx context.Context, m *consumers.Message[struct{}]) error {
+	var line bytes.Buffer
+	if err := json.Compact(&line, bytes.TrimPrefix(m.Body(), []byte("\ufeff"))); err != nil {
+		return fault.Permanentf("malformed", "the body is not JSON")
+	}
+	return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error {
+		return traildb.New(tx.Later()).Keep(ctx, traildb.KeepParams{TenantID: m.TenantID, Body: line.Bytes()})
+	})
+}
+
+func openWriter(resources consumers.Resources) (consumers.Parts, error) {
+	store, err := resources.Files()
+	interval := max(resources.Catalogue.Scale(fileInterval), leastInterval)
+	return consumers.Parts{Tasks: []consumers.Task{{Name: "writing the audit trail", Run: func(ctx context.Context, db consumers.Database) error {
+		return consumers.Every(ctx, interval, func() error {
+			return errors.Join(writeEvents(ctx, db.AcrossTenants(), store), audit.Anchor(ctx, db.AcrossTenants(), store.System()))
+		})
+	}}}}, err
+}
+
+func writeEvents(ctx context.Context, pool *pgxpool.Pool, store *blob.Store) error {
+	tenants, err := traildb.New(pool).Backlog(ctx)
+	for _, tenant := range tenants {
+		for more := true; more; {
+			var fileErr error // one tenant's must not hold up the others
+			more, fileErr = writeFile(ctx, pool, store, tenant)
+			err = cmp.Or(err, fileErr)
+		}
+	}
+	return err
+}
+
+// writeFile removes events from the table only with the commit that follows their file. After a crash in between, they are in two files.
+func writeFile(ctx context.Context, pool *pgxpool.Pool, store *blob.Store, tenant traildb.BacklogRow) (wrote bool, err error) {
+	err = postgres.Transact(ctx, pool, func(tx *postgres.Pipeline) error {
+		events, err := traildb.New(tx).Take(ctx, traildb.TakeParams{TenantID: tenant.TenantID, LastID: tenant.LastID, MaxEvents: maxFileEvents, MaxBytes: maxFileBytes})
+		if wrote = len(events) > 0; err != nil || !wrote {
+			return err
+		}
+		slices.SortFunc(events, func(a, b traildb.TakeRow) int { return cmp.Compare(a.ID, b.ID) })
+		var content []byte
+		for _, event := range events {
+			content = append(append(content, event.Body...), '\n')
+		}
+		file := struct {
+			Events int    `json:"events"`
+			SHA256 string `json:"sha256"`
+		}{len(events), fmt.Sprintf("%x", sha256.Sum256(content))}
+		key := fmt.Sprintf("audit/%s-%.16s.jsonl", events[0].ReceivedAt.UTC().Format("2006/01/02/150405"), file.SHA256)
+		if err := store.Tenant(tenant.TenantID).PutOnce(ctx, key, content); err != nil {
+			return err
+		}
+		return audit.Write(ctx, tx.Later(), audit.Entry{
+			Tenant: tenant.TenantID, Actor: topology.EventsQueue, Action: "trail.stored", TargetType: "file", TargetID: key, New: file,
+		})
+	})
+	return wrote && err == nil, err
+}

@@ -1,0 +1,115 @@
+package topology
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+)
+
+// Diff compares the catalogue with a vhost, and returns what is Missing or Differs. It looks at no queue or exchange of others.
+func (c *Catalogue) Diff(found *broker.Layout) (outcomes []Outcome) {
+	report := func(object, name string, exists bool, fields func() []string) {
+		if !exists {
+			outcomes = append(outcomes, Outcome{Object: object, Name: name, State: Missing})
+		} else if fields := fields(); len(fields) > 0 {
+			outcomes = append(outcomes, Outcome{Object: object, Name: name, State: Differs, Differences: fields})
+		}
+	}
+	for _, want := range c.Exchanges() {
+		exchange, exists := found.Exchanges[want.Name]
+		report("exchange", want.Name, exists, func() []string { return exchangeDifferences(want, exchange) })
+	}
+	for _, want := range c.queues {
+		queue, exists := found.Queues[want.Name]
+		report("queue", want.Name, exists, func() []string {
+			return slices.Concat(differences(want, queue), policyDifferences(queue), bindingDifferences(want, found.BindingsOf(want.Name)))
+		})
+	}
+	return outcomes
+}
+
+type comparison []string
+
+func (c *comparison) of(field string, is, should any) {
+	if describe(is) != describe(should) {
+		*c = append(*c, fmt.Sprintf("%s is %s, should be %s", field, describe(is), describe(should)))
+	}
+}
+
+func exchangeDifferences(want Exchange, found broker.Exchange) []string {
+	var fields comparison
+	fields.of("type", found.Type, want.Type)
+	fields.of("durable", found.Durable, true)
+	fields.of(alternateArgument, found.Arguments[alternateArgument], want.arguments()[alternateArgument])
+	return fields
+}
+
+// policyDifferences finds the policies that make a queue drop or move messages where its arguments would not.
+func policyDifferences(found broker.Queue) []string {
+	if found.Type == broker.Stream {
+		return nil // a policy is the usual way to set its retention
+	}
+	is, should := found.Settings, broker.SettingsFrom(found.Type, found.Arguments)
+	limit := func(n int64) any {
+		if n == broker.Unlimited {
+			return nil
+		}
+		return n
+	}
+	var fields comparison
+	fields.of("by policy, delivery-limit", limit(is.DeliveryLimit), limit(should.DeliveryLimit))
+	fields.of("by policy, message-ttl", limit(is.MessageTTL), limit(should.MessageTTL))
+	fields.of("by policy, expires", limit(is.Expires), limit(should.Expires))
+	if is.DropsHead() { // a limit that refuses publishes loses nothing
+		fields.of("by policy, max-length", limit(is.MaxLength), limit(should.MaxLength))
+		fields.of("by policy, max-length-bytes", limit(is.MaxLengthBytes), limit(should.MaxLengthBytes))
+	}
+	return fields
+}
+
+func bindingDifferences(want Queue, found []broker.Binding) (fields []string) {
+	var bound []Binding
+	for _, b := range found {
+		binding := Binding{Exchange: b.Source, Key: b.Key}
+		if bound = append(bound, binding); !slices.Contains(want.Bindings, binding) {
+			fields = append(fields, fmt.Sprintf("is also bound to %q with key %q", b.Source, b.Key))
+		}
+	}
+	for _, b := range want.Bindings {
+		if !slices.Contains(bound, b) {
+			fields = append(fields, fmt.Sprintf("is not bound to %q with key %q", b.Exchange, b.Key))
+		}
+	}
+	return fields
+}
+
+func differences(want Queue, found broker.Queue) []string {
+	var fields comparison
+	fields.of("type", found.Type, want.Type)
+	fields.of("durable", found.Durable, true)
+	fields.of("auto-delete", found.AutoDelete, false)
+	names := slices.AppendSeq(slices.Collect(maps.Keys(want.Arguments)), maps.Keys(found.Arguments))
+	slices.Sort(names)
+	for _, name := range slices.Compact(names) {
+		if name != "x-queue-type" {
+			fields.of(name, found.Arguments[name], want.Arguments[name])
+		}
+	}
+	return fields
+}
+
+func describe(value any) string {
+	if n, isNumber := broker.Integer(value); isNumber {
+		return fmt.Sprint(n)
+	}
+	switch v := value.(type) {
+	case nil:
+		return "unset"
+	case string:
+		return fmt.Sprintf("%q", v)
+	default:
+		return fmt.Sprint(v)
+	}
+}
