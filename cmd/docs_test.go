@@ -74,7 +74,7 @@ func TestDocsListEveryCommandFlagAndField(t *testing.T) {
 }
 
 func TestEnvExampleNamesEveryVariableAndLoads(t *testing.T) {
-	example, tag := read(t, "../.env.example"), regexp.MustCompile("env:\"([A-Z_]+)\"(?: envDefault:\"([^\"]*)\")?")
+	example, tag := read(t, "../.env.example"), regexp.MustCompile("env:\"([A-Z_0-9]+)(?:,required)?\"(?: envDefault:\"([^\"]*)\")?")
 	variables := 0
 	err := filepath.WalkDir("..", func(path string, _ fs.DirEntry, err error) error {
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
@@ -106,6 +106,14 @@ func TestLinksInTheDocsLeadSomewhere(t *testing.T) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(page), link[1])); err != nil {
 				t.Errorf("%s links to %s, which is not there", page, link[1])
 			}
+		}
+	}
+}
+
+func TestEveryCommandHasAnExample(t *testing.T) {
+	for commands := []*cobra.Command{newRoot(&app{})}; len(commands) > 0; commands = append(commands[1:], commands[0].Commands()...) {
+		if commands[0].Example == "" {
+			t.Errorf("%s has none", commands[0].CommandPath())
 		}
 	}
 }

@@ -42,7 +42,7 @@ needs --tenant, and is wrapped in a new envelope. What serve would find malforme
   dlqctl publish flood.command order.json --tenant acme
   echo '{"loanId": "LN-1", "titleData": {}}' | dlqctl publish title.command --tenant acme
   dlqctl publish documents.analysis.request --example --tenant acme --wait`,
-		Args: cobra.RangeArgs(1, 2),
+		Args: cobra.RangeArgs(1, 2), ValidArgsFunction: firstArgument(workQueues, true),
 		RunE: func(command *cobra.Command, args []string) error {
 			if o.queue = args[0]; len(args) == 2 {
 				o.file = args[1]

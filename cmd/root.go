@@ -71,6 +71,7 @@ func newRoot(a *app) *cobra.Command {
 	addGroup(root, "Act", actCommands(a)...)
 	addGroup(root, "Run the platform", platformCommands(a)...)
 	root.AddCommand(newDoctor(a), newDemo(a), newMigrate(a), newVersion(a))
+	addCompletions(a, root)
 	return root
 }
 

@@ -5,6 +5,7 @@
 #   servers.sh run COMMAND...     start both, run the command, stop both
 #   servers.sh start DIR          start both and write their addresses to DIR/env
 #   servers.sh start-broker DIR   the same, RabbitMQ only
+#   servers.sh join DIR FIRST     start one more broker node, in a cluster with the one in FIRST
 #   servers.sh ctl DIR ARG...     run rabbitmqctl against that broker
 #   servers.sh stop DIR           stop what was started there and remove the folder
 set -euo pipefail
@@ -58,7 +59,7 @@ enter_broker_environment() {
   unset "${!RABBITMQ_@}"
   export HOME=$dir/broker LANG=C.UTF-8 LC_ALL=C.UTF-8
   export ERL_EPMD_ADDRESS=127.0.0.1 ERL_EPMD_PORT=$epmd_port RABBITMQ_DIST_PORT=$dist_port
-  export RABBITMQ_NODENAME=dlqctl@localhost RABBITMQ_CONF_ENV_FILE=$HOME/none.conf
+  export RABBITMQ_NODENAME=dlqctl-$amqp_port@localhost RABBITMQ_CONF_ENV_FILE=$HOME/none.conf
   export RABBITMQ_CONFIG_FILE=$HOME/rabbitmq.conf RABBITMQ_ADVANCED_CONFIG_FILE=$HOME/none.config
   export RABBITMQ_ENABLED_PLUGINS_FILE=$HOME/plugins RABBITMQ_PLUGINS_DIR=$sbin/../plugins
   export RABBITMQ_MNESIA_BASE=$HOME/data RABBITMQ_LOG_BASE=$HOME/log RABBITMQ_LOGS=-
@@ -78,9 +79,14 @@ management.tcp.port = $http_port
 default_user = dlqctl
 default_pass = $password
 cluster_name = local
+${DLQCTL_DEV_BROKER_CONF:-}
 CONF
   ulimit -n "$(ulimit -Hn)" 2>/dev/null || true
-  detach epmd epmd
+  if [ -n "${first:-}" ]; then
+    cp "$first/broker/.erlang.cookie" "$HOME"
+  else
+    detach epmd epmd
+  fi
   detach rabbitmq "$sbin/rabbitmq-server"
 )
 
@@ -118,6 +124,10 @@ start() {
   chmod 711 "$dir"
   pick_ports
   password=p$(od -An -N12 -tx1 /dev/urandom | tr -d ' \n')
+  if [ -n "${first:-}" ]; then
+    # shellcheck source=/dev/null
+    . <(grep -E '^(password|epmd_port)=' "$first/settings")
+  fi
 
   local missing=() with_database=false engine=packages name
   if [[ $* == *postgres* ]]; then with_database=true; fi
@@ -192,6 +202,13 @@ ctl() {
   fi
 }
 
+join() {
+  first=$(cd "$2" && pwd)
+  DLQCTL_DEV_BROKER_CONF="cluster_formation.peer_discovery_backend = classic_config
+cluster_formation.classic_config.nodes.1 = dlqctl-$(sed -n 's/^amqp_port=//p' "$first/settings")@localhost"
+  start "$1" rabbitmq
+}
+
 run() {
   dir=$(mktemp -d "${TMPDIR:-/tmp}/dlqctl.XXXXXX")
   trap 'trap "" INT TERM HUP; if [ -f "$dir/settings" ]; then stop "$dir"; else rmdir "$dir"; fi' EXIT
@@ -208,7 +225,8 @@ case "${1:-}:$#" in
   run:*) run "${@:2}" ;;
   start:2) start "$2" rabbitmq postgres ;;
   start-broker:2) start "$2" rabbitmq ;;
+  join:3) join "$2" "$3" ;;
   ctl:*) ctl "${@:2}" ;;
   stop:2) stop "$2" ;;
-  *) sed -n '2,9s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+  *) sed -n '2,10s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac

@@ -8,13 +8,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/user"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/deadletter"
 	"github.com/dlqctl/dlqctl/internal/discover"
@@ -69,8 +68,8 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 	}
 	config.ScanMessages = cmp.Or(config.ScanMessages, defaultScanMessages)
 	config.ScanBytes = cmp.Or(config.ScanBytes, defaultScanBytes)
-	s := &Service{config: config, catalogue: topology.Default(), osUser: osUser()}
-	s.host, _ = os.Hostname()
+	operator := audit.ByOperator(config.Operator)
+	s := &Service{config: config, catalogue: topology.Default(), osUser: operator.OSUser, host: operator.Host}
 	s.letters = deadletter.Reader{
 		ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders,
 		IsDelayQueue: func(name string) bool { return discover.ByName(name).Kind == topology.Retry },
@@ -80,13 +79,6 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-func osUser() string {
-	if current, err := user.Current(); err == nil {
-		return current.Username
-	}
-	return fmt.Sprintf("uid %d", os.Getuid())
 }
 
 func (s *Service) connect(ctx context.Context) (err error) {

@@ -2,10 +2,7 @@ package tui
 
 import (
 	"fmt"
-	"os"
-	"regexp"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -80,11 +77,5 @@ func BenchmarkMillionCollectedMessages(b *testing.B) {
 		b.ReportMetric(float64(times[len(times)/2].Milliseconds()), what+"-median-ms")
 		b.ReportMetric(float64(times[len(times)-1].Milliseconds()), what+"-worst-ms")
 	}
-	b.ReportMetric(peakMegabytes(b, x.pid()), "peak-MB")
-}
-
-func peakMegabytes(b *testing.B, pid int) float64 {
-	status, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
-	testenv.Must(b, err)
-	return float64(atoi(b, string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]))) * 1024 / 1e6
+	b.ReportMetric(float64(testenv.PeakMegabytes(b, x.pid())), "peak-MB")
 }

@@ -3,10 +3,13 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"math"
+	"os"
+	"os/user"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/audit/internal/auditdb"
@@ -101,4 +104,15 @@ func List(ctx context.Context, db postgres.DB, q Query) ([]Record, error) {
 		}
 	}
 	return records, nil
+}
+
+// ByOperator starts an entry of a person, whose name defaults to the OS user.
+func ByOperator(name string) Entry {
+	entry := Entry{OSUser: fmt.Sprintf("uid %d", os.Getuid())}
+	if current, err := user.Current(); err == nil {
+		entry.OSUser = current.Username
+	}
+	entry.Actor = cmp.Or(name, entry.OSUser)
+	entry.Host, _ = os.Hostname() // the login and the user still say who it was
+	return entry
 }

@@ -3,99 +3,133 @@
 package drill
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+
+	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/postgres"
 )
 
-// Scenario is one fault and what must hold through it.
-type Scenario struct {
-	Name       string `json:"scenario"`
-	Hypothesis string `json:"hypothesis"`
-	play       func(context.Context, *stage) ([]Check, error)
-}
+const cleanUpTimeout = time.Minute
 
-// Scenarios lists every scenario, in the order in which they run.
-func Scenarios() []Scenario {
-	return []Scenario{{
-		Name:       "kill-consumer",
-		Hypothesis: "When a consumer is killed with work in flight, every message still has exactly one audit entry and one event.",
-		play:       killConsumer,
-	}}
-}
-
-// Choose returns the named scenarios, or all of them when none is named.
-func Choose(names ...string) ([]Scenario, error) {
-	var known []string
-	for _, scenario := range Scenarios() {
-		known = append(known, scenario.Name)
-	}
-	for _, name := range names {
-		if !slices.Contains(known, name) {
-			return nil, exit.Usagef("there is no scenario %q; choose from %s", name, strings.Join(known, ", "))
-		}
-	}
-	return slices.DeleteFunc(Scenarios(), func(s Scenario) bool { return len(names) > 0 && !slices.Contains(names, s.Name) }), nil
-}
-
-// Check is one expectation beside what was counted.
-type Check struct {
-	Name     string `json:"name"`
-	Expected string `json:"expected"`
-	Observed string `json:"observed"`
-	Passed   bool   `json:"passed"`
-}
-
-func exactly(name string, expected, observed int) Check {
-	return Check{name, fmt.Sprint(expected), fmt.Sprint(observed), observed == expected}
-}
-
-func atLeast(name string, expected, observed int) Check {
-	return Check{name, fmt.Sprintf("at least %d", expected), fmt.Sprint(observed), observed >= expected}
-}
-
-// Result is the outcome of a scenario that ran to its end.
-type Result struct {
-	Scenario string  `json:"scenario"`
-	Passed   bool    `json:"passed"`
-	Checks   []Check `json:"checks"`
-}
-
-// Options say where a drill runs.
+// Options say where and how a drill runs.
 type Options struct {
 	Servers config.Servers
-	// Executable is the dlqctl whose serve is put to the test.
+	// Executable is the dlqctl that is put to the test.
 	Executable string
+	// Seed decides where the faults fall.
+	Seed uint64
+	// Short has less load, and each fault once.
+	Short bool
+	// Patience is how long one step may take before it counts as failed.
+	Patience time.Duration
 	// Progress takes one line for the person who watches.
 	Progress func(format string, args ...any)
 }
 
-const cleanUpTimeout = time.Minute
+// size picks between the short form and the full one.
+func (o Options) size(short, full int) int {
+	if o.Short {
+		return short
+	}
+	return full
+}
+
+// Result is the outcome of a scenario.
+type Result struct {
+	Scenario   string  `json:"scenario"`
+	Hypothesis string  `json:"hypothesis"`
+	Passed     bool    `json:"passed"`
+	Seed       uint64  `json:"seed"`
+	Checks     []Check `json:"checks"`
+	// RecoverySeconds is from the end of the last fault until all work was done. It is nil where that never was.
+	RecoverySeconds *float64 `json:"recovery_seconds"`
+	Seconds         float64  `json:"seconds"`
+}
+
+func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 }
 
 // Run plays the scenario in a new namespace and removes that again, also when ctx has ended.
 // A promise that did not hold is a result. An error means that the drill could not run, or could not clean up.
-func (s Scenario) Run(ctx context.Context, options Options) (result Result, err error) {
-	st := &stage{Options: options}
-	defer func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
-		defer cancel()
-		err = errors.Join(err, st.strike(ctx))
-	}()
-	var checks []Check
-	if err = st.build(ctx); err == nil {
-		checks, err = s.play(ctx, st)
+func (s Scenario) Run(ctx context.Context, options Options) (Result, error) {
+	return options.audited(ctx, Result{Scenario: s.Name, Hypothesis: s.Hypothesis}, func(result *Result) (err error) {
+		st := &stage{Options: options, consumes: s.consumes, random: rand.New(rand.NewPCG(options.Seed, 0))}
+		defer func() {
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
+			defer cancel()
+			err = errors.Join(err, st.strike(ctx))
+		}()
+		if err = st.build(ctx); err == nil {
+			err = s.play(ctx, st)
+		}
+		if missed := (missedStep{}); errors.As(err, &missed) {
+			st.checks, err = append(st.checks, missed.Check), nil
+		}
+		if err = cmp.Or(ctx.Err(), err); err != nil {
+			return err
+		}
+		if result.Checks = st.checks; !st.drained.IsZero() {
+			result.RecoverySeconds = new(seconds(st.drained.Sub(st.faultEnded)))
+		}
+		return nil
+	})
+}
+
+func (o Options) connect(ctx context.Context) (*pgx.Conn, error) {
+	pool, err := postgres.Connect(ctx, o.Servers.DatabaseURL, 1)
+	if err != nil {
+		return nil, err
 	}
-	if ctx.Err() != nil {
-		return Result{}, ctx.Err()
+	defer pool.Close()
+	pooled, err := pool.Acquire(ctx)
+	if err != nil {
+		return nil, err
 	}
+	return pooled.Hijack(), nil
+}
+
+// audited writes a run's start and its end to the database's own audit table, outside any namespace.
+func (o Options) audited(ctx context.Context, result Result, play func(*Result) error) (Result, error) {
+	pool, err := postgres.Connect(ctx, o.Servers.DatabaseURL, 1)
 	if err != nil {
 		return Result{}, err
 	}
-	return Result{Scenario: s.Name, Checks: checks, Passed: !slices.ContainsFunc(checks, func(c Check) bool { return !c.Passed })}, nil
+	defer pool.Close()
+	entry := audit.ByOperator(o.Servers.Operator)
+	entry.Action, entry.TargetType, entry.TargetID, entry.CorrelationID = "drill", "scenario", result.Scenario, uuid.NewString()
+	entry.New = map[string]uint64{"seed": o.Seed}
+	err = audit.Write(ctx, pool, entry)
+	hasTable := !postgres.HasCode(err, postgres.UndefinedTable)
+	if !hasTable {
+		o.Progress("This run is not audited: the database has no audit table. `dlqctl migrate --console-only` makes one.")
+	} else if err != nil {
+		return Result{}, fmt.Errorf("%w; a drill needs a login that may act", err)
+	}
+
+	began := time.Now()
+	err = play(&result)
+	result.Seed, result.Seconds = o.Seed, seconds(time.Since(began))
+	result.Passed = len(result.Checks) > 0 && !slices.ContainsFunc(result.Checks, func(c Check) bool { return !c.Passed })
+	switch entry.New = result; {
+	case !hasTable:
+		return result, err
+	case len(result.Checks) == 0:
+		entry.Action = "drill.abandoned"
+	case result.Passed:
+		entry.Action = "drill.passed"
+	default:
+		entry.Action = "drill.failed"
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
+	defer cancel()
+	return result, errors.Join(err, audit.Write(ctx, pool, entry))
 }

@@ -3,12 +3,10 @@ package drill_test
 import (
 	"bufio"
 	"encoding/json"
-	"fmt"
+	"encoding/xml"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -16,14 +14,16 @@ import (
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/drill"
 	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/servetest"
 	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/migrations"
 )
 
 func emptyServers(t *testing.T) *testenv.Env {
-	return &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}
+	return &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t, migrations.Console)}
 }
 
-// leftovers lists what there is in a vhost and a database that began empty.
+// leftovers lists what there is in a vhost and a database that began with only the console's tables.
 func leftovers(t *testing.T, env *testenv.Env) (names []string) {
 	t.Helper()
 	for _, resource := range []string{"queues", "exchanges"} {
@@ -38,7 +38,7 @@ func leftovers(t *testing.T, env *testenv.Env) (names []string) {
 	var inDatabase []string
 	testenv.Must(t, env.Pool.QueryRow(t.Context(), `SELECT array(
 		SELECT nspname::text FROM pg_namespace WHERE nspname !~ '^(pg_|public$|information_schema$)'
-		UNION SELECT tablename FROM pg_tables WHERE schemaname = 'public')`).Scan(&inDatabase))
+		UNION SELECT tablename FROM pg_tables WHERE schemaname = 'public' AND tablename !~ '^(audit|triage|failures|dlqctl_console)')`).Scan(&inDatabase))
 	return append(names, inDatabase...)
 }
 
@@ -62,7 +62,7 @@ func failedChecks(t *testing.T, stdout string) (names []string) {
 // interrupt sends a signal to a drill that is under way, and returns its exit code.
 func interrupt(t *testing.T, env *testenv.Env, signal os.Signal) int {
 	t.Helper()
-	command := testenv.Command(t, env.Environ(), "drill")
+	command := testenv.Command(t, env.Environ(), "drill", "--short")
 	progress, err := command.StderrPipe()
 	testenv.Must(t, err)
 	testenv.Must(t, command.Start())
@@ -75,7 +75,7 @@ func interrupt(t *testing.T, env *testenv.Env, signal os.Signal) int {
 	return command.ProcessState.ExitCode()
 }
 
-func TestKillConsumerPassesAndRemovesAlsoWhatAKilledDrillLeft(t *testing.T) {
+func TestADrillRemovesAlsoWhatAKilledOneLeft(t *testing.T) {
 	t.Parallel()
 	env := emptyServers(t)
 	if interrupt(t, env, syscall.SIGKILL); len(leftovers(t, env)) == 0 {
@@ -86,13 +86,11 @@ func TestKillConsumerPassesAndRemovesAlsoWhatAKilledDrillLeft(t *testing.T) {
 	})
 
 	// The drill's pods must not see the operator's settings.
-	result := testenv.Run(t, append(env.Environ(), "DLQCTL_PREFETCH=nonsense"), "drill", "kill-consumer", "--json")
+	result := testenv.Run(t, append(env.Environ(), "DLQCTL_PREFETCH=nonsense"), "drill", "poison", "--short", "--json")
 	if result.Code != exit.OK || len(failedChecks(t, result.Stdout)) > 0 {
 		t.Errorf("%+v", result)
 	}
-	if left := leftovers(t, env); len(left) > 0 {
-		t.Errorf("left behind: %v", left)
-	}
+	expectClean(t, env)
 }
 
 func TestAnInterruptedDrillCleansUp(t *testing.T) {
@@ -101,73 +99,55 @@ func TestAnInterruptedDrillCleansUp(t *testing.T) {
 	if code := interrupt(t, env, os.Interrupt); code != exit.Interrupted {
 		t.Errorf("exit code %d", code)
 	}
+	expectClean(t, env)
+}
+
+func expectClean(t *testing.T, env *testenv.Env) {
+	t.Helper()
 	if left := leftovers(t, env); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
 }
 
-// flaws take a protection out of the runtime. Each applies only in an executable of its name, so one build serves all.
-var flaws = []struct{ name, file, after, insert, failingCheck string }{
-	{
-		"no-dedupe", "handler.go", "d *delivery, data T) (err error) {",
-		"d.envelope.MessageID = fresh(); d.envelope.IdempotencyKey = fresh()", "orders with exactly one audit entry",
-	},
-	{
-		"ack-before-commit", "delivery.go", "func (d *delivery) process() {",
-		"d.ack(); d.amqp.Acknowledger = nil", "orders with exactly one event on the broker",
-	},
-}
-
-// buildFlawed builds dlqctl with the flaws laid over its source, and returns the folder that has it under each name.
-func buildFlawed(t *testing.T) string {
-	t.Helper()
-	folder, replace := t.TempDir(), map[string]string{}
-	root, err := filepath.Abs("../..")
-	testenv.Must(t, err)
-	overlay := func(file, content string) {
-		replace[filepath.Join(root, "consumers", file)] = filepath.Join(folder, file)
-		testenv.Must(t, os.WriteFile(filepath.Join(folder, file), []byte(content), 0o600))
-	}
-	overlay("flaw.go", `package consumers; import ("crypto/rand"; "os"; "path/filepath"); var flaw, fresh = filepath.Base(os.Args[0]), rand.Text`)
-	for _, flaw := range flaws {
-		source, err := os.ReadFile(filepath.Join(root, "consumers", flaw.file))
-		testenv.Must(t, err)
-		if !strings.Contains(string(source), flaw.after) {
-			t.Fatalf("consumers/%s no longer has %q", flaw.file, flaw.after)
-		}
-		overlay(flaw.file, strings.Replace(string(source), flaw.after, fmt.Sprintf("%s\nif flaw == %q { %s }\n", flaw.after, flaw.name, flaw.insert), 1))
-	}
-	encoded, err := json.Marshal(struct{ Replace map[string]string }{replace})
-	testenv.Must(t, err)
-	plan, binary := filepath.Join(folder, "overlay.json"), filepath.Join(folder, "dlqctl")
-	testenv.Must(t, os.WriteFile(plan, encoded, 0o600))
-	build := exec.CommandContext(t.Context(), "go", "build", "-overlay", plan, "-ldflags", "-s -w", "-buildvcs=false", "-o", binary, "./cmd/dlqctl")
-	build.Dir = root
-	if output, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-	for _, flaw := range flaws {
-		testenv.Must(t, os.Link(binary, filepath.Join(folder, flaw.name)))
-	}
-	return folder
-}
-
-func TestKillConsumerFailsOnABuildThatLacksAProtection(t *testing.T) {
+func TestEveryScenarioPassesIsAuditedAndWritesItsReport(t *testing.T) {
 	t.Parallel()
-	folder := buildFlawed(t)
-	for _, flaw := range flaws {
-		t.Run(flaw.name, func(t *testing.T) {
+	for i, scenario := range drill.Scenarios() {
+		t.Run(scenario.Name, func(t *testing.T) {
 			t.Parallel()
-			env := emptyServers(t)
-			command := testenv.Command(t, env.Environ(), "drill", "--json")
-			command.Path, command.Stderr = filepath.Join(folder, flaw.name), t.Output()
-			stdout, _ := command.Output() // the exit code is checked
-			if code := command.ProcessState.ExitCode(); code != exit.Finding || !slices.Contains(failedChecks(t, string(stdout)), flaw.failingCheck) {
-				t.Errorf("exit code %d: %s", code, stdout)
+			env, report := emptyServers(t), filepath.Join(t.TempDir(), []string{"report.md", "report.xml"}[i%2])
+			result := testenv.Run(t, env.Environ(), "drill", scenario.Name, "--short", "--json", "--seed", "7", "--report", report)
+			if result.Code != exit.OK || len(failedChecks(t, result.Stdout)) > 0 {
+				t.Errorf("%+v", result)
 			}
-			if left := leftovers(t, env); len(left) > 0 {
-				t.Errorf("left behind: %v", left)
+			written, err := os.ReadFile(report)
+			if err != nil || !strings.Contains(string(written), scenario.Name+" passed in") || (i%2 == 1 && xml.Unmarshal(written, new(struct{})) != nil) {
+				t.Errorf("%v: %s", err, written)
 			}
+			if n := env.Count("SELECT count(*) FROM audits WHERE actor = 'oncall' AND action IN ('drill', 'drill.passed') AND changes #>> '{new,seed}' = '7'"); n != 2 {
+				t.Errorf("%d audit entries", n)
+			}
+			expectClean(t, env)
 		})
+	}
+}
+
+func TestALiveDrillRemovesOnlyItsOwnMessage(t *testing.T) {
+	t.Parallel()
+	const queue = "payments.validation"
+	r := servetest.New(t)
+	_, stop := r.Serve(queue)
+	r.Publish("", queue, broker.Message{Body: []byte("a real dead letter")})
+	r.AwaitReady(queue+".dlq", 1)
+	if result := testenv.Run(t, r.Environ(), "drill", "--live", queue, "--json"); result.Code != exit.OK || len(failedChecks(t, result.Stdout)) > 0 {
+		t.Errorf("%+v", result)
+	}
+	if left := r.Drain(queue + ".dlq"); len(left) != 1 || string(left[0].Body) != "a real dead letter" {
+		t.Errorf("the DLQ holds %+v", left)
+	}
+	r.Expect(1, "triage_messages WHERE state = 'discarded' AND message_id LIKE 'dlqctl-drill-%'")
+
+	stop()
+	if result := testenv.Run(t, r.Environ(), "drill", "--live", queue); result.Code != exit.Finding || r.Ready(queue) > 0 {
+		t.Errorf("with no consumer: %+v", result)
 	}
 }

@@ -16,11 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-const (
-	delayScale = 0.01
-	// The family that drills load.
-	floodQueue = "flood.command"
-)
+const delayScale = 0.01
 
 // namespace is the name of a drill's schema and, with a dot, the prefix of its queues and exchanges.
 // The schema is made first and dropped last, so that it marks whatever a crash leaves behind.
@@ -29,7 +25,7 @@ type namespace string
 // namespacePrefix differs by vhost, since a drill can clean up only where it is connected.
 func namespacePrefix(vhost string) string {
 	hash := sha256.Sum256([]byte(vhost))
-	return fmt.Sprintf("dlqctl_drill_%x_", hash[:3])
+	return fmt.Sprintf("%s%x_", topology.DrillPrefix, hash[:3])
 }
 
 func newNamespace(vhost string) namespace {
@@ -40,21 +36,26 @@ func (n namespace) prefix() string { return string(n) + "." }
 
 func (n namespace) schema() string { return pgx.Identifier{string(n)}.Sanitize() }
 
-func (n namespace) catalogue() (*topology.Catalogue, error) {
-	return topology.New(topology.Options{Prefix: n.prefix(), DelayScale: delayScale}).Only(floodQueue, topology.EventsQueue)
+func (n namespace) catalogue() *topology.Catalogue {
+	return topology.New(topology.Options{Prefix: n.prefix(), DelayScale: delayScale})
 }
 
-// within returns a database URL, in either of its forms, that sees no schema but the namespace's.
+// within returns a database URL that sees no schema but the namespace's.
 func (n namespace) within(databaseURL string) string {
-	databaseURL = strings.TrimSpace(databaseURL)
-	parsed, err := url.Parse(databaseURL)
-	if err != nil || !strings.HasPrefix(parsed.Scheme, "postgres") {
-		return databaseURL + " search_path=" + string(n)
+	return withOption(databaseURL, "search_path", string(n))
+}
+
+// withOption sets an option in a URL, or in PostgreSQL's other form. The value must need no escaping.
+func withOption(address, name, value string) string {
+	address = strings.TrimSpace(address)
+	parsed, err := url.Parse(address)
+	if err != nil || !strings.Contains(address, "://") {
+		return address + " " + name + "=" + value
 	}
 	// By hand, since encoding the query again would turn its spaces into plus signs.
-	options := []string{"search_path=" + string(n)}
+	options := []string{name + "=" + value}
 	for option := range strings.SplitSeq(parsed.RawQuery, "&") {
-		if option != "" && !strings.HasPrefix(option, "search_path=") {
+		if option != "" && !strings.HasPrefix(option, name+"=") {
 			options = append(options, option)
 		}
 	}
@@ -64,10 +65,7 @@ func (n namespace) within(databaseURL string) string {
 
 // remove deletes the namespace's queues, exchanges and schema.
 func (n namespace) remove(ctx context.Context, address broker.Address, db *pgx.Conn) error {
-	catalogue, err := n.catalogue()
-	if err != nil {
-		return err
-	}
+	catalogue := n.catalogue()
 	conn, err := broker.Dial(ctx, address, "drill")
 	if err != nil {
 		return err

@@ -4,23 +4,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	mathrand "math/rand/v2"
+	"net"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/drill/internal/drilldb"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/proxy"
 	"github.com/dlqctl/dlqctl/internal/sandbox"
+	"github.com/dlqctl/dlqctl/internal/sandbox/bank"
 	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/topology"
 )
-
-// How long one step may take before the drill gives up. Only a broken run uses it.
-const patience = 90 * time.Second
 
 // stage is all that a scenario plays on.
 type stage struct {
@@ -34,18 +37,29 @@ type stage struct {
 	conn    *broker.Conn
 	pool    *pgxpool.Pool
 	vendors *sandbox.Sandbox
-	// relay lies between the pods and the broker.
-	relay *proxy.Proxy
-	pods  []*pod
+	bank    *bank.Bank
+	// The relays lie between the processes and the servers.
+	relay, databaseRelay *proxy.Proxy
+	// settings are all that a process gets: a real vendor's URL must never reach it.
+	settings config.Env
+	pods     []*pod
+	holds    []*hold
 	// folder is where pods run. It is empty, so that they find no .env.
 	folder string
+
+	// consumes is the queues that pods serve.
+	consumes []string
+	random   *mathrand.Rand
+	checks   []Check
+	// faultEnded and drained give the time to recover.
+	faultEnded, drained time.Time
 }
 
 func (s *stage) build(ctx context.Context) (err error) {
 	if s.address, err = broker.ParseAddress(s.Servers.RabbitMQURL); err != nil {
 		return err
 	}
-	if err := s.connectControl(ctx); err != nil {
+	if s.control, err = s.connect(ctx); err != nil {
 		return err
 	}
 	if s.conn, err = broker.Dial(ctx, s.address, "drill"); err != nil {
@@ -57,7 +71,7 @@ func (s *stage) build(ctx context.Context) (err error) {
 	if err := s.buildSchema(ctx); err != nil {
 		return err
 	}
-	if s.catalogue, err = s.namespace.catalogue(); err != nil {
+	if s.catalogue, err = s.namespace.catalogue().Only(append([]string{topology.EventsQueue, distributionQueue}, s.consumes...)...); err != nil {
 		return err
 	}
 	if _, err := s.catalogue.Apply(ctx, s.conn, nil); err != nil {
@@ -66,30 +80,48 @@ func (s *stage) build(ctx context.Context) (err error) {
 	if s.folder, err = os.MkdirTemp("", string(s.namespace)); err != nil {
 		return err
 	}
+	return s.buildSurroundings()
+}
+
+// buildSurroundings starts the stand-ins and the relays, and writes the settings that lead to them.
+func (s *stage) buildSurroundings() (err error) {
 	if s.vendors, err = sandbox.Start(); err != nil {
 		return err
 	}
-	s.relay, err = proxy.Start(s.address.RelayableURL())
-	return err
-}
-
-func (s *stage) connectControl(ctx context.Context) error {
-	pool, err := postgres.Connect(ctx, s.Servers.DatabaseURL, 1)
-	if err != nil {
+	if s.bank, err = bank.Start(); err != nil {
+		s.bank = nil
 		return err
 	}
-	defer pool.Close()
-	pooled, err := pool.Acquire(ctx)
-	if err == nil {
-		s.control = pooled.Hijack()
+	if s.relay, err = proxy.Start(s.address.RelayableURL()); err != nil {
+		return err
 	}
-	return err
+	s.settings = config.Env{
+		"RABBITMQ_URL": s.relay.URL, "DATABASE_URL": s.namespace.within(s.Servers.DatabaseURL), "DLQCTL_OPERATOR": "drill",
+		"DLQCTL_QUEUE_PREFIX": s.namespace.prefix(), "DLQCTL_DELAY_SCALE": fmt.Sprint(delayScale), "DLQCTL_DECLARE": "consumed",
+		"DLQCTL_PREFETCH": fmt.Sprint("payments=", inFlight), "LISTEN_HOST": "127.0.0.1", "PORT": "0",
+	}
+	maps.Copy(s.settings, s.vendors.Env())
+	maps.Copy(s.settings, s.bank.Env())
+	return nil
+}
+
+// relayDatabase leads the pods' way to PostgreSQL through a relay as well.
+func (s *stage) relayDatabase() (err error) {
+	remote := s.control.PgConn().Conn().RemoteAddr()
+	if s.databaseRelay, err = proxy.StartTo(remote.Network(), remote.String()); err != nil {
+		return err
+	}
+	host, port, _ := net.SplitHostPort(s.databaseRelay.Address())
+	// The relay has not the server's name, so only the certificate's authority can be checked.
+	relayed := strings.Replace(s.settings["DATABASE_URL"], "sslmode=verify-full", "sslmode=verify-ca", 1)
+	s.settings["DATABASE_URL"] = withOption(withOption(relayed, "host", host), "port", port)
+	return nil
 }
 
 func (s *stage) buildSchema(ctx context.Context) (err error) {
 	name := newNamespace(s.address.Vhost())
 	// Not cancellable: pgx would close the connection, and the clean-up needs it.
-	brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
+	brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 	defer cancel()
 	if _, err := drilldb.New(s.control).Reserve(brief, string(name)); err != nil {
 		return err
@@ -100,7 +132,7 @@ func (s *stage) buildSchema(ctx context.Context) (err error) {
 	s.namespace = name
 	s.Progress("Working in schema %s, and on queues that start with that name.", name)
 
-	if s.pool, err = postgres.Connect(ctx, name.within(s.Servers.DatabaseURL), 4); err != nil {
+	if s.pool, err = postgres.Connect(ctx, name.within(s.Servers.DatabaseURL), 8); err != nil {
 		return err
 	}
 	if current, err := drilldb.New(s.pool).CurrentSchema(ctx); err != nil {
@@ -120,8 +152,16 @@ func (s *stage) strike(ctx context.Context) error {
 	if s.folder != "" {
 		_ = os.Remove(s.folder)
 	}
-	if s.relay != nil {
-		s.relay.Close()
+	for _, h := range s.holds {
+		h.release(ctx)
+	}
+	for _, relay := range []*proxy.Proxy{s.relay, s.databaseRelay} {
+		if relay != nil {
+			relay.Close()
+		}
+	}
+	if s.bank != nil {
+		s.bank.Close()
 	}
 	if s.vendors != nil {
 		s.vendors.Close()
@@ -143,38 +183,4 @@ func (s *stage) strike(ctx context.Context) error {
 	}
 	s.Progress("Removed the drill's queues and schema.")
 	return nil
-}
-
-// await polls until done. It gives up early when the pod, which may be nil, has ended.
-func (s *stage) await(ctx context.Context, p *pod, what string, done func() (bool, error)) error {
-	var ended <-chan struct{}
-	if p != nil {
-		ended = p.ended
-	}
-	for timeout := time.After(patience); ; {
-		if finished, err := done(); finished || err != nil {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-ended:
-			return fmt.Errorf("serve ended while the drill waited for %s: %s", what, p.lastWords())
-		case <-timeout:
-			return fmt.Errorf("waited %s in vain for %s; serve last said: %s", patience, what, s.pods[len(s.pods)-1].lastWords())
-		case <-time.After(20 * time.Millisecond):
-		}
-	}
-}
-
-// ready counts the messages that wait in some queues.
-func (s *stage) ready(queues ...string) (total int, err error) {
-	for _, queue := range queues {
-		depth, err := s.conn.Depth(queue)
-		if err != nil {
-			return 0, err
-		}
-		total += depth.Ready
-	}
-	return total, nil
 }

@@ -52,10 +52,11 @@ func (d Dispatcher) Drain(ctx context.Context, conn *broker.Conn, publisher *bro
 func (d Dispatcher) dispatch(ctx context.Context, conn *broker.Conn, publisher *broker.Publisher) (claimed int, err error) {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
+	claim := outboxdb.ClaimDueParams{
+		BatchSize: batchSize, Groups: append([]string{}, d.Groups...), Elsewhere: append([]string{}, d.Elsewhere...), // nil would be NULL
+	}
 	err = postgres.Transact(ctx, d.Pool, func(tx *postgres.Pipeline) error {
-		rows, err := outboxdb.New(tx).ClaimDue(ctx, outboxdb.ClaimDueParams{
-			BatchSize: batchSize, Groups: append([]string{}, d.Groups...), Elsewhere: append([]string{}, d.Elsewhere...), // nil would be NULL
-		})
+		rows, err := outboxdb.New(tx).ClaimDue(ctx, claim)
 		if claimed = len(rows); err != nil || claimed == 0 {
 			return err
 		}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -107,7 +108,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	clients.Expose(registry)
 	run.Consumers, run.Tasks = chosen.consumers, chosen.tasks
 	if given.Declare == "consumed" {
-		if catalogue, err = catalogue.Only(append([]string{topology.EventsQueue}, chosen.queues...)...); err != nil {
+		if catalogue, err = catalogue.Only(slices.Concat([]string{topology.EventsQueue}, only, chosen.queues)...); err != nil {
 			return err
 		}
 	}

@@ -14,14 +14,14 @@ type Proxy struct {
 	// URL is the server's URL with the proxy's address in its place.
 	URL string
 
-	listener net.Listener
-	target   string
-	relays   sync.WaitGroup
+	listener        net.Listener
+	network, target string
+	relays          sync.WaitGroup
 
-	mu      sync.Mutex
-	sockets map[net.Conn]bool
-	down    bool
-	tap     func(toServer bool, data []byte) (cut bool)
+	mu           sync.Mutex
+	sockets      map[net.Conn]bool
+	down, silent bool
+	tap          func(toServer bool, data []byte) (cut bool)
 }
 
 // Start listens on a free loopback port. The URL must name its port.
@@ -30,15 +30,33 @@ func Start(serverURL string) (*Proxy, error) {
 	if err != nil || parsed.Port() == "" {
 		return nil, errors.New("a proxy needs a URL with a host and a port")
 	}
+	p, err := StartTo("tcp", parsed.Host)
+	if err == nil {
+		parsed.Host = p.Address()
+		p.URL = parsed.String()
+	}
+	return p, err
+}
+
+// StartTo is Start for a server that has an address and no URL.
+func StartTo(network, target string) (*Proxy, error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	p := &Proxy{listener: listener, target: parsed.Host, sockets: map[net.Conn]bool{}}
-	parsed.Host = listener.Addr().String()
-	p.URL = parsed.String()
+	p := &Proxy{listener: listener, network: network, target: target, sockets: map[net.Conn]bool{}}
 	p.relays.Go(p.accept)
 	return p, nil
+}
+
+// Address is the proxy's host and port.
+func (p *Proxy) Address() string { return p.listener.Addr().String() }
+
+// Silence keeps every connection open, and new ones too, and drops all that they carry until Restore.
+func (p *Proxy) Silence() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.silent = true
 }
 
 // Cut ends every connection and refuses new ones until Restore.
@@ -46,17 +64,24 @@ func (p *Proxy) Cut() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.down = true
+	p.closeSockets()
+}
+
+func (p *Proxy) closeSockets() {
 	for socket := range p.sockets {
 		_ = socket.Close()
 	}
 	clear(p.sockets)
 }
 
-// Restore accepts connections again.
+// Restore accepts connections again. Those that lost data to a silence are ended.
 func (p *Proxy) Restore() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.down = false
+	if p.silent {
+		p.closeSockets()
+	}
+	p.down, p.silent = false, false
 }
 
 // Tap shows data to a function before it is relayed. When that returns true, the data is dropped and the proxy is Cut.
@@ -87,7 +112,7 @@ func (p *Proxy) serve(client net.Conn) {
 	if !p.admit(client) {
 		return
 	}
-	server, err := net.Dial("tcp", p.target)
+	server, err := net.Dial(p.network, p.target)
 	if err != nil || !p.admit(server) {
 		p.release(client)
 		return
@@ -125,8 +150,11 @@ func (p *Proxy) relay(from, to net.Conn, toServer bool) {
 			return
 		}
 		p.mu.Lock()
-		tap := p.tap
+		tap, silent := p.tap, p.silent
 		p.mu.Unlock()
+		if silent {
+			continue
+		}
 		if tap != nil && tap(toServer, buffer[:n]) {
 			p.Cut()
 			return

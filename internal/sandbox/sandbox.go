@@ -44,18 +44,17 @@ type Sandbox struct {
 
 type vendor struct {
 	*standin.Server
-	lastHeader http.Header
-	faults     []Fault
-	replaced   chan struct{}
-	calls      map[string]int // by loan
-	held       int
+	faults   []Fault
+	replaced chan struct{}
+	calls    map[string][]time.Time // by loan
+	held     int
 }
 
 // Start listens on free loopback ports.
 func Start() (_ *Sandbox, err error) {
 	s := &Sandbox{vendors: map[string]*vendor{}}
 	for name := range statuses {
-		v := &vendor{replaced: make(chan struct{}), calls: map[string]int{}}
+		v := &vendor{replaced: make(chan struct{}), calls: map[string][]time.Time{}}
 		v.Server, err = standin.Start(strings.ToUpper(name), map[string]standin.Route{
 			"/orders": func(w http.ResponseWriter, r *http.Request) (int, any) { return s.order(name, w, r) },
 		})
@@ -99,7 +98,7 @@ func (s *Sandbox) Calls(name string, loans ...string) (n int) {
 	defer s.mu.Unlock()
 	for loan, calls := range s.vendors[name].calls {
 		if len(loans) == 0 || slices.Contains(loans, loan) {
-			n += calls
+			n += len(calls)
 		}
 	}
 	return n
@@ -112,11 +111,11 @@ func (s *Sandbox) Held(name string) int {
 	return s.vendors[name].held
 }
 
-// LastHeader is that of a vendor's latest order.
-func (s *Sandbox) LastHeader(name string) http.Header {
+// CallTimes says when a vendor got each order for a loan.
+func (s *Sandbox) CallTimes(name, loan string) []time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.vendors[name].lastHeader
+	return slices.Clone(s.vendors[name].calls[loan])
 }
 
 func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (int, any) {
@@ -126,7 +125,7 @@ func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (in
 	if err != nil || json.Unmarshal(body, &fields) != nil || json.Unmarshal(fields["loanId"], &loan) != nil || fields[name+"Data"] == nil {
 		return standin.Refuse(http.StatusBadRequest, "an order needs loanId and "+name+"Data")
 	}
-	fault := s.suffer(r, s.vendors[name], loan)
+	fault := s.suffer(r.Context(), s.vendors[name], loan)
 	if fault.Status == 0 {
 		return http.StatusOK, map[string]string{"status": statuses[name]}
 	}
@@ -137,11 +136,9 @@ func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (in
 }
 
 // suffer counts an order, and waits as long as its fault says.
-func (s *Sandbox) suffer(r *http.Request, v *vendor, loan string) (fault Fault) {
-	ctx := r.Context()
+func (s *Sandbox) suffer(ctx context.Context, v *vendor, loan string) (fault Fault) {
 	s.mu.Lock()
-	v.lastHeader = r.Header
-	v.calls[loan]++
+	v.calls[loan] = append(v.calls[loan], time.Now())
 	if i := slices.IndexFunc(v.faults, func(f Fault) bool { return len(f.Loans) == 0 || slices.Contains(f.Loans, loan) }); i >= 0 {
 		fault = v.faults[i]
 	}

@@ -3,8 +3,10 @@ package testenv
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 )
 
@@ -44,4 +46,16 @@ func Run(t testing.TB, environ []string, args ...string) Result {
 		t.Fatal(err)
 	}
 	return Result{Stdout: stdout.String(), Stderr: stderr.String(), Code: command.ProcessState.ExitCode()}
+}
+
+// PeakMegabytes is the most memory that a running process has had.
+func PeakMegabytes(t testing.TB, pid int) (megabytes int64) {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	Must(t, err)
+	_, peak, _ := strings.Cut(string(status), "VmHWM:")
+	var kibibytes int64
+	_, err = fmt.Sscan(peak, &kibibytes)
+	Must(t, err)
+	return kibibytes * 1024 / 1e6
 }

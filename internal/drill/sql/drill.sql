@@ -1,12 +1,3 @@
--- name: AuditedLoans :many
-SELECT loan_id FROM audits WHERE action = @action;
-
--- name: EventLoans :many
-SELECT aggregate_id FROM outbox_messages WHERE event_type = @event_type;
-
--- name: Unpublished :one
-SELECT count(*) FROM outbox_messages WHERE published_at IS NULL;
-
 -- name: Reserve :one
 -- The lock lasts as long as the connection, so it is free once its drill has died.
 SELECT pg_try_advisory_lock(hashtextextended(@namespace::text, 0))::boolean;
@@ -16,3 +7,27 @@ SELECT nspname::text FROM pg_catalog.pg_namespace WHERE starts_with(nspname, @pr
 
 -- name: CurrentSchema :one
 SELECT coalesce(current_schema(), '')::text;
+
+-- name: LockLoans :exec
+SELECT FROM loans WHERE id = ANY(@ids::text[]) FOR UPDATE;
+
+-- name: Blocked :one
+SELECT count(DISTINCT pid) FROM pg_catalog.pg_locks WHERE NOT granted AND @holder::integer = ANY(pg_blocking_pids(pid));
+
+-- name: PostedLoans :many
+SELECT loan_id FROM ledger_entries WHERE kind = 'payment';
+
+-- name: AuditedLoans :many
+SELECT loan_id FROM audits WHERE action = @action;
+
+-- name: Unpublished :one
+SELECT count(*) FROM outbox_messages WHERE published_at IS NULL;
+
+-- name: Failures :one
+SELECT count(*) FROM failures;
+
+-- name: Disbursements :many
+SELECT s.id, s.state, s.closed, b.escrow, b.escrow_reserved FROM escrow_sagas AS s JOIN ledger_balances AS b ON b.loan_id = s.loan_id;
+
+-- name: Redrive :one
+SELECT coalesce(max(id), '')::text AS id, coalesce(max(done), 0)::integer AS done FROM triage_actions;

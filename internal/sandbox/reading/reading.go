@@ -15,8 +15,8 @@ import (
 type Service struct {
 	*standin.Server
 	answer atomic.Pointer[string]
-	// Waiting counts the requests that wait for an answer now, and Abandoned those whose callers hung up.
-	Waiting, Abandoned atomic.Int32
+	// Waiting counts the requests that wait for an answer now.
+	Waiting atomic.Int32
 }
 
 // Answer sets the text of every page or completion. Until it is called, requests wait for ever.
@@ -33,7 +33,6 @@ func (s *Service) route(valid func(body []byte) bool, reply func(text string) an
 		s.Waiting.Add(1)
 		defer s.Waiting.Add(-1)
 		<-r.Context().Done()
-		s.Abandoned.Add(1)
 		return standin.Refuse(http.StatusGatewayTimeout, "no answer")
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/config"
@@ -26,6 +27,7 @@ func Refuse(status int, reason string) (int, any) {
 type Server struct {
 	env    config.Env
 	server *http.Server
+	header atomic.Pointer[http.Header]
 }
 
 // Start serves routes, by their paths, on a free port. The name is that of the vendor's settings, such as "BANK".
@@ -35,8 +37,13 @@ func Start(name string, routes map[string]Route) (*Server, error) {
 		return nil, err
 	}
 	key, mux := rand.Text(), http.NewServeMux()
+	s := &Server{
+		env:    config.Env{name + "_API_URL": "http://" + listener.Addr().String(), name + "_API_KEY": key},
+		server: &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second},
+	}
 	for path, route := range routes {
 		mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
+			s.header.Store(&r.Header)
 			var status int
 			var body any
 			switch {
@@ -52,10 +59,6 @@ func Start(name string, routes map[string]Route) (*Server, error) {
 			_ = json.NewEncoder(w).Encode(body) // it fails only when the caller has gone
 		})
 	}
-	s := &Server{
-		env:    config.Env{name + "_API_URL": "http://" + listener.Addr().String(), name + "_API_KEY": key},
-		server: &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second},
-	}
 	go func() { _ = s.server.Serve(listener) }()
 	return s, nil
 }
@@ -65,3 +68,6 @@ func (s *Server) Close() { _ = s.server.Close() }
 
 // Env is the settings that point serve at the server.
 func (s *Server) Env() config.Env { return s.env }
+
+// LastHeader is that of the latest request. There must have been one.
+func (s *Server) LastHeader() http.Header { return *s.header.Load() }

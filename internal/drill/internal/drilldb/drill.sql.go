@@ -33,6 +33,17 @@ func (q *Queries) AuditedLoans(ctx context.Context, action string) ([]string, er
 	return items, nil
 }
 
+const blocked = `-- name: Blocked :one
+SELECT count(DISTINCT pid) FROM pg_catalog.pg_locks WHERE NOT granted AND $1::integer = ANY(pg_blocking_pids(pid))
+`
+
+func (q *Queries) Blocked(ctx context.Context, holder int32) (int64, error) {
+	row := q.db.QueryRow(ctx, blocked, holder)
+	var count int64
+	err := row.Scan(&count)
+	return count, err
+}
+
 const currentSchema = `-- name: CurrentSchema :one
 SELECT coalesce(current_schema(), '')::text
 `
@@ -44,28 +55,62 @@ func (q *Queries) CurrentSchema(ctx context.Context) (string, error) {
 	return column_1, err
 }
 
-const eventLoans = `-- name: EventLoans :many
-SELECT aggregate_id FROM outbox_messages WHERE event_type = $1
+const disbursements = `-- name: Disbursements :many
+SELECT s.id, s.state, s.closed, b.escrow, b.escrow_reserved FROM escrow_sagas AS s JOIN ledger_balances AS b ON b.loan_id = s.loan_id
 `
 
-func (q *Queries) EventLoans(ctx context.Context, eventType string) ([]string, error) {
-	rows, err := q.db.Query(ctx, eventLoans, eventType)
+type DisbursementsRow struct {
+	ID             string
+	State          string
+	Closed         bool
+	Escrow         int64
+	EscrowReserved int64
+}
+
+func (q *Queries) Disbursements(ctx context.Context) ([]DisbursementsRow, error) {
+	rows, err := q.db.Query(ctx, disbursements)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []string
+	var items []DisbursementsRow
 	for rows.Next() {
-		var aggregate_id string
-		if err := rows.Scan(&aggregate_id); err != nil {
+		var i DisbursementsRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.State,
+			&i.Closed,
+			&i.Escrow,
+			&i.EscrowReserved,
+		); err != nil {
 			return nil, err
 		}
-		items = append(items, aggregate_id)
+		items = append(items, i)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err
 	}
 	return items, nil
+}
+
+const failures = `-- name: Failures :one
+SELECT count(*) FROM failures
+`
+
+func (q *Queries) Failures(ctx context.Context) (int64, error) {
+	row := q.db.QueryRow(ctx, failures)
+	var count int64
+	err := row.Scan(&count)
+	return count, err
+}
+
+const lockLoans = `-- name: LockLoans :exec
+SELECT FROM loans WHERE id = ANY($1::text[]) FOR UPDATE
+`
+
+func (q *Queries) LockLoans(ctx context.Context, ids []string) error {
+	_, err := q.db.Exec(ctx, lockLoans, ids)
+	return err
 }
 
 const namespaces = `-- name: Namespaces :many
@@ -90,6 +135,46 @@ func (q *Queries) Namespaces(ctx context.Context, prefix string) ([]string, erro
 		return nil, err
 	}
 	return items, nil
+}
+
+const postedLoans = `-- name: PostedLoans :many
+SELECT loan_id FROM ledger_entries WHERE kind = 'payment'
+`
+
+func (q *Queries) PostedLoans(ctx context.Context) ([]string, error) {
+	rows, err := q.db.Query(ctx, postedLoans)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []string
+	for rows.Next() {
+		var loan_id string
+		if err := rows.Scan(&loan_id); err != nil {
+			return nil, err
+		}
+		items = append(items, loan_id)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const redrive = `-- name: Redrive :one
+SELECT coalesce(max(id), '')::text AS id, coalesce(max(done), 0)::integer AS done FROM triage_actions
+`
+
+type RedriveRow struct {
+	ID   string
+	Done int32
+}
+
+func (q *Queries) Redrive(ctx context.Context) (RedriveRow, error) {
+	row := q.db.QueryRow(ctx, redrive)
+	var i RedriveRow
+	err := row.Scan(&i.ID, &i.Done)
+	return i, err
 }
 
 const reserve = `-- name: Reserve :one
