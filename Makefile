@@ -11,7 +11,7 @@ demo: build
 
 # For a part of the tests: make test TEST='./triage -run Canary'
 TEST ?= ./...
-test: build
+test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
 		go test -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
 
@@ -31,6 +31,10 @@ generate: bin/sqlc
 
 bin/golangci-lint: tools/lint/go.mod
 	go -C tools/lint build -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+# Helm's engine, for the chart's test. Its Kubernetes types build in half the time unoptimised.
+bin/helm: tools/helm/go.mod tools/helm/main.go
+	go -C tools/helm build -gcflags 'k8s.io/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" .
 
 bin/sqlc: tools/sqlc/go.mod
 	go -C tools/sqlc build -o "$(CURDIR)/$@" github.com/sqlc-dev/sqlc/cmd/sqlc

@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -219,32 +216,17 @@ func TestCtrlCStopsAtASafePoint(t *testing.T) {
 // An alarm blocks a whole broker, so this test has one of its own.
 func TestMemoryAlarmGivesAMessageAndNotAHang(t *testing.T) {
 	t.Parallel()
-	folder := filepath.Join(t.TempDir(), "broker")
-	servers := func(args ...string) {
-		t.Helper()
-		if out, err := exec.Command("../scripts/servers.sh", args...).CombinedOutput(); err != nil {
-			t.Fatalf("servers.sh %s: %v\n%s", args, err, out)
-		}
-	}
-	t.Cleanup(func() { servers("stop", folder) })
-	servers("start-broker", folder)
-	addresses, err := os.ReadFile(filepath.Join(folder, "env"))
-	testenv.Must(t, err)
-	_, rabbitMQURL, _ := strings.Cut(strings.Fields(string(addresses))[1], "=")
-	_, managementURL, _ := strings.Cut(strings.Fields(string(addresses))[3], "=")
-	term := terminal{t: t, Env: &testenv.Env{
-		Broker:   testenv.NewBrokerOn(t, scratch.Servers{RabbitMQURL: rabbitMQURL, ManagementURL: managementURL}, "alarm"),
-		Database: testenv.NewDatabase(t, migrations.Console),
-	}}
+	private := testenv.StartBroker(t)
+	term := terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBrokerOn(t, private.Servers, "alarm"), Database: testenv.NewDatabase(t, migrations.Console)}}
 	term.family("a", nil)
 	term.kill("a", numbered(0, 20)...)
 
-	servers("ctl", folder, "set_vm_memory_high_watermark", "0")
+	private.Control("set_vm_memory_high_watermark", "0")
 	action := term.stops(1, saying("resource alarm", "low on memory", "dlqctl resume"), "redrive", "a.dlq", "--all")
 	requireEqual(t, "state and done", fmt.Sprint(action.State, action.Done), "interrupted0")
 	requireEqual(t, "still listed", len(term.list("a.dlq")), 20)
 
-	servers("ctl", folder, "set_vm_memory_high_watermark", "0.4")
+	private.Control("set_vm_memory_high_watermark", "0.4")
 	action = term.resumeAll()[0]
 	arrived := bodiesOf(term.drain("a"))
 	requireEqual(t, "delivered", len(slices.Compact(slices.Sorted(slices.Values(arrived)))), 20)

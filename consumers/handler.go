@@ -45,6 +45,7 @@ type Handler interface {
 	Queue() string
 	// Contract is the queue's first.
 	Contract() *Contract
+	Contracts() []*Contract
 	// Validate is the check that a body passes before it is handled. Its errors name fields, never values.
 	Validate(body []byte) error
 	// Open binds the handler to its outside services.
@@ -72,6 +73,8 @@ type handler[T any] struct{ spec Spec[T] }
 func (h handler[T]) Queue() string { return h.spec.Queue }
 
 func (h handler[T]) Contract() *Contract { return h.spec.Contracts[0] }
+
+func (h handler[T]) Contracts() []*Contract { return h.spec.Contracts }
 
 func (h handler[T]) Validate(body []byte) error {
 	_, _, err := h.decode(body)

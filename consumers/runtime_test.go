@@ -1,21 +1,25 @@
 package consumers_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net/url"
+	"os"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/goleak"
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/outbox"
 	"github.com/dlqctl/dlqctl/internal/postgres"
@@ -25,7 +29,12 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if os.Getenv(victimBroker) != "" {
+		runVictim()
+	}
+	goleak.VerifyTestMain(m)
+}
 
 // A family with one tier and three attempts, which ends in its DLQ.
 const queue = "loan.board.request.q"
@@ -49,19 +58,24 @@ func spec(handle consumers.HandleFunc[payment]) consumers.Spec[payment] {
 	}
 }
 
+func start(ctx context.Context, address broker.Address, pool *pgxpool.Pool, log io.Writer, spec consumers.Spec[payment]) (*consumers.Runtime, error) {
+	catalogue, catalogueErr := topology.New(topology.Options{DelayScale: 0.001}).Only(queue)
+	consumer, err := consumers.New(spec).Open(consumers.Resources{})
+	if err = cmp.Or(catalogueErr, err); err != nil {
+		return nil, err
+	}
+	return consumers.Start(ctx, consumers.Config{
+		Places: []topology.Place{{Address: address, Catalogue: catalogue}}, Pool: pool, Consumers: []consumers.Consumer{consumer},
+		Tuning: consumers.Tuning{Grace: time.Minute}, Metrics: prometheus.NewRegistry(), Log: slog.New(slog.NewTextHandler(log, nil)),
+	})
+}
+
 func run(t *testing.T, env *testenv.Env, spec consumers.Spec[payment]) {
 	t.Helper()
-	catalogue, err := topology.New(topology.Options{DelayScale: 0.001}).Only(queue)
-	testenv.Must(t, err)
-	consumer, err := consumers.New(spec).Open(consumers.Resources{})
-	testenv.Must(t, err)
 	pool, err := postgres.Connect(t.Context(), env.DatabaseURL, 4)
 	testenv.Must(t, err)
 	t.Cleanup(pool.Close)
-	runtime, err := consumers.Start(t.Context(), consumers.Config{
-		Places: []topology.Place{{Address: env.Address, Catalogue: catalogue}}, Pool: pool, Consumers: []consumers.Consumer{consumer},
-		Tuning: consumers.Tuning{Grace: time.Minute}, Metrics: prometheus.NewRegistry(), Log: slog.New(slog.NewTextHandler(t.Output(), nil)),
-	})
+	runtime, err := start(t.Context(), env.Address, pool, t.Output(), spec)
 	testenv.Must(t, err)
 	t.Cleanup(func() { <-runtime.Stopped() })
 }

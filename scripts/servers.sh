@@ -7,6 +7,7 @@
 #   servers.sh start-broker DIR   the same, RabbitMQ only
 #   servers.sh join DIR FIRST     start one more broker node, in a cluster with the one in FIRST
 #   servers.sh ctl DIR ARG...     run rabbitmqctl against that broker
+#   servers.sh kill DIR           kill -9 that broker
 #   servers.sh stop DIR           stop what was started there and remove the folder
 set -euo pipefail
 
@@ -227,6 +228,7 @@ case "${1:-}:$#" in
   start-broker:2) start "$2" rabbitmq ;;
   join:3) join "$2" "$3" ;;
   ctl:*) ctl "${@:2}" ;;
+  kill:2) load "$2"; halt rabbitmq KILL; rm "$dir/rabbitmq.pid" ;;
   stop:2) stop "$2" ;;
-  *) sed -n '2,10s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+  *) sed -n '2,11s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac

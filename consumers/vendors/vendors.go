@@ -35,6 +35,7 @@ var vendors = []vendor{
 }
 
 const schemaTemplate = `{
+  "description": "An order for the %[1]s vendor, who gets the details as they are.",
   "type": "object",
   "required": ["loanId", "%[1]sData"],
   "properties": {

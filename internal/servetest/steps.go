@@ -15,6 +15,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/scratch"
 	"github.com/dlqctl/dlqctl/internal/testenv"
 	"github.com/dlqctl/dlqctl/internal/token"
 )
@@ -177,4 +178,17 @@ func (l *keptLog) String() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.text.String()
+}
+
+// Payments stores n new loans, and returns the first payment of each, wrapped for a queue.
+func (r *Rig) Payments(queue string, n int) []envelope.Envelope {
+	r.T.Helper()
+	batch, loans, payments := scratch.Name("loan"), make([]string, n), make([]envelope.Envelope, n)
+	for i := range n {
+		loans[i] = fmt.Sprint(batch, "-", i)
+		payments[i] = r.Wrap(queue, Tenant, json.RawMessage(fmt.Sprintf(`{"payment_id": %q, "rail_reference": "R", "loan_id": %[1]q,
+			"type": "check", "amount_minor": 132910, "currency": "USD", "received_on": "2025-01-01"}`, loans[i])))
+	}
+	r.Loans(Tenant, loans...)
+	return payments
 }

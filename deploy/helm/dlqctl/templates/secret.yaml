@@ -1,0 +1,12 @@
+{{- if not .Values.existingSecret }}
+{{- if not (and .Values.secrets.RABBITMQ_URL .Values.secrets.DATABASE_URL) }}
+{{- fail "set existingSecret, or secrets.RABBITMQ_URL and secrets.DATABASE_URL" }}
+{{- end }}
+apiVersion: v1
+kind: Secret
+metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
+stringData:
+  {{- range $name, $value := .Values.secrets }}
+  {{ $name }}: {{ $value | toString | quote }}
+  {{- end }}
+{{- end }}
