@@ -35,7 +35,7 @@ func runDemo(ctx context.Context, a *app) (err error) {
 	if err != nil {
 		return err
 	}
-	a.sayf("Starting serve and the stand-in vendors, and sending orders.")
+	a.sayf("Starting serve and the stand-in vendors, and sending orders and payments.")
 	d, err := demo.Start(ctx, servers, validateBody)
 	if err != nil {
 		return err

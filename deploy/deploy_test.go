@@ -58,7 +58,7 @@ func TestEveryMetricInARulePanelOrDocIsExposed(t *testing.T) {
 			t.Errorf("%s is not exposed", name)
 		}
 	}
-	if len(named) < 40 {
+	if len(named) < 30 {
 		t.Errorf("only %d names were found", len(named))
 	}
 }

@@ -1,10 +1,11 @@
 rule_files: [alerts.yaml]
 tests:
   - name: dead letters count also in custody, and once for all pods
+    interval: 1m
     input_series:
-      - {series: 'queue_messages_ready{queue="a.dlq",kind="dlq",pod="1"}', values: '0x30'}
-      - {series: 'queue_messages_in_custody{queue="a.dlq",pod="1"}', values: '0x10 7x20'}
-      - {series: 'queue_messages_in_custody{queue="a.dlq",pod="2"}', values: '0x10 7x20'}
+      - {series: 'queue_messages_ready{queue="a.dlq",kind="dlq",pod="1"}', values: '0+0x30'}
+      - {series: 'queue_messages_in_custody{queue="a.dlq",pod="1"}', values: '0+0x10 7+0x20'}
+      - {series: 'queue_messages_in_custody{queue="a.dlq",pod="2"}', values: '0+0x10 7+0x20'}
     alert_rule_test:
       - {alertname: DeadLetters, eval_time: 10m, exp_alerts: []}
       - alertname: DeadLetters
@@ -13,8 +14,9 @@ tests:
           - exp_labels: {severity: page, queue: a.dlq}
             exp_annotations: {summary: "7 messages wait in a.dlq; run dlqctl causes a.dlq"}
   - name: a busy consumer is fine, and one that holds ever more is not
+    interval: 1m
     input_series:
-      - {series: 'queue_messages_unacked{queue="a"}', values: '5x30 5+2x30'}
+      - {series: 'queue_messages_unacked{queue="a"}', values: '5+0x30 5+2x30'}
       - {series: 'queue_messages_processed_total{queue="a"}', values: '0+100x60'}
     alert_rule_test:
       - {alertname: UnackedGrowing, eval_time: 30m, exp_alerts: []}
@@ -24,8 +26,9 @@ tests:
           - exp_labels: {severity: ticket, queue: a}
             exp_annotations: {summary: "The consumers of a hold more and more messages, or finish none"}
   - name: confirms turn slow
+    interval: 1m
     input_series:
-      - {series: 'queue_publish_confirm_seconds_bucket{le="1"}', values: '0+100x15 1500x15'}
+      - {series: 'queue_publish_confirm_seconds_bucket{le="1"}', values: '0+100x15 1500+0x15'}
       - {series: 'queue_publish_confirm_seconds_bucket{le="5"}', values: '0+100x30'}
       - {series: 'queue_publish_confirm_seconds_bucket{le="+Inf"}', values: '0+100x30'}
     alert_rule_test:
@@ -36,9 +39,10 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations: {summary: "RabbitMQ takes over a second to confirm; check its disks and alarms"}
   - name: a queue needs a consumer only when it has messages
+    interval: 1m
     input_series:
-      - {series: 'queue_consumers{queue="a"}', values: '0x30'}
-      - {series: 'queue_messages_ready{queue="a",kind="work"}', values: '0x10 3x20'}
+      - {series: 'queue_consumers{queue="a"}', values: '0+0x30'}
+      - {series: 'queue_messages_ready{queue="a",kind="work"}', values: '0+0x10 3+0x20'}
     alert_rule_test:
       - {alertname: NoConsumers, eval_time: 10m, exp_alerts: []}
       - alertname: NoConsumers
@@ -47,9 +51,10 @@ tests:
           - exp_labels: {severity: page, queue: a}
             exp_annotations: {summary: "Messages wait in a, and nothing consumes it"}
   - name: the database's figures stop
+    interval: 1m
     input_series:
-      - {series: 'queue_messages_ready{queue="a"}', values: '0x30'}
-      - {series: 'outbox_unpublished_count', values: '0x10'}
+      - {series: 'queue_messages_ready{queue="a"}', values: '0+0x30'}
+      - {series: 'outbox_unpublished_count', values: '0+0x10'}
     alert_rule_test:
       - {alertname: NoFigures, eval_time: 10m, exp_alerts: []}
       - alertname: NoFigures
@@ -58,8 +63,9 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "No pod reaches RabbitMQ or PostgreSQL, or none runs, so the other alerts are blind"}
   - name: a breaker stays open through its probes
+    interval: 1m
     input_series:
-      - {series: 'vendor_breaker_state{vendor="flood"}', values: '0x10 2x5 1 2x10'}
+      - {series: 'vendor_breaker_state{vendor="flood"}', values: '0+0x10 2+0x5 1 2+0x10'}
     alert_rule_test:
       - {alertname: BreakerOpen, eval_time: 15m, exp_alerts: []}
       - alertname: BreakerOpen
@@ -68,8 +74,9 @@ tests:
           - exp_labels: {severity: ticket, vendor: flood}
             exp_annotations: {summary: "The vendor flood is down, and its queues wait"}
   - name: the outbox stalls
+    interval: 1m
     input_series:
-      - {series: 'outbox_oldest_unpublished_seconds', values: '0x10 0+60x10'}
+      - {series: 'outbox_oldest_unpublished_seconds', values: '0+0x10 0+60x10'}
     alert_rule_test:
       - {alertname: OutboxStalled, eval_time: 12m, exp_alerts: []}
       - alertname: OutboxStalled
@@ -78,11 +85,12 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "Committed events are not published; see last_error in outbox_messages"}
   - name: e-mail goes well for an hour, and then fails or is late
+    interval: 1m
     input_series:
       - {series: 'crm_email_requests_total', values: '0+10x120'}
       - {series: 'crm_email_sent_total', values: '0+10x60 605+5x60'}
-      - {series: 'crm_email_failed_total', values: '0x60 15+15x60'}
-      - {series: 'crm_email_queue_lag_seconds_bucket{le="60"}', values: '0+10x60 600x60'}
+      - {series: 'crm_email_failed_total', values: '0+0x60 15+15x60'}
+      - {series: 'crm_email_queue_lag_seconds_bucket{le="60"}', values: '0+10x60 600+0x60'}
       - {series: 'crm_email_queue_lag_seconds_bucket{le="300"}', values: '0+10x60 605+5x60'}
       - {series: 'crm_email_queue_lag_seconds_bucket{le="+Inf"}', values: '0+10x60 605+5x60'}
     alert_rule_test:

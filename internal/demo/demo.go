@@ -75,7 +75,7 @@ func (d *Demo) start(ctx context.Context, servers scratch.Servers, validate func
 
 	env := config.Env{
 		"RABBITMQ_URL": rabbitMQURL, "DATABASE_URL": databaseURL,
-		"LISTEN_HOST": "127.0.0.1", "PORT": "0", "DLQCTL_DELAY_SCALE": delayScale,
+		"LISTEN_HOST": "127.0.0.1", "PORT": "0", "DLQCTL_DELAY_SCALE": delayScale, "DLQCTL_RETENTION_DAYS": "0",
 	}
 	maps.Copy(env, d.vendors.Env())
 	files, err := os.MkdirTemp("", name)

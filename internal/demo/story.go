@@ -87,12 +87,13 @@ func (s *story) fail(ctx context.Context) (err error) {
 		return err
 	}
 	return await(ctx, "every message to succeed or die", func() (bool, error) {
-		succeeded, err := s.count(ctx, "SELECT count(*) FROM processed_messages")
-		if err != nil {
+		orders, ordersErr := s.count(ctx, "SELECT count(*) FROM processed_messages WHERE consumer LIKE '%.command'")
+		posted, err := s.count(ctx, "SELECT count(*) FROM ledger_entries WHERE kind = 'payment'")
+		if err = errors.Join(ordersErr, err); err != nil {
 			return false, err
 		}
-		s.observed = []string{fmt.Sprintf("%d orders sent, %d succeeded", backlog, succeeded)}
-		settled := succeeded == s.bound[""]
+		s.observed = []string{fmt.Sprintf("%d messages sent: %d orders succeeded, and %d payments were posted", backlog, orders, posted)}
+		settled := orders+posted == s.bound[""]
 		for _, name := range slices.Sorted(maps.Keys(s.bound))[1:] {
 			queue, err := s.Triage.Queue(ctx, name)
 			if err != nil {

@@ -1,15 +1,18 @@
 package demo
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
 
+	"github.com/jackc/pgx/v5/pgxpool"
+
 	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/platform"
-	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/sandbox"
 )
 
@@ -18,6 +21,8 @@ const (
 	titleParking = "title.command.parking"
 
 	loansInRange = 400
+
+	paymentQueue = "payments.validation"
 )
 
 // Loan numbers come in ranges, and the range decides how the vendors treat a loan.
@@ -38,7 +43,7 @@ var (
 // order is one kind of message in the mix.
 type order struct {
 	weight int
-	vendor string
+	vendor string // "" for a payment
 	loans  int
 	// spoil damages a message on its way out, as a faulty producer would.
 	spoil func(*broker.Outgoing)
@@ -50,9 +55,13 @@ type order struct {
 
 var mix = []order{
 	{weight: 26, vendor: "flood", loans: healthyLoans},
-	{weight: 8, vendor: "ucdp", loans: healthyLoans},
-	{weight: 8, vendor: "hoi", loans: healthyLoans},
-	{weight: 14, vendor: "title", loans: healthyLoans},
+	{weight: 3, vendor: "ucdp", loans: healthyLoans},
+	{weight: 3, vendor: "hoi", loans: healthyLoans},
+	{weight: 10, vendor: "title", loans: healthyLoans},
+	{weight: 11, loans: healthyLoans},
+	{weight: 3, loans: healthyLoans, endsIn: paymentQueue + ".dlq", spoil: func(out *broker.Outgoing) {
+		out.Message.Body = bytes.Replace(out.Message.Body, []byte(":132910"), []byte(`:"1,329.10"`), 1)
+	}},
 	{weight: 24, vendor: "flood", loans: unmappedLoans, endsIn: floodParking},
 	{weight: 4, vendor: "flood", loans: slowFloodLoans, endsIn: floodParking},
 	{weight: 4, vendor: "title", loans: stuckTitleLoans, endsIn: titleParking},
@@ -94,16 +103,26 @@ func breakVendors(vendors *sandbox.Sandbox) {
 // traffic is the platform's producers.
 type traffic struct {
 	publisher *broker.Publisher
-	db        postgres.DB
+	db        *pgxpool.Pool
 	random    *rand.Rand
 	deck      []order
+	payments  int
 }
 
-func newTraffic(publisher *broker.Publisher, db postgres.DB) *traffic {
+func newTraffic(publisher *broker.Publisher, db *pgxpool.Pool) *traffic {
 	return &traffic{publisher: publisher, db: db, random: rand.New(rand.NewPCG(1, 2))}
 }
 
 func (t *traffic) seedLoans(ctx context.Context) error {
+	for i, tenant := range tenants {
+		var boarded []ledger.Opening
+		for _, id := range loansOf(healthyLoans, i, len(tenants)) {
+			boarded = append(boarded, ledger.Sample(id))
+		}
+		if err := ledger.Seed(ctx, t.db, tenant, boarded...); err != nil {
+			return err
+		}
+	}
 	for first := healthyLoans; first < unknownLoans; first += healthyLoans {
 		for i, tenant := range tenants {
 			if err := sandbox.SeedLoans(ctx, t.db, tenant, loansOf(first, i, len(tenants))...); err != nil {
@@ -152,18 +171,40 @@ type details struct {
 	Phone string `json:"borrowerPhone"`
 }
 
-func (t *traffic) compose(o order) (broker.Outgoing, error) {
-	n := t.random.IntN(loansInRange)
+type payment struct {
+	ID         string `json:"payment_id"`
+	Reference  string `json:"rail_reference"`
+	LoanID     string `json:"loan_id"`
+	Type       string `json:"type"`
+	Amount     int64  `json:"amount_minor"`
+	Currency   string `json:"currency"`
+	ReceivedOn string `json:"received_on"`
+	Routing    string `json:"routing_number"`
+}
+
+// address says where the message about the n-th loan of its range goes, and what it holds.
+func (t *traffic) address(o order, n int) (out broker.Outgoing, queue string, data any) {
+	loan := loanID(o.loans + n)
+	if o.vendor == "" {
+		t.payments++
+		return broker.Outgoing{Exchange: "payments.topic", Key: "payment.ach.received"}, paymentQueue,
+			payment{fmt.Sprint("PAY-", t.payments), fmt.Sprintf("T-%07d", t.payments), loan, "ach", 1329_10, "USD", "2025-01-01", "123456780"}
+	}
 	// The name of the second field depends on the vendor.
-	data := map[string]any{"loanId": loanID(o.loans + n)}
+	fields := map[string]any{"loanId": loan}
 	if !o.noDetails {
-		data[o.vendor+"Data"] = details{
+		fields[o.vendor+"Data"] = details{
 			CountyFIPS: counties[n%len(counties)], State: "TX",
 			Email: fmt.Sprintf("borrower%d@example.com", n), Phone: fmt.Sprintf("+1 713 555 01%02d", n%100),
 		}
 	}
-	out := broker.Outgoing{Exchange: "commands", Key: o.vendor + ".command"}
-	wrapped, err := platform.Wrap(out.Key, tenants[n%len(tenants)], data)
+	return broker.Outgoing{Exchange: "commands", Key: o.vendor + ".command"}, o.vendor + ".command", fields
+}
+
+func (t *traffic) compose(o order) (broker.Outgoing, error) {
+	n := t.random.IntN(loansInRange)
+	out, queue, data := t.address(o, n)
+	wrapped, err := platform.Wrap(queue, tenants[n%len(tenants)], data)
 	if err != nil {
 		return out, err
 	}

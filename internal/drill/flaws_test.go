@@ -44,7 +44,7 @@ var flaws = map[string]struct {
 		{"consumers/runtime.go", "waits.resetAfter(began)", "if stop.Err() == nil { die(1) }"},
 	}},
 	"database-cut": {"messages that are dead-lettered or parked", []patch{
-		{"consumers/delivery.go", "span.End(err)", "if errors.Is(err, errDatabase) { d.deadLetter(); return }"},
+		{"consumers/delivery.go", "span.End(err)", "if errors.Is(err, errDatabase) && !did.Swap(true) { d.deadLetter(); return }"},
 	}},
 	"outbox-crash": {"payments with exactly one event on the broker", []patch{
 		{"internal/outbox/dispatcher.go", "outboxdb.New(tx).ClaimDue(ctx, claim)",
@@ -77,7 +77,7 @@ func buildFlawed(t *testing.T) string {
 			}
 			sources[path] = strings.Replace(sources[path], p.after, fmt.Sprintf("%s\nif flaw == %q { %s };", p.after, name, p.insert), 1)
 			sources[filepath.Join(filepath.Dir(path), "flaw.go")] = "package " + filepath.Base(filepath.Dir(path)) +
-				`; import ("crypto/rand"; "os"; "path/filepath"); var flaw, fresh, die = filepath.Base(os.Args[0]), rand.Text, os.Exit`
+				`; import ("crypto/rand"; "os"; "path/filepath"; "sync/atomic"); var did atomic.Bool; var flaw, fresh, die = filepath.Base(os.Args[0]), rand.Text, os.Exit`
 		}
 	}
 	folder, replace := t.TempDir(), map[string]string{}

@@ -42,11 +42,11 @@ func TestServeSaysWhatItLeavesOutAndExitsZeroOnSIGTERMOnceItsWorkIsDone(t *testi
 			if err := json.Unmarshal(lines.Bytes(), &e); err != nil {
 				t.Fatalf("not JSON: %s", lines.Text())
 			}
-			log[e.Msg] = e
+			log[e.Msg+e.Queue] = e
 		}
 	}
 	readUntil("serving")
-	if left := log["not consuming"]; left.Queue != "title.command" || left.Reason != "TITLE_API_URL is not set" {
+	if left := log["not consuming"+"title.command"]; left.Reason != "TITLE_API_URL is not set" {
 		t.Errorf("logged %+v", log)
 	}
 

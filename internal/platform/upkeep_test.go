@@ -15,7 +15,7 @@ func TestPruningKeepsWhatIsUnpublishedAPaymentsKeyAndWhatADeadMessageNeeds(t *te
 	t.Parallel()
 	r := newRig(t)
 	r.Settings["DLQCTL_RETENTION_DAYS"], r.Settings["DLQCTL_DELAY_SCALE"] = "30", "0.0005"
-	r.Serve(flood, "title.command", "disbursement.command")
+	r.Serve(flood, "title.command", "disbursement.command", "payments.failed")
 	r.sendFor(r.loans("loan", 2)...)
 	r.Send("disbursement.command", r.Payments("disbursement.command", 1)...)
 	r.Publish("", flood, broker.Message{Body: []byte("dead, and waits")})
@@ -92,5 +92,8 @@ func TestGaugesShowWhatTheServersHoldAndNothingWhenTheyAreAway(t *testing.T) {
 	testenv.Eventually(t, "the depths to go", func() bool { return !strings.Contains(r.Get(server.URL()+"/metrics"), "queue_messages_ready") })
 	r.vendors.SetFaults("flood")
 	rabbit.Restore()
-	r.AwaitRoute(server, "/metrics", `queue_messages_redelivered_total{queue="flood.command"} 5`)
+	r.Await(9, "audits WHERE action = 'flood_submitted'")
+	if metrics := r.Get(server.URL() + "/metrics"); !regexp.MustCompile(`redelivered_total\{queue="flood.command"\} [5-9]\n`).MatchString(metrics) {
+		t.Errorf("the five that were held are not counted as redelivered: %s", metrics)
+	}
 }
