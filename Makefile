@@ -1,13 +1,21 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 export CGO_ENABLED ?= 0
 
-.PHONY: build demo test bench lint generate clean
+.PHONY: build dist demo screenshot test race bench lint generate clean
 
 build:
 	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
 
+# Static archives in dist/. For some systems only: make dist SYSTEMS=linux/amd64
+SYSTEMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+dist:
+	scripts/dist.sh "$(VERSION)" $(SYSTEMS)
+
 demo: build
 	@scripts/servers.sh run bin/dlqctl demo
+
+screenshot: build
+	scripts/servers.sh run scripts/with-test-tools.sh scripts/screenshot.sh docs/console.svg
 
 # For a part of the tests: make test TEST='./triage -run Canary'
 TEST ?= ./...
@@ -15,11 +23,17 @@ test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
 		go test -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
 
-# For some of them: make bench BENCH=Redrive
+# The same with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
+race:
+	CGO_ENABLED=1 GOFLAGS="$$(go env GOFLAGS) -race" $(MAKE) test TEST='-timeout 1h $(TEST)'
+
+# For some of them, once each: make bench BENCH=Redrive ROUNDS=1
 BENCH ?= .
+ROUNDS ?= 3
 bench: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" DLQCTL_DEV_PLUGINS=rabbitmq_shovel scripts/servers.sh run scripts/with-test-tools.sh \
-		go test -p 1 -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h ./internal/bench ./tui
+		sh -c "go test -run '^\$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h ./internal/bench -rounds $(ROUNDS) && \
+		go test -run '^\$$' -bench '$(BENCH)' -benchtime $(ROUNDS)x -timeout 1h ./tui"
 
 lint: bin/golangci-lint
 	@unformatted=$$(gofmt -l .); if [ -n "$$unformatted" ]; then echo "run gofmt on: $$unformatted"; exit 1; fi
@@ -34,10 +48,10 @@ bin/golangci-lint: tools/lint/go.mod
 
 # Helm's engine, for the chart's test. Its Kubernetes types build in half the time unoptimised.
 bin/helm: tools/helm/go.mod tools/helm/main.go
-	go -C tools/helm build -gcflags 'k8s.io/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" .
+	CGO_ENABLED=0 GOFLAGS=-buildvcs=false go -C tools/helm build -gcflags 'k8s.io/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" .
 
 bin/sqlc: tools/sqlc/go.mod
 	go -C tools/sqlc build -o "$(CURDIR)/$@" github.com/sqlc-dev/sqlc/cmd/sqlc
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -168,6 +168,23 @@ func TestRedriveResumesAfterAnyFaultAtAnyStep(t *testing.T) {
 	})
 }
 
+// With no rate, one batch is recorded while the next is on its way.
+func TestRedriveAtFullSpeedResumesAfterAnyFault(t *testing.T) {
+	moments := []moment{method("in the second batch", basicPublish, 700), query("recording the first", "SettleItems", 1)}
+	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
+		const n = 1100
+		term.family(queue, nil)
+		term.Publish("", queue+".dlq", failed(queue, "boom", numbered(0, n)...)...)
+		crash("redrive", queue+".dlq", "--all")
+		doubt := term.resumeAll()[0].InDoubt
+		arrived := bodiesOf(term.drain(queue))
+		requireEqual(t, "delivered", len(slices.Compact(slices.Sorted(slices.Values(arrived)))), n)
+		if len(arrived)-n > doubt || doubt > 1000 {
+			t.Errorf("%d duplicates, and %d reported in doubt", len(arrived)-n, doubt)
+		}
+	})
+}
+
 func TestCollectResumesAfterAnyFaultAtAnyStep(t *testing.T) {
 	moments := append(slices.Clone(takingMoments), query("after the ack", "RemoveUnacked", 2))
 	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -26,6 +28,7 @@ func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
 	if err != nil {
 		return nil, err
 	}
+	relaxCollector()
 	return triage.Open(ctx, triage.Config{
 		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
 		Operator: s.Operator, Cluster: s.Cluster, ScanMessages: s.ScanMessages, ScanBytes: s.ScanBytes,
@@ -62,5 +65,13 @@ func takes(least, most int, what string) cobra.PositionalArgs {
 			return errors.New("an argument is empty; is a shell variable unset?")
 		}
 		return nil
+	}
+}
+
+// relaxCollector lets batches of small messages, which are nearly all garbage, be collected less often, and keeps large ones within bounds.
+func relaxCollector() {
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetGCPercent(400)
+		debug.SetMemoryLimit(100 << 20)
 	}
 }

@@ -96,7 +96,7 @@ func (r *run) takePass(seqs []int64, linger time.Duration) (clean bool, err erro
 		return false, err
 	}
 	from.linger = linger
-	seen, err := r.look(from, m, func(matches []match) error {
+	seen, err := r.look(from.next, m, func(matches []match) error {
 		leaving := slices.DeleteFunc(matches, func(m match) bool { return !m.leftover && !selected(m) })
 		if len(leaving) == 0 {
 			return nil
@@ -107,7 +107,7 @@ func (r *run) takePass(seqs []int64, linger time.Duration) (clean bool, err erro
 		m.unackedIDs = append(m.unackedIDs, doubt)
 		return err
 	})
-	if err != nil {
+	if err := errors.Join(err, r.closeReader(from)); err != nil {
 		return false, err
 	}
 	if _, err := r.recordScan(from, seen); err != nil {

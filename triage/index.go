@@ -25,6 +25,41 @@ const (
 	maxErrorBytes = 1000
 )
 
+// description is what the index keeps of a letter, as far as the letter alone can say.
+type description struct {
+	report   deadletter.Report
+	identity envelope.Identity
+	headers  []byte
+	// text is nil where the body is itself clean text.
+	text   *string
+	isJSON bool
+	// cause and pattern go with the report as it is here.
+	cause, pattern string
+}
+
+// describe is most of the work of indexing, and needs no connection, so a scan does it ahead.
+func (x *session) describe(l *letter) *description {
+	if l.described != nil {
+		return l.described
+	}
+	d := &description{
+		report: x.letters.Read(x.queue.Name, l.message), identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message),
+	}
+	if report := &d.report; report.Origin == "" && !report.HasRoute && l.exchange != "" {
+		report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
+		if entry, listed := x.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
+			report.Error = fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key)
+		}
+	}
+	var text string
+	if text, d.isJSON = bodyview.Searchable(l.message.Body); text != string(l.message.Body) {
+		d.text = &text
+	}
+	d.cause, d.pattern = deadletter.Cause(wording(&d.report))
+	l.described = d
+	return d
+}
+
 // explain finds out why each letter died. Our own consumers leave the reason in the failures table, since a nack carries none.
 func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Report, error) {
 	type death struct {
@@ -35,13 +70,7 @@ func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Rep
 	rejected := map[death][]int{}
 	var hashes [][]byte
 	for i, l := range letters {
-		report := x.letters.Read(x.queue.Name, l.message)
-		if report.Origin == "" && !report.HasRoute && l.exchange != "" {
-			report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
-			if entry, listed := x.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
-				report.Error = fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key)
-			}
-		}
+		report := x.describe(l).report
 		if report.Rejected {
 			key := death{sha256.Sum256(l.message.Body), report.Origin}
 			if rejected[key] = append(rejected[key], i); len(rejected[key]) == 1 {
@@ -83,7 +112,7 @@ func (x *session) indexNew(q *store.Queries, m *matcher, matches []match, state 
 		return err
 	}
 	for i, match := range fresh {
-		match.seq, match.state = rows.Seqs[i], state
+		match.seq, match.state, match.added = rows.Seqs[i], state, true
 		m.matchedTo[match.fingerprint] = rows.Ordinals[i]
 	}
 	return nil
@@ -102,12 +131,14 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 	causes := store.AddCausesParams{QueueID: x.queue.ID}
 	knownCauses, twins, now := map[string]bool{}, map[fingerprint]int{}, time.Now()
 	for i, l := range letters {
-		report, identity := &reports[i], envelope.Identify(l.message.Body)
+		report, d := &reports[i], x.describe(l)
 		twins[l.fingerprint]++
 		ordinal := places[i].LastOrdinal + twins[l.fingerprint]
-		origin := indexText(report.Origin, maxNameBytes)
-		reason := indexText(cmp.Or(report.Error, "no reason was recorded"), maxErrorBytes)
-		cause, pattern := deadletter.Cause(origin, reason)
+		origin, reason := wording(report)
+		cause, pattern := d.cause, d.pattern
+		if report.Error != d.report.Error || report.Origin != d.report.Origin {
+			cause, pattern = deadletter.Cause(origin, reason)
+		}
 		if !knownCauses[cause] {
 			knownCauses[cause] = true
 			causes.Ids, causes.Origins, causes.Patterns = append(causes.Ids, cause), append(causes.Origins, origin), append(causes.Patterns, postgres.Text(pattern))
@@ -127,9 +158,9 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 		rows.Attempts = append(rows.Attempts, min(max(report.Attempts, 0), math.MaxInt32))
 		rows.FailedAts = append(rows.FailedAts, report.FailedAt)
 		rows.Causes = append(rows.Causes, cause)
-		rows.Tenants = append(rows.Tenants, indexText(identity.TenantID, maxNameBytes))
-		rows.MessageIds = append(rows.MessageIds, indexText(cmp.Or(l.message.MessageId, identity.MessageID), maxNameBytes))
-		rows.CorrelationIds = append(rows.CorrelationIds, indexText(cmp.Or(l.message.CorrelationId, identity.CorrelationID), maxNameBytes))
+		rows.Tenants = append(rows.Tenants, indexText(d.identity.TenantID, maxNameBytes))
+		rows.MessageIds = append(rows.MessageIds, indexText(cmp.Or(l.message.MessageId, d.identity.MessageID), maxNameBytes))
+		rows.CorrelationIds = append(rows.CorrelationIds, indexText(cmp.Or(l.message.CorrelationId, d.identity.CorrelationID), maxNameBytes))
 		rows.PreviousIds = append(rows.PreviousIds, indexText(l.message.Header(broker.HeaderPrevious), idDigits))
 		rows.Origins = append(rows.Origins, origin)
 		rows.Errors = append(rows.Errors, reason)
@@ -145,33 +176,43 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 	return rows, q.AddMessages(x.work, rows)
 }
 
+func wording(report *deadletter.Report) (origin, reason string) {
+	return indexText(report.Origin, maxNameBytes), indexText(cmp.Or(report.Error, "no reason was recorded"), maxErrorBytes)
+}
+
 func indexText(text string, limit int) string { return safetext.Cut(postgres.Text(text), limit) }
 
+// storeContents asks first which are there, since COPY is much faster than INSERT and cannot skip a row.
+// The queue's lock keeps other writers out in between.
 func (x *session) storeContents(q *store.Queries, letters []*letter) error {
-	rows := store.AddContentsParams{QueueID: x.queue.ID}
+	fingerprints := make([][]byte, len(letters))
+	for i, l := range letters {
+		fingerprints[i] = l.fingerprint[:]
+	}
+	known, err := q.KnownContents(x.work, x.queue.ID, fingerprints)
+	if err != nil {
+		return err
+	}
 	stored := make(map[fingerprint]bool, len(letters))
+	for _, f := range known {
+		stored[fingerprint(f)] = true
+	}
+	var rows []store.CopyContentsParams
 	for _, l := range letters {
 		if stored[l.fingerprint] {
 			continue
 		}
 		stored[l.fingerprint] = true
-		body := l.message.Body
+		d, body := x.describe(l), l.message.Body
 		if body == nil {
 			body = []byte{} // nil would be NULL
 		}
-		text, isJSON := bodyview.Searchable(body, l.message.ContentEncoding)
-		var differentText []byte
-		if text != string(body) {
-			differentText = append([]byte{}, text...)
-		}
-		rows.Fingerprints = append(rows.Fingerprints, l.fingerprint[:])
-		rows.Properties = append(rows.Properties, l.properties)
-		rows.Bodies = append(rows.Bodies, body)
-		rows.Headers = append(rows.Headers, string(bodyview.SearchableHeaders(l.message)))
-		rows.BodyTexts = append(rows.BodyTexts, differentText)
-		rows.IsJson = append(rows.IsJson, isJSON)
+		rows = append(rows, store.CopyContentsParams{
+			QueueID: x.queue.ID, Fingerprint: l.fingerprint[:], Properties: l.properties, Body: body, Headers: d.headers, BodyText: d.text, IsJson: d.isJSON,
+		})
 	}
-	return q.AddContents(x.work, rows)
+	_, err = q.CopyContents(x.work, rows)
+	return err
 }
 
 // messageID is the same for the same message in the same queue, whoever scans it and wherever it stands.

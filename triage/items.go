@@ -11,6 +11,7 @@ import (
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
+// Two batches can be in doubt at a crash. Larger ones are no faster.
 const itemsPerBatch = 500
 
 // item is one selected message on its way through an action.
@@ -92,26 +93,28 @@ func (r *run) contentsOf(items []*item) ([]broker.Message, error) {
 
 // record stores what became of a batch.
 func (r *run) record(items []*item, p progress) error {
-	done := store.SettleItemsParams{ActionSeq: r.row.Seq, State: itemDone}
-	failed := store.SettleItemsParams{ActionSeq: r.row.Seq, State: itemFailed}
-	moved := map[State][]int64{}
+	type settlement struct{ state, outcome string }
+	settled, moved := map[settlement][]int64{}, map[State][]int64{}
 	for _, item := range items {
-		settled := &failed
-		if item.done {
-			settled = &done
+		as := settlement{itemFailed, postgres.Text(item.outcome)}
+		switch {
+		case item.done:
+			as.state, p.done = itemDone, p.done+1
 			moved[item.becomes] = append(moved[item.becomes], item.TriageMessage.Seq)
-		} else if !item.failed {
+		case item.failed:
+			p.failed++
+		default:
 			continue
 		}
-		settled.Positions, settled.Outcomes = append(settled.Positions, item.ItemPosition), append(settled.Outcomes, postgres.Text(item.outcome))
+		settled[as] = append(settled[as], item.ItemPosition)
 	}
-	p.done, p.failed = len(done.Positions), len(failed.Positions)
 	return r.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
-		for _, settled := range []store.SettleItemsParams{done, failed} {
-			if len(settled.Positions) == 0 {
-				continue
-			}
-			if err := q.SettleItems(r.work, settled); err != nil {
+		for as, positions := range settled {
+			err := q.SettleItems(r.work, store.SettleItemsParams{
+				ActionSeq: r.row.Seq, State: as.state, Outcome: as.outcome,
+				Positions: positions, FirstPosition: positions[0], LastPosition: positions[len(positions)-1],
+			})
+			if err != nil {
 				return err
 			}
 		}

@@ -19,6 +19,8 @@ type match struct {
 	state State
 	// leftover is a copy of a message that is already in custody, whose ack was lost.
 	leftover bool
+	// added says that its row was made for it in this pass.
+	added bool
 }
 
 func (m match) isNew() bool { return m.seq == 0 && !m.leftover }
@@ -27,6 +29,8 @@ func (m match) isNew() bool { return m.seq == 0 && !m.leftover }
 // n-th copy in the queue stands for the n-th row with that fingerprint.
 type matcher struct {
 	queueID int
+	// mayHaveTwins is false when the index had no row that a copy could stand for as the pass began.
+	mayHaveTwins bool
 	// matchedTo is the highest ordinal that a copy has stood for.
 	matchedTo map[fingerprint]int
 
@@ -41,6 +45,9 @@ func (x *session) prepare(expected int) (profile, *matcher, error) {
 	m := &matcher{queueID: x.queue.ID, matchedTo: map[fingerprint]int{}, unacked: map[fingerprint]int{}}
 	batches, err := x.tables.Unacked(x.work, x.queue.ID)
 	if err != nil {
+		return profile{}, nil, err
+	}
+	if m.mayHaveTwins, err = x.tables.MayHaveTwins(x.work, x.queue.ID); err != nil {
 		return profile{}, nil, err
 	}
 	inDoubt, depthAfter := 0, 0
@@ -81,7 +88,11 @@ func (x *session) settle(expected int) error {
 	return err
 }
 
-func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) ([]match, error) {
+// twins finds, for each fingerprint, the next rows that its copies in the batch can stand for.
+func (m *matcher) twins(ctx context.Context, q *store.Queries, batch []*letter) (map[fingerprint][]store.TwinsRow, error) {
+	if !m.mayHaveTwins {
+		return nil, nil
+	}
 	copies := make(map[fingerprint]int, len(batch))
 	for _, l := range batch {
 		copies[l.fingerprint]++
@@ -99,7 +110,14 @@ func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) 
 		f := fingerprint(row.Fingerprint)
 		rows[f] = append(rows[f], row)
 	}
+	return rows, nil
+}
 
+func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) ([]match, error) {
+	rows, err := m.twins(ctx, q, batch)
+	if err != nil {
+		return nil, err
+	}
 	matches := make([]match, len(batch))
 	for i, l := range batch {
 		matches[i].letter = l

@@ -17,7 +17,7 @@ const (
 	firstWindow = 4
 	maxWindow   = 2000
 	maxPrefetch = 65535
-	batchBytes  = 16 << 20
+	batchBytes  = 8 << 20
 	// A 3.x quorum queue takes messages back consumer by consumer: in the order of their tags for up to 32, and shuffled beyond.
 	maxHeldWindows = 32
 
@@ -37,6 +37,7 @@ type letter struct {
 	exchange, key string
 	tag           uint64
 	redelivered   bool
+	described     *description // nil until it is needed
 }
 
 func newLetter(message broker.Message) *letter {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 
@@ -43,25 +44,67 @@ func (s *Service) Scan(ctx context.Context, queue string, options ScanOptions) (
 	if err != nil {
 		return Scan{}, err
 	}
-	seen, err := x.look(r, m, func([]match) error {
-		if options.Progress != nil {
-			options.Progress(Scan{Depth: r.start.Ready, Seen: r.received})
+	ahead, received := x.readAhead(r), 0
+	seen, err := x.look(ahead.next, m, func(matches []match) error {
+		ahead.describes.Store(matches[len(matches)-1].added)
+		if received += len(matches); options.Progress != nil {
+			options.Progress(Scan{Depth: r.start.Ready, Seen: received})
 		}
 		return nil
 	})
+	ahead.stop()
+	err = errors.Join(err, x.closeReader(r))
 	if err != nil {
 		return Scan{}, err
 	}
 	return x.recordScan(r, seen)
 }
 
-// look brings the index up to date with all that r receives, hands each batch to visit, and closes r.
-// It returns the rows that it saw.
-func (x *session) look(r *reader, m *matcher, visit func([]match) error) (seen map[int64]bool, err error) {
-	defer func() { err = errors.Join(err, x.closeReader(r)) }()
-	seen = make(map[int64]bool, r.wanted)
+// lookahead receives the next batches while PostgreSQL stores one. It is for a reader that acknowledges nothing.
+type lookahead struct {
+	batches chan []*letter
+	err     error // valid once batches is closed
+	stop    func()
+	// describes is true while letters turn out to be new, and is wasted on those that the index has.
+	describes atomic.Bool
+}
+
+func (x *session) readAhead(r *reader) *lookahead {
+	ctx, cancel := context.WithCancel(x.stop)
+	a := &lookahead{batches: make(chan []*letter)}
+	a.stop = func() {
+		cancel()
+		for range a.batches { //nolint:revive // until the reader is free again
+		}
+	}
+	go func() {
+		defer close(a.batches)
+		for {
+			var batch []*letter
+			if batch, a.err = r.next(ctx); len(batch) == 0 {
+				return
+			}
+			for i := 0; i < len(batch) && a.describes.Load(); i++ {
+				x.describe(batch[i])
+			}
+			a.batches <- batch
+		}
+	}()
+	return a
+}
+
+func (a *lookahead) next(context.Context) ([]*letter, error) {
+	if batch, more := <-a.batches; more {
+		return batch, nil
+	}
+	return nil, a.err
+}
+
+// look brings the index up to date with every batch, hands each to visit, and returns the rows that it saw.
+func (x *session) look(next func(context.Context) ([]*letter, error), m *matcher, visit func([]match) error) (map[int64]bool, error) {
+	seen := map[int64]bool{}
 	for {
-		batch, err := r.next(x.stop)
+		batch, err := next(x.stop)
 		if err != nil || len(batch) == 0 {
 			return seen, err
 		}

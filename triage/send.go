@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -22,7 +23,7 @@ type sender struct {
 	limiter      *rate.Limiter
 	targets      map[string]*profile
 	sourceIsLive bool
-	after        int64 // the position of the last item handled
+	after        int64 // the position of the last item loaded
 }
 
 // move takes and sends. With a canary, only its few leave the queue until they have succeeded.
@@ -39,6 +40,9 @@ func (r *run) move() error {
 		if err := r.take(everything); err != nil {
 			return err
 		}
+	}
+	if r.options.Rate == 0 {
+		return s.sendAll()
 	}
 	for {
 		if handled, err := s.sendBatch(itemsPerBatch, nil); err != nil || handled == 0 {
@@ -80,40 +84,88 @@ func (r *run) newSender() (s *sender, err error) {
 	return s, nil
 }
 
+// batch is the next pending items, and the parcels of those that can be sent.
+type batch struct {
+	items   []*item
+	parcels []parcel
+	// unconfirmed is known once it has been published.
+	unconfirmed int
+}
+
+func (s *sender) load(limit int) (b batch, err error) {
+	if b.items, err = s.nextItems(s.after, limit); err != nil || len(b.items) == 0 {
+		return batch{}, err
+	}
+	s.after = b.items[len(b.items)-1].ItemPosition
+	b.parcels, err = s.packAll(b.items)
+	return b, err
+}
+
+// doubt counts a batch as in doubt until settle records its confirms, so a crash at any moment leaves the true number.
+func (s *sender) doubt(b batch) error {
+	return s.advance(s.tables, progress{inDoubt: len(b.parcels), detail: "sending"})
+}
+
+func (s *sender) settle(b batch) error {
+	if len(b.items) == 0 {
+		return nil
+	}
+	return s.record(b.items, progress{inDoubt: b.unconfirmed - len(b.parcels), detail: "sending"})
+}
+
+// sendAll keeps both servers busy: while one batch is on its way, it records the one before and loads the next.
+func (s *sender) sendAll() error {
+	var previous batch
+	current, err := s.load(itemsPerBatch)
+	for err == nil && len(current.items) > 0 {
+		if err = s.checkRoom(current.parcels); err == nil {
+			err = s.doubt(current)
+		}
+		if err != nil {
+			break
+		}
+		var publishing sync.WaitGroup
+		var lost error
+		var next batch
+		publishing.Go(func() { current.unconfirmed, lost = s.publish(current.parcels) })
+		if err = s.settle(previous); err == nil {
+			next, err = s.load(itemsPerBatch)
+		}
+		publishing.Wait()
+		previous, current, err = current, next, cmp.Or(lost, err)
+	}
+	return cmp.Or(s.settle(previous), err)
+}
+
 // sendBatch handles up to limit pending items, and returns how many; none means that it has reached the end.
 func (s *sender) sendBatch(limit int, w *watch) (int, error) {
-	items, err := s.nextItems(s.after, min(limit, s.limiter.Burst()))
-	if err != nil || len(items) == 0 {
+	b, err := s.load(min(limit, s.limiter.Burst()))
+	if err != nil || len(b.items) == 0 {
 		return 0, err
 	}
-	parcels, err := s.packAll(items)
-	if err != nil {
-		return 0, err
-	}
-	if err := s.limiter.WaitN(s.stop, len(parcels)); err != nil {
+	if err := s.limiter.WaitN(s.stop, len(b.parcels)); err != nil {
 		return 0, cmp.Or(s.stop.Err(), err)
 	}
-	if err := s.checkRoom(parcels); err != nil {
+	if err := s.checkRoom(b.parcels); err != nil {
 		return 0, err
 	}
 	if w != nil {
-		if err := w.prepare(parcels); err != nil {
+		if err := w.prepare(b.parcels); err != nil {
 			return 0, err
 		}
 	}
-	// The batch counts as in doubt until its confirms are recorded, so a crash at any moment leaves the true number.
-	if err := s.advance(s.tables, progress{inDoubt: len(parcels), detail: "sending"}); err != nil {
+	if err := s.doubt(b); err != nil {
 		return 0, err
 	}
-	unconfirmed, lost := s.publish(parcels)
-	if err := s.record(items, progress{inDoubt: unconfirmed - len(parcels), detail: "sending"}); err != nil {
+	var lost error
+	b.unconfirmed, lost = s.publish(b.parcels)
+	if err := s.settle(b); err != nil {
 		return 0, err
 	}
 	if w != nil {
-		w.follow(parcels)
+		w.follow(b.parcels)
 	}
-	s.after = items[len(items)-1].ItemPosition
-	return len(items), lost
+	return len(b.items), lost
 }
 
 func (s *sender) packAll(items []*item) ([]parcel, error) {

@@ -23,7 +23,8 @@ const (
 // The keepalives free the lock of a client that vanished. Tables can grow a thousandfold within one
 // session, so no plan is kept, and none may count on a table being small.
 const sessionSettings = `SET tcp_keepalives_idle = 15; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
-SET plan_cache_mode = force_custom_plan; SET enable_seqscan = off; SET jit = off`
+SET plan_cache_mode = force_custom_plan; SET jit = off;
+SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off`
 
 // BusyError says that another scan or action has the queue. Its index can still be read.
 type BusyError struct {

@@ -3,6 +3,7 @@ package triage
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -46,8 +47,7 @@ func newWhere(queueID int, text string, usual []State) (*where, error) {
 	w := &where{terms: terms}
 	w.and("m.queue_id = " + w.arg(queueID))
 	if !slices.ContainsFunc(terms, func(t filter.Term) bool { return t.Key == "state" && !t.Negated }) {
-		// Spelled out, so that the planner can use the partial indexes.
-		w.and("m.state IN ('" + strings.Join(stateNames(usual), "', '") + "')")
+		w.and(inStates(usual...))
 	}
 	for _, term := range terms {
 		condition := w.condition(term)
@@ -57,6 +57,21 @@ func newWhere(queueID int, text string, usual []State) (*where, error) {
 		w.and(condition)
 	}
 	return w, nil
+}
+
+// inStates also says on which side of m.undecided they lie, which is what the indexes know.
+func inStates(states ...State) string {
+	condition := "m.state IN ('" + strings.Join(stateNames(states), "', '") + "')"
+	switch decided := len(slices.DeleteFunc(slices.Clone(states), func(s State) bool { return slices.Contains(undecided, s) })); {
+	case decided == 0 && len(states) == len(undecided):
+		return "m.undecided"
+	case decided == 0:
+		return condition + " AND m.undecided"
+	case decided == len(states):
+		return condition + " AND NOT m.undecided"
+	default:
+		return condition
+	}
 }
 
 func stateNames(states []State) []string {
@@ -93,7 +108,7 @@ func (w *where) condition(t filter.Term) string {
 		if t.Value == "any" {
 			return "true"
 		}
-		return "m.state = " + w.arg(t.Value)
+		return "m.state = " + w.arg(t.Value) + " AND m.undecided = " + strconv.FormatBool(slices.Contains(undecided, State(t.Value)))
 	case "decision":
 		if t.Value == "none" {
 			return "NOT EXISTS (SELECT FROM triage_decisions d WHERE d.message_seq = m.seq)"

@@ -55,6 +55,9 @@ func BenchmarkMillionCollectedMessages(b *testing.B) {
 	for b.Loop() {
 		timed("causes", "Enter", `▸ +900,000`)
 		timed("page", "m", row(1))
+		x.press("/").write("tenant:tenant-7 error:stock").see("error:stock")
+		timed("filtered", "Enter", row(7))
+		x.press("Escape").see(row(1))
 		for n := 2; n <= 21; n++ {
 			timed("key", "j", row(n))
 		}

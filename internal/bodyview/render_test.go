@@ -122,7 +122,7 @@ func FuzzRender(f *testing.F) {
 		if strings.Count(masked, "\n") != strings.Count(revealed, "\n") {
 			t.Errorf("the lines of %q do not pair with %q", masked, revealed)
 		}
-		if text, _ := bodyview.Searchable(body, ""); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
+		if text, _ := bodyview.Searchable(body); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
 			t.Errorf("%q does not fit a text column", text)
 		}
 	})

@@ -8,6 +8,8 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 )
@@ -28,10 +30,11 @@ const (
 // Searchable returns the body as a PostgreSQL text column can hold it, unpacked and not masked.
 // When isJSON is true, casting the text to jsonb cannot fail.
 // Compression is known by its first bytes, whatever the content encoding says.
-func Searchable(body []byte, _ string) (text string, isJSON bool) {
+func Searchable(body []byte) (text string, isJSON bool) {
 	content, _ := unpack(body, min(maxJSONBytes, max(minSearchedUnpack, maxPackingRatio*len(body))))
 	content = fromUTF16(content)
-	if document := bytes.TrimPrefix(content, byteOrderMark); len(document) <= maxJSONBytes && json.Valid(document) {
+	if document := bytes.TrimPrefix(content, byteOrderMark); len(document) <= maxJSONBytes &&
+		jsontext.Value(document).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
 		return fitJSONB(cleanText(document))
 	}
 	return cleanText(content), false

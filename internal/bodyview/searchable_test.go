@@ -16,7 +16,7 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 	t.Parallel()
 	db := testenv.NewDatabase(t)
 	store := func(t rapid.TB, body string) (text string, isJSON bool) {
-		text, isJSON = bodyview.Searchable([]byte(body), "")
+		text, isJSON = bodyview.Searchable([]byte(body))
 		if _, err := db.Pool.Exec(context.Background(), `SELECT CASE WHEN $2 THEN $1::text::jsonb IS NULL END`, text, isJSON); err != nil {
 			t.Fatalf("%.80q: %v", body, err)
 		}
@@ -64,6 +64,6 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 func BenchmarkSearchable1KiB(b *testing.B) {
 	body := large(1 << 10)
 	for b.Loop() {
-		bodyview.Searchable(body, "")
+		bodyview.Searchable(body)
 	}
 }

@@ -54,7 +54,7 @@ var flaws = map[string]struct {
 		{"consumers/escrow/bank.go", "record := bankRecord{Status: bankNone}", "before.BankAsked = false"},
 	}},
 	"redrive-crash": {"payments that the ledger has exactly once", []patch{
-		{"triage/send.go", "parcels, err := s.packAll(items)", "for _, p := range parcels { p.delivered(s.kind) }; _ = s.record(items, progress{})"},
+		{"triage/send.go", "func (s *sender) doubt(b batch) error {", "for _, p := range b.parcels { p.delivered(s.kind) }; _ = s.record(b.items, progress{})"},
 	}},
 }
 

@@ -11,6 +11,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/uuid"
 )
 
@@ -68,15 +69,33 @@ func object(body []byte) (map[string]json.RawMessage, error) {
 	case !utf8.Valid(body):
 		return nil, errors.New("the body is not JSON: it is not UTF-8 text")
 	}
-	var fields map[string]json.RawMessage
-	err := json.Unmarshal(body, &fields)
-	if syntax := (*json.SyntaxError)(nil); errors.As(err, &syntax) {
+	if fields, isObject := split(body); isObject {
+		return fields, nil
+	}
+	if syntax := (*json.SyntaxError)(nil); errors.As(json.Unmarshal(body, new(json.RawMessage)), &syntax) {
 		return nil, fmt.Errorf("the body is not JSON: it breaks at byte %d", syntax.Offset)
 	}
-	if err != nil || fields == nil {
-		return nil, errors.New("the body is not a JSON object")
+	return nil, errors.New("the body is not a JSON object")
+}
+
+// split takes what encoding/json takes, several times as fast. Every message of a scan and of serve comes through here.
+func split(body []byte) (fields map[string]json.RawMessage, isObject bool) {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	if opening, err := decoder.ReadToken(); err != nil || opening.Kind() != '{' {
+		return nil, false
 	}
-	return fields, nil
+	for fields = map[string]json.RawMessage{}; ; {
+		token, err := decoder.ReadToken()
+		if err != nil || token.Kind() == '}' {
+			return fields, err == nil && len(bytes.Trim(body[decoder.InputOffset():], " \t\r\n")) == 0
+		}
+		name := token.String()
+		value, err := decoder.ReadValue()
+		if err != nil {
+			return nil, false
+		}
+		fields[name] = bytes.Clone(value)
+	}
 }
 
 type reader struct {

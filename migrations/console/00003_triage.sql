@@ -12,7 +12,8 @@ CREATE TABLE triage_queues (
     scan_depth    integer NOT NULL DEFAULT 0,
     scan_seen     integer NOT NULL DEFAULT 0,
     scan_complete boolean NOT NULL DEFAULT false,
-    -- Its messages in the state collected. A trigger counts them, since every scrape and screen asks.
+    -- Its messages in the states waiting and collected. A trigger counts them, since every scrape and screen asks.
+    waiting       integer NOT NULL DEFAULT 0,
     in_custody    integer NOT NULL DEFAULT 0,
     UNIQUE (cluster, vhost, name)
 );
@@ -27,7 +28,8 @@ CREATE TABLE triage_contents (
     headers     jsonb   NOT NULL,
     body_text   text,
     is_json     boolean NOT NULL,
-    PRIMARY KEY (queue_id, fingerprint),
+    -- In this order, so that no plan reads a whole queue to find a batch, however stale the statistics are.
+    PRIMARY KEY (fingerprint, queue_id),
     -- Custody trusts a row that is already there, so the row must prove what it holds.
     CHECK (fingerprint = sha256(properties || body))
 );
@@ -65,43 +67,48 @@ CREATE TABLE triage_messages (
     -- Where it was first published. NULL when nothing says so.
     exchange       text,
     routing_key    text    NOT NULL,
+    -- No index has the state itself, and each page has room for a second version of its rows, so taking a message
+    -- into custody touches no index.
+    undecided      boolean NOT NULL GENERATED ALWAYS AS (state IN ('waiting', 'collected')) STORED,
     UNIQUE (queue_id, fingerprint, ordinal)
-);
-CREATE INDEX triage_messages_by_position ON triage_messages (queue_id, position) WHERE state IN ('waiting', 'collected');
-CREATE INDEX triage_messages_by_cause ON triage_messages (queue_id, cause, position) WHERE state IN ('waiting', 'collected');
-CREATE INDEX triage_messages_by_time ON triage_messages (queue_id, failed_at, position) WHERE state IN ('waiting', 'collected');
-CREATE INDEX triage_messages_by_size ON triage_messages (queue_id, size, position) WHERE state IN ('waiting', 'collected');
-CREATE INDEX triage_messages_by_attempts ON triage_messages (queue_id, attempts, position) WHERE state IN ('waiting', 'collected');
-CREATE INDEX triage_messages_by_state ON triage_messages (queue_id, state, position);
+) WITH (fillfactor = 48);
+CREATE INDEX triage_messages_by_position ON triage_messages (queue_id, position) WHERE undecided;
+CREATE INDEX triage_messages_by_cause ON triage_messages (queue_id, cause, position) WHERE undecided;
+CREATE INDEX triage_messages_by_time ON triage_messages (queue_id, failed_at, position) WHERE undecided;
+CREATE INDEX triage_messages_by_size ON triage_messages (queue_id, size, position) WHERE undecided;
+CREATE INDEX triage_messages_by_attempts ON triage_messages (queue_id, attempts, position) WHERE undecided;
+CREATE INDEX triage_messages_decided ON triage_messages (queue_id, position) WHERE NOT undecided;
 CREATE INDEX triage_messages_by_correlation ON triage_messages (correlation_id) WHERE correlation_id <> '';
 CREATE INDEX triage_messages_by_previous ON triage_messages (previous_id) WHERE previous_id <> '';
 
 -- +goose StatementBegin
-CREATE FUNCTION triage_count_custody() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
+CREATE FUNCTION triage_count() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$
 BEGIN
     IF TG_OP <> 'DELETE' THEN
-        UPDATE triage_queues q SET in_custody = q.in_custody + c.n
-        FROM (SELECT queue_id, count(*) AS n FROM after WHERE state = 'collected' GROUP BY 1) c WHERE q.id = c.queue_id;
+        UPDATE triage_queues q SET waiting = q.waiting + c.n - c.collected, in_custody = q.in_custody + c.collected
+        FROM (SELECT queue_id, count(*) AS n, count(*) FILTER (WHERE state = 'collected') AS collected FROM after WHERE undecided GROUP BY 1) c
+        WHERE q.id = c.queue_id;
     END IF;
     IF TG_OP <> 'INSERT' THEN
-        UPDATE triage_queues q SET in_custody = q.in_custody - c.n
-        FROM (SELECT queue_id, count(*) AS n FROM before WHERE state = 'collected' GROUP BY 1) c WHERE q.id = c.queue_id;
+        UPDATE triage_queues q SET waiting = q.waiting - c.n + c.collected, in_custody = q.in_custody - c.collected
+        FROM (SELECT queue_id, count(*) AS n, count(*) FILTER (WHERE state = 'collected') AS collected FROM before WHERE undecided GROUP BY 1) c
+        WHERE q.id = c.queue_id;
     END IF;
     RETURN NULL;
 END $$;
 -- +goose StatementEnd
-REVOKE ALL ON FUNCTION triage_count_custody() FROM PUBLIC;
+REVOKE ALL ON FUNCTION triage_count() FROM PUBLIC;
 -- +goose StatementBegin
 DO $$ BEGIN
-    EXECUTE format('ALTER FUNCTION triage_count_custody() SET search_path = %I, pg_temp', current_schema());
+    EXECUTE format('ALTER FUNCTION triage_count() SET search_path = %I, pg_temp', current_schema());
 END $$;
 -- +goose StatementEnd
 CREATE TRIGGER count_added AFTER INSERT ON triage_messages REFERENCING NEW TABLE AS after
-    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count();
 CREATE TRIGGER count_moved AFTER UPDATE ON triage_messages REFERENCING OLD TABLE AS before NEW TABLE AS after
-    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count();
 CREATE TRIGGER count_removed AFTER DELETE ON triage_messages REFERENCING OLD TABLE AS before
-    FOR EACH STATEMENT EXECUTE FUNCTION triage_count_custody();
+    FOR EACH STATEMENT EXECUTE FUNCTION triage_count();
 
 -- Apart from the messages, so that annotating never waits for an action that moves them.
 CREATE TABLE triage_decisions (
@@ -154,7 +161,7 @@ CREATE TABLE triage_items (
     edited      bytea,
     outcome     text   NOT NULL DEFAULT '',
     PRIMARY KEY (action_seq, position)
-);
+) WITH (fillfactor = 35); -- room to settle each item in its page
 CREATE INDEX triage_items_by_message ON triage_items (message_seq);
 
 -- A viewer's scan writes the index, but never a row whose only copy is here.

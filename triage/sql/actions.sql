@@ -50,9 +50,12 @@ UPDATE triage_items SET state = 'pending', outcome = '', settled_at = NULL WHERE
 
 -- name: PendingItems :many
 SELECT i.position AS item_position, i.from_state, i.edited, sqlc.embed(m)
-FROM triage_items i JOIN triage_messages m ON m.seq = i.message_seq
-WHERE i.action_seq = @action_seq AND i.position > @after AND i.state = 'pending'
-ORDER BY i.position LIMIT sqlc.arg(page_size)::bigint;
+FROM (
+    SELECT p.position, p.from_state, p.edited, p.message_seq FROM triage_items p
+    WHERE p.action_seq = @action_seq AND p.position > @after AND p.state || '' = 'pending'
+    ORDER BY p.position LIMIT sqlc.arg(page_size)::bigint
+) i JOIN triage_messages m ON m.seq = i.message_seq
+ORDER BY i.position;
 
 -- name: ItemsToTake :many
 -- Of the next pending items, those that have to come out of the broker.
@@ -63,9 +66,9 @@ SELECT i.message_seq FROM (
 WHERE m.state IN ('waiting', 'gone') AND i.from_state IN ('waiting', 'collected');
 
 -- name: SettleItems :exec
-UPDATE triage_items i SET state = @state, outcome = s.outcome, settled_at = now()
-FROM (SELECT unnest(@positions::bigint[]) AS position, unnest(@outcomes::text[]) AS outcome) s
-WHERE i.action_seq = @action_seq AND i.position = s.position;
+-- The range keeps the planner to this batch, whatever it believes of the table.
+UPDATE triage_items SET state = @state, outcome = @outcome, settled_at = now()
+WHERE action_seq = @action_seq AND position BETWEEN @first_position AND @last_position AND position + 0 = ANY(@positions::bigint[]);
 
 -- name: SettleAllItems :execrows
 UPDATE triage_items SET state = 'done', settled_at = now() WHERE action_seq = $1 AND state = 'pending';

@@ -9,6 +9,11 @@ CROSS JOIN LATERAL (
 ) m
 ORDER BY m.ordinal;
 
+-- name: MayHaveTwins :one
+-- Whether Twins can find anything at all.
+SELECT (q.waiting > 0 OR EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided))::boolean
+FROM triage_queues q WHERE q.id = $1;
+
 -- name: Reserve :many
 -- For each new message, a place in the order and the highest ordinal that its twins have.
 SELECT nextval('triage_order')::bigint AS seq, coalesce((
@@ -16,11 +21,11 @@ SELECT nextval('triage_order')::bigint AS seq, coalesce((
     ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS last_ordinal
 FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint) f;
 
--- name: AddContents :exec
-INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json)
-SELECT @queue_id::integer, unnest(@fingerprints::bytea[]), unnest(@properties::bytea[]), unnest(@bodies::bytea[]),
-    unnest(@headers::text[])::jsonb, convert_from(unnest(@body_texts::bytea[]), 'UTF8'), unnest(@is_json::boolean[])
-ON CONFLICT DO NOTHING;
+-- name: KnownContents :many
+SELECT fingerprint FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY(@fingerprints::bytea[]);
+
+-- name: CopyContents :copyfrom
+INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json) VALUES ($1, $2, $3, $4, $5, $6, $7);
 
 -- name: AddCauses :exec
 INSERT INTO triage_causes (queue_id, id, origin, pattern)
@@ -46,10 +51,11 @@ FROM (SELECT s.seq, nextval('triage_order') AS position FROM (SELECT unnest(@seq
 WHERE m.seq = back.seq;
 
 -- name: WaitingSeqs :many
-SELECT seq FROM triage_messages WHERE queue_id = $1 AND state = 'waiting';
+SELECT m.seq FROM triage_messages m
+WHERE m.queue_id = $1 AND m.undecided AND m.state = 'waiting' AND (SELECT q.waiting FROM triage_queues q WHERE q.id = $1) > 0;
 
 -- name: CountWaiting :one
-SELECT count(*)::integer FROM triage_messages WHERE queue_id = $1 AND state = 'waiting';
+SELECT waiting FROM triage_queues WHERE id = $1;
 
 -- name: LastFailures :many
 SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error, attempt, failed_at

@@ -1,7 +1,7 @@
 -- name: Prunable :many
 -- An action that can still be resumed keeps its messages.
 SELECT m.seq FROM triage_messages m
-WHERE m.queue_id = @queue_id AND m.state IN ('gone', 'sent', 'discarded') AND m.changed_at < @before
+WHERE m.queue_id = @queue_id AND NOT m.undecided AND m.changed_at < @before
   AND NOT EXISTS (SELECT FROM triage_items i WHERE i.message_seq = m.seq AND i.state = 'pending' AND i.from_state = m.state);
 
 -- name: RemoveMessages :exec

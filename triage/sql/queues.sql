@@ -9,7 +9,7 @@ INSERT INTO triage_queues (cluster, vhost, name) VALUES ($1, $2, $3) ON CONFLICT
 
 -- name: KnownQueues :many
 SELECT q.id, q.name, q.in_custody,
-    coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.state IN ('waiting', 'collected')),
+    coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.undecided),
         '0001-01-01Z')::timestamptz AS oldest
 FROM triage_queues q
 WHERE q.cluster = @cluster AND q.vhost = @vhost AND q.name <> '' AND (@name::text = '' OR q.name = @name)

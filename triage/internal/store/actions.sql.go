@@ -342,10 +342,13 @@ func (q *Queries) LastFailureID(ctx context.Context) (int64, error) {
 }
 
 const pendingItems = `-- name: PendingItems :many
-SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key
-FROM triage_items i JOIN triage_messages m ON m.seq = i.message_seq
-WHERE i.action_seq = $1 AND i.position > $2 AND i.state = 'pending'
-ORDER BY i.position LIMIT $3::bigint
+SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided
+FROM (
+    SELECT p.position, p.from_state, p.edited, p.message_seq FROM triage_items p
+    WHERE p.action_seq = $1 AND p.position > $2 AND p.state || '' = 'pending'
+    ORDER BY p.position LIMIT $3::bigint
+) i JOIN triage_messages m ON m.seq = i.message_seq
+ORDER BY i.position
 `
 
 type PendingItemsRow struct {
@@ -389,6 +392,7 @@ func (q *Queries) PendingItems(ctx context.Context, actionSeq int64, after int64
 			&i.TriageMessage.Error,
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
+			&i.TriageMessage.Undecided,
 		); err != nil {
 			return nil, err
 		}
@@ -526,24 +530,28 @@ func (q *Queries) SettleAllItems(ctx context.Context, actionSeq int64) (int64, e
 }
 
 const settleItems = `-- name: SettleItems :exec
-UPDATE triage_items i SET state = $1, outcome = s.outcome, settled_at = now()
-FROM (SELECT unnest($3::bigint[]) AS position, unnest($4::text[]) AS outcome) s
-WHERE i.action_seq = $2 AND i.position = s.position
+UPDATE triage_items SET state = $1, outcome = $2, settled_at = now()
+WHERE action_seq = $3 AND position BETWEEN $4 AND $5 AND position + 0 = ANY($6::bigint[])
 `
 
 type SettleItemsParams struct {
-	State     string
-	ActionSeq int64
-	Positions []int64
-	Outcomes  []string
+	State         string
+	Outcome       string
+	ActionSeq     int64
+	FirstPosition int64
+	LastPosition  int64
+	Positions     []int64
 }
 
+// The range keeps the planner to this batch, whatever it believes of the table.
 func (q *Queries) SettleItems(ctx context.Context, arg SettleItemsParams) error {
 	_, err := q.db.Exec(ctx, settleItems,
 		arg.State,
+		arg.Outcome,
 		arg.ActionSeq,
+		arg.FirstPosition,
+		arg.LastPosition,
 		arg.Positions,
-		arg.Outcomes,
 	)
 	return err
 }

@@ -33,36 +33,6 @@ func (q *Queries) AddCauses(ctx context.Context, arg AddCausesParams) error {
 	return err
 }
 
-const addContents = `-- name: AddContents :exec
-INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json)
-SELECT $1::integer, unnest($2::bytea[]), unnest($3::bytea[]), unnest($4::bytea[]),
-    unnest($5::text[])::jsonb, convert_from(unnest($6::bytea[]), 'UTF8'), unnest($7::boolean[])
-ON CONFLICT DO NOTHING
-`
-
-type AddContentsParams struct {
-	QueueID      int
-	Fingerprints [][]byte
-	Properties   [][]byte
-	Bodies       [][]byte
-	Headers      []string
-	BodyTexts    [][]byte
-	IsJson       []bool
-}
-
-func (q *Queries) AddContents(ctx context.Context, arg AddContentsParams) error {
-	_, err := q.db.Exec(ctx, addContents,
-		arg.QueueID,
-		arg.Fingerprints,
-		arg.Properties,
-		arg.Bodies,
-		arg.Headers,
-		arg.BodyTexts,
-		arg.IsJson,
-	)
-	return err
-}
-
 const addMessages = `-- name: AddMessages :exec
 INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
     cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key)
@@ -129,15 +99,49 @@ func (q *Queries) AddUnacked(ctx context.Context, queueID int, fingerprints [][]
 	return id, err
 }
 
+type CopyContentsParams struct {
+	QueueID     int
+	Fingerprint []byte
+	Properties  []byte
+	Body        []byte
+	Headers     []byte
+	BodyText    *string
+	IsJson      bool
+}
+
 const countWaiting = `-- name: CountWaiting :one
-SELECT count(*)::integer FROM triage_messages WHERE queue_id = $1 AND state = 'waiting'
+SELECT waiting FROM triage_queues WHERE id = $1
 `
 
-func (q *Queries) CountWaiting(ctx context.Context, queueID int) (int, error) {
-	row := q.db.QueryRow(ctx, countWaiting, queueID)
-	var column_1 int
-	err := row.Scan(&column_1)
-	return column_1, err
+func (q *Queries) CountWaiting(ctx context.Context, id int) (int, error) {
+	row := q.db.QueryRow(ctx, countWaiting, id)
+	var waiting int
+	err := row.Scan(&waiting)
+	return waiting, err
+}
+
+const knownContents = `-- name: KnownContents :many
+SELECT fingerprint FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY($2::bytea[])
+`
+
+func (q *Queries) KnownContents(ctx context.Context, queueID int, fingerprints [][]byte) ([][]byte, error) {
+	rows, err := q.db.Query(ctx, knownContents, queueID, fingerprints)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items [][]byte
+	for rows.Next() {
+		var fingerprint []byte
+		if err := rows.Scan(&fingerprint); err != nil {
+			return nil, err
+		}
+		items = append(items, fingerprint)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const lastFailures = `-- name: LastFailures :many
@@ -178,6 +182,19 @@ func (q *Queries) LastFailures(ctx context.Context, vhost string, hashes [][]byt
 		return nil, err
 	}
 	return items, nil
+}
+
+const mayHaveTwins = `-- name: MayHaveTwins :one
+SELECT (q.waiting > 0 OR EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided))::boolean
+FROM triage_queues q WHERE q.id = $1
+`
+
+// Whether Twins can find anything at all.
+func (q *Queries) MayHaveTwins(ctx context.Context, id int) (bool, error) {
+	row := q.db.QueryRow(ctx, mayHaveTwins, id)
+	var column_1 bool
+	err := row.Scan(&column_1)
+	return column_1, err
 }
 
 const moveDepthAfter = `-- name: MoveDepthAfter :exec
@@ -338,7 +355,8 @@ func (q *Queries) Unacked(ctx context.Context, queueID int) ([]TriageUnacked, er
 }
 
 const waitingSeqs = `-- name: WaitingSeqs :many
-SELECT seq FROM triage_messages WHERE queue_id = $1 AND state = 'waiting'
+SELECT m.seq FROM triage_messages m
+WHERE m.queue_id = $1 AND m.undecided AND m.state = 'waiting' AND (SELECT q.waiting FROM triage_queues q WHERE q.id = $1) > 0
 `
 
 func (q *Queries) WaitingSeqs(ctx context.Context, queueID int) ([]int64, error) {

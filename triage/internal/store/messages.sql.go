@@ -215,7 +215,7 @@ func (q *Queries) Contents(ctx context.Context, queueID int, fingerprints [][]by
 }
 
 const linkedLives = `-- name: LinkedLives :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, q.name AS queue
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue
 FROM triage_messages m JOIN triage_queues q ON q.id = m.queue_id
 WHERE (m.id = ANY($1::text[]) OR (m.previous_id = ANY($2::text[]) AND m.previous_id <> ''))
   AND q.cluster = $3 AND q.vhost = $4
@@ -271,6 +271,7 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 			&i.TriageMessage.Error,
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
+			&i.TriageMessage.Undecided,
 			&i.Queue,
 		); err != nil {
 			return nil, err
@@ -284,7 +285,7 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 }
 
 const messagesByPrefix = `-- name: MessagesByPrefix :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
@@ -342,6 +343,7 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 			&i.TriageMessage.Error,
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
+			&i.TriageMessage.Undecided,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {
@@ -356,7 +358,7 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 }
 
 const messagesBySeq = `-- name: MessagesBySeq :many
-SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
+SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, undecided FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
 `
 
 func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMessage, error) {
@@ -390,6 +392,7 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 			&i.Error,
 			&i.Exchange,
 			&i.RoutingKey,
+			&i.Undecided,
 		); err != nil {
 			return nil, err
 		}
@@ -402,7 +405,7 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 }
 
 const related = `-- name: Related :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
@@ -460,6 +463,7 @@ func (q *Queries) Related(ctx context.Context, arg RelatedParams) ([]RelatedRow,
 			&i.TriageMessage.Error,
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
+			&i.TriageMessage.Undecided,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {

@@ -51,6 +51,7 @@ type TriageMessage struct {
 	Error         string
 	Exchange      *string
 	RoutingKey    string
+	Undecided     bool
 }
 
 type TriageQueue struct {
@@ -64,6 +65,7 @@ type TriageQueue struct {
 	ScanDepth    int
 	ScanSeen     int
 	ScanComplete bool
+	Waiting      int
 	InCustody    int
 }
 

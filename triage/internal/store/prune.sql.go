@@ -23,7 +23,7 @@ func (q *Queries) Now(ctx context.Context) (time.Time, error) {
 
 const prunable = `-- name: Prunable :many
 SELECT m.seq FROM triage_messages m
-WHERE m.queue_id = $1 AND m.state IN ('gone', 'sent', 'discarded') AND m.changed_at < $2
+WHERE m.queue_id = $1 AND NOT m.undecided AND m.changed_at < $2
   AND NOT EXISTS (SELECT FROM triage_items i WHERE i.message_seq = m.seq AND i.state = 'pending' AND i.from_state = m.state)
 `
 

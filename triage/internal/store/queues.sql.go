@@ -31,7 +31,7 @@ func (q *Queries) CanAct(ctx context.Context) (bool, error) {
 }
 
 const findQueue = `-- name: FindQueue :one
-SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, in_custody FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3
+SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, waiting, in_custody FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3
 `
 
 func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, name string) (TriageQueue, error) {
@@ -48,6 +48,7 @@ func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, n
 		&i.ScanDepth,
 		&i.ScanSeen,
 		&i.ScanComplete,
+		&i.Waiting,
 		&i.InCustody,
 	)
 	return i, err
@@ -55,7 +56,7 @@ func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, n
 
 const knownQueues = `-- name: KnownQueues :many
 SELECT q.id, q.name, q.in_custody,
-    coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.state IN ('waiting', 'collected')),
+    coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.undecided),
         '0001-01-01Z')::timestamptz AS oldest
 FROM triage_queues q
 WHERE q.cluster = $1 AND q.vhost = $2 AND q.name <> '' AND ($3::text = '' OR q.name = $3)
