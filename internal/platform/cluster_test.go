@@ -2,6 +2,19 @@
 
 package platform_test
 
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/servetest"
+	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/migrations"
+)
+
 func TestEveryPaymentPostsOnceWhenANodeOfTheClusterIsKilled(t *testing.T) {
 	const payments = 3000
 	first := testenv.StartBroker(t)
