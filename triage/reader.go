@@ -244,9 +244,9 @@ func (x *session) closeReader(r *reader) error {
 	if r.ackedSingly {
 		time.Sleep(r.linger)
 	}
-	lost := r.conn.Err()
+	lost := r.conn.Err() != nil
 	r.conn.Close()
-	if lost != nil || r.start.Consumers > 0 {
+	if lost || r.start.Consumers > 0 {
 		return nil
 	}
 	expected := r.start.Ready - r.acked

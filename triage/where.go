@@ -97,11 +97,11 @@ func (w *where) arguments() []any { return append([]any{pgx.QueryExecModeExec}, 
 func (w *where) condition(t filter.Term) string {
 	switch t.Key {
 	case "error":
-		return w.text("m.error", t, "%", "%")
+		return w.text("m.error", t, "%")
 	case "origin", "tenant", "correlation_id":
 		return w.wildcard("m."+t.Key, t)
 	case "message_id":
-		return w.text("m.message_id", t, "", "%")
+		return w.text("m.message_id", t, "")
 	case "id", "cause":
 		return w.hexPrefix("m."+t.Key, t)
 	case "state":
@@ -120,10 +120,10 @@ func (w *where) condition(t filter.Term) string {
 		return fmt.Sprintf("m.%s %s %s::numeric", t.Key, comparison(t.Op), w.arg(t.Number))
 	case "header":
 		header := "c.headers ->> " + w.arg(t.Path[0]) + "::text"
-		return content(w.value(header, t, func() string { return w.text(header, t, "%", "%") }))
+		return content(w.value(header, t, func() string { return w.text(header, t, "%") }))
 	case "body":
 		if len(t.Path) == 0 {
-			return content(w.text(bodyText, t, "%", "%"))
+			return content(w.text(bodyText, t, "%"))
 		}
 		field := fmt.Sprintf("CASE WHEN c.is_json THEN %s::jsonb #>> %s::text[] END", bodyText, w.arg(t.Path))
 		return content(w.value(field, t, func() string { return w.wildcard(field, t) }))
@@ -148,11 +148,11 @@ func comparison(op filter.Op) string {
 
 var escapeLike = strings.NewReplacer(`\`, `\\`, `%`, `\%`, `_`, `\_`).Replace
 
-func (w *where) text(column string, t filter.Term, before, after string) string {
+func (w *where) text(column string, t filter.Term, before string) string {
 	if t.Op == filter.Equal {
 		return "(" + column + ") = " + w.arg(t.Value)
 	}
-	return "(" + column + ") ILIKE " + w.arg(before+escapeLike(t.Value)+after)
+	return "(" + column + ") ILIKE " + w.arg(before+escapeLike(t.Value)+"%")
 }
 
 func (w *where) wildcard(column string, t filter.Term) string {

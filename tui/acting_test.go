@@ -108,7 +108,7 @@ func TestRefusedQueueIsCollectedThenDiscardedAndRestored(t *testing.T) {
 	x.press("/").write("state:discarded").press("Enter").see(`▸ +2 `)
 	x.press("u").see("Restore 2 messages").confirm().see("Restore finished: 2 of 2")
 	s.wantIDs(dlq, "order-1", "order-2")
-	s.wantAudited("discard", "duplicates", 1)
+	s.wantAudited("discard", "duplicates")
 }
 
 func TestEditGoesThroughTheEditorAndShowsItsDiff(t *testing.T) {
@@ -156,7 +156,7 @@ func TestRevealExportImportAndPruneAreAudited(t *testing.T) {
 	x := s.open(100, 40).press("Enter").see("1 of 1").press("Enter").see(`"email"`, "!buyer@example.com")
 	x.press("v").write("to call them").confirm().see("buyer@example.com", "personal data is revealed")
 	x.press("v").see(`"email"`, "!buyer@example.com")
-	s.wantAudited("reveal", "to call them", 1)
+	s.wantAudited("reveal", "to call them")
 
 	x.press("x").see("Export 1 message").write("for the vendor").press("Tab", "C-u").write("~/out.jsonl").see(`Export 1 message[^│]*(│\s*│ )*.*/out.jsonl`, "!Planning")
 	x.confirm().see("Export finished")
@@ -164,14 +164,14 @@ func TestRevealExportImportAndPruneAreAudited(t *testing.T) {
 	if err != nil || !strings.Contains(string(exported), "order-1") {
 		t.Fatalf("exported %q, %v", exported, err)
 	}
-	s.wantAudited("export", "for the vendor", 1)
+	s.wantAudited("export", "for the vendor")
 
 	x.press("r").see("Redrive 1 message").confirm().see("Redrive finished", "sent on from orders.dlq")
 	x.press("1").see("No dead letters").press("P").see("nothing to prune").write("tidy").press("Tab", "C-u").write("0s").see("Prune 1 message")
 	x.press("Enter").write("1").confirm().see("Prune finished")
-	s.wantAudited("prune", "tidy", 1)
+	s.wantAudited("prune", "tidy")
 
 	x.press("z", "I").write("once more").press("Tab").write("out.jsonl").see("Import 1 message").confirm().see("Import finished")
-	s.wantAudited("import", "once more", 1)
+	s.wantAudited("import", "once more")
 	s.wantIDs(dlq, "order-1")
 }

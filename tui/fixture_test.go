@@ -83,9 +83,9 @@ func (s shop) wantIDs(queue string, want ...string) {
 	}
 }
 
-func (s shop) wantAudited(action, reason string, want int) {
+func (s shop) wantAudited(action, reason string) {
 	s.t.Helper()
-	if got := s.Count("SELECT count(*) FROM audits WHERE actor = 'oncall' AND action = $1 AND reason = $2", action, reason); got != want {
-		s.t.Fatalf("%d audit entries for %s with the reason %q, want %d", got, action, reason, want)
+	if got := s.Count("SELECT count(*) FROM audits WHERE actor = 'oncall' AND action = $1 AND reason = $2", action, reason); got != 1 {
+		s.t.Fatalf("%d audit entries for %s with the reason %q, want 1", got, action, reason)
 	}
 }

@@ -41,9 +41,9 @@ func TestNewcomerGetsFromTheQueuesToAnAuditedRedrive(t *testing.T) {
 			x.press("Enter").see(`redrive.finished`, "!annotate")
 			x.press("3").see(`oncall +redrive.finished +orders.dlq +stock is back`, `oncall +annotate +orders.dlq +restocked`).seeWholeFrame()
 			x.press("V").see(fmt.Sprintf("intact .*: %d records verified", s.Count("SELECT count(*) FROM audits")))
-			s.wantAudited("redrive", "stock is back", 1)
-			s.wantAudited("redrive.finished", "stock is back", 1)
-			s.wantAudited("annotate", "restocked, q D", 1)
+			s.wantAudited("redrive", "stock is back")
+			s.wantAudited("redrive.finished", "stock is back")
+			s.wantAudited("annotate", "restocked, q D")
 
 			x.press("1").see(`▸ +orders.dlq +dlq +3 `).press("q").seeExit(0)
 			s.wantIDs(dlq, "order-1", "order-2", "order-3")

@@ -65,11 +65,9 @@ func newRig(t *testing.T, arrange func(*rig)) *rig {
 	return r
 }
 
-func (r *rig) expect(bearer, route, body string, parts ...string) string {
+func (r *rig) expect(bearer, route, body string, parts ...string) {
 	r.T.Helper()
-	answer := r.Call(r.server, bearer, route, body)
-	r.ExpectParts(answer, parts...)
-	return answer
+	r.ExpectParts(r.Call(r.server, bearer, route, body), parts...)
 }
 
 func TestTheRouteOnlyQueuesAndTheWorkerSendsAndKeepsTheProof(t *testing.T) {

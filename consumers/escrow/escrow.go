@@ -55,7 +55,7 @@ func Handlers() []consumers.Handler {
 		}),
 		consumers.New(consumers.Spec[servicing.Disbursement]{
 			Queue: "svc.disb.request.q", Contracts: servicing.Contract("escrow.disbursement.requested", requestSchema, requestExample),
-			Open: servicing.InOneCommit(start),
+			Open: servicing.InOneCommit(func(d servicing.Disbursement, ctx context.Context, tx *consumers.Tx) error { return start(ctx, tx, d) }),
 		}),
 		stepHandler("escrow.validate", "validate", "Checks that a disbursement's loan can pay out.", local(validate)),
 		stepHandler("escrow.authorize", "authorize", "Reserves a disbursement's funds.", local(authorize)),

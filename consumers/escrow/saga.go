@@ -102,7 +102,7 @@ func (s *saga) event(what string) outbox.Event {
 
 func (s *saga) reservationKey() string { return ledger.Key("escrow", s.ID, "authorize") }
 
-func start(d servicing.Disbursement, ctx context.Context, tx *consumers.Tx) error {
+func start(ctx context.Context, tx *consumers.Tx, d servicing.Disbursement) error {
 	if _, err := ledger.Read(ctx, tx, tx.TenantID(), d.LoanID); err != nil {
 		return err
 	}

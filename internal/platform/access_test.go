@@ -59,7 +59,7 @@ func TestGroupsWorkOverTLSInVhostsAndWithLoginsThatAnExportDefined(t *testing.T)
 	r.ExpectParts(run(exit.Failed, "topology apply", "RABBITMQ_URL="+mainURL), "add ?cacertfile=PATH")
 	r.ExpectParts(run(exit.Failed, "topology apply", "RABBITMQ_URL="+mainURL+trust), "certfile and keyfile")
 	r.ExpectParts(run(exit.Failed, "topology diff", "RABBITMQ_MANAGEMENT_URL=https://"+https+trust), "cannot reach the management API")
-	r.ExpectParts(run(exit.Usage, "topology diff", "RABBITMQ_URL_COMPLIENCE=amqp://host"), "names no group")
+	r.ExpectParts(run(exit.Usage, "topology diff", "RABBITMQ_URL_COMPLY=amqp://host"), "names no group")
 	r.ExpectParts(run(exit.Finding, "topology diff --only payments.validation", "RABBITMQ_URL_COMPLIANCE="), "missing\tqueue\tpayments.validation.dlq\tmain")
 
 	definitions := filepath.Join(t.TempDir(), "definitions.json")

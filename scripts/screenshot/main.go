@@ -42,11 +42,13 @@ func main() {
 	fmt.Print(p.String())
 }
 
+func (p *picture) addf(format string, args ...any) { fmt.Fprintf(&p.Builder, format, args...) }
+
 func (p *picture) draw(text *uv.StyledString) {
 	area := text.Bounds()
 	screen := uv.NewScreenBuffer(area.Dx(), area.Dy())
 	text.Draw(screen, area)
-	fmt.Fprintf(p, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-size="15" `+
+	p.addf(`<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-size="15" `+
 		`font-family="DejaVu Sans Mono,Menlo,Consolas,monospace">`+"\n"+`<rect width="100%%" height="100%%" rx="8" fill="%s"/>`+"\n",
 		area.Dx()*cellWidth+2*margin, area.Dy()*cellHeight+2*margin, p.normal.paper)
 	for y := range area.Dy() {
@@ -93,7 +95,7 @@ var strokes = map[string]string{
 
 func (p *picture) run(x, y, width int, text string, l look) {
 	if l.paper != p.normal.paper {
-		fmt.Fprintf(p, `<path d="M%d %dh%dv%dh-%[3]dz" fill="%[5]s"/>`, x, y, width, cellHeight, l.paper)
+		p.addf(`<path d="M%d %dh%dv%dh-%[3]dz" fill="%[5]s"/>`, x, y, width, cellHeight, l.paper)
 	}
 	stroke := strokes[text]
 	if strings.HasPrefix(text, "─") {
@@ -102,13 +104,13 @@ func (p *picture) run(x, y, width int, text string, l look) {
 	word := strings.TrimSpace(text)
 	switch {
 	case stroke != "":
-		fmt.Fprintf(p, `<path d="M%d.5 %d.5%s" fill="none" stroke="%s"/>`, x+cellWidth/2, y+cellHeight/2, stroke, l.ink)
+		p.addf(`<path d="M%d.5 %d.5%s" fill="none" stroke="%s"/>`, x+cellWidth/2, y+cellHeight/2, stroke, l.ink)
 	case word != "":
 		weight := ""
 		if l.bold {
 			weight = ` font-weight="bold"`
 		}
-		fmt.Fprintf(p, `<text x="%d" y="%d" textLength="%d" fill="%s"%s>%s</text>`, x+strings.Index(text, word)*cellWidth, y+14,
+		p.addf(`<text x="%d" y="%d" textLength="%d" fill="%s"%s>%s</text>`, x+strings.Index(text, word)*cellWidth, y+14,
 			width-(len(text)-len(word))*cellWidth, l.ink, weight, strings.ReplaceAll(html.EscapeString(word), " ", "\u00a0"))
 	}
 }

@@ -12,8 +12,12 @@ import (
 	"github.com/dlqctl/dlqctl/internal/sandbox/standin"
 )
 
-// The calls that the bank takes.
-const Pay, Lookup, Cancel = "/transfers", "/transfers/lookup", "/transfers/cancel"
+// Pay, Lookup and Cancel are the calls that the bank takes.
+const (
+	Pay    = "/transfers"
+	Lookup = "/transfers/lookup"
+	Cancel = "/transfers/cancel"
+)
 
 // Fault is a way for the bank to misbehave. The zero value is none.
 type Fault struct {

@@ -29,7 +29,7 @@ func TestOnlyRealDifferencesCount(t *testing.T) {
 		field, a, b string
 		same        bool
 	}{
-		{Borrower, "O’Exemple, Zoë", "ZOE OEXEMPLE", true}, {Borrower, "Zoe Exemple", "Zoe Sample", false},
+		{Borrower, "O’Example, Zoë", "ZOE OEXAMPLE", true}, {Borrower, "Zoe Example", "Zoe Sample", false},
 		{Address, "1 North Example Street", "1 N. EXAMPLE ST.", true}, {Address, "1 Example St", "11 Example St", false},
 	} {
 		if (Comparable(c.field, c.a) == Comparable(c.field, c.b)) != c.same {

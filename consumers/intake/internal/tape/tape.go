@@ -41,7 +41,7 @@ func Open(file io.ReadSeeker, options Options) (*Tape, error) {
 	}
 	err := t.records(func(r record) error {
 		if rows++; r.problem != nil {
-			return nil
+			return nil //nolint:nilerr // a bad row is reported when the loans are read
 		}
 		for _, f := range []field{amount, escrow, appraised} {
 			if _, err := (spelling.Style{Decimal: "."}).Money(r.values[f]); err == nil {

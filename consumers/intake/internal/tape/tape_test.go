@@ -51,7 +51,7 @@ func encode(t *testing.T, as encoding.Encoding, text string) string {
 func TestATapeGivesTheSameLoansHoweverItWasSaved(t *testing.T) {
 	want := []tape.Loan{
 		{
-			ID: "LN-1", Borrower: "Zoë Exemple", Amount: 200_000_00, Rate: 60_000, Months: 360, FirstDue: ledger.Day(2025, 1, 1), Escrow: 130_00,
+			ID: "LN-1", Borrower: "Zoë Example", Amount: 200_000_00, Rate: 60_000, Months: 360, FirstDue: ledger.Day(2025, 1, 1), Escrow: 130_00,
 			Appraised: tape.Absent, Address: "1 Example Street, Houston", Documents: []string{"notes/1.pdf"},
 		},
 		{
@@ -61,7 +61,7 @@ func TestATapeGivesTheSameLoansHoweverItWasSaved(t *testing.T) {
 	}
 	csv := clean(t)
 	with := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(csv) }
-	const one = `{"Loan ID": "LN-1", "borrower": "Zoë Exemple", "amount": 200000, "rate": 6, "term": 360, "firstDueDate": "2025-01-01",
+	const one = `{"Loan ID": "LN-1", "borrower": "Zoë Example", "amount": 200000, "rate": 6, "term": 360, "firstDueDate": "2025-01-01",
 		"escrow": 130.0, "address": "1 Example Street, Houston", "documents": ["notes/1.pdf"]}`
 	const two = `{"loan_id": "LN-2", "borrower": "José Muestra", "amount": 1234.5, "rate": 6.125, "term": "15 years", "first_due_on": "Mar 15, 2025",
 		"escrow": null, "address": "2 Sample Road"}`
