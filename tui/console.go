@@ -83,6 +83,11 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		c.width, c.height = msg.Width, msg.Height
 	case tea.KeyPressMsg:
 		c.flash.dismiss()
+		// Two quick presses of Escape arrive as the bytes of Alt+Escape.
+		if msg.String() == "alt+esc" {
+			msg.Mod = 0
+			c.input(msg)
+		}
 		c.input(msg)
 	case tea.PasteMsg:
 		c.input(msg)

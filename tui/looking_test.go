@@ -26,8 +26,9 @@ func TestNewcomerGetsFromTheQueuesToAnAuditedRedrive(t *testing.T) {
 			x.see(`▸ +orders.dlq +dlq +43 .*1 consumer`, "1 empty queue", "!refunds").seeWholeFrame()
 			x.press("Enter").see(`scanned \d`, `▸ +40 .*no stock for item`, ` 3 .*was declined`, "orders has 1 consumer and 0 waiting").seeWholeFrame()
 			x.press("Enter").see("40 messages", "1 of 40", "no stock for item 4").seeWholeFrame()
+			x.press("C-[").see("Causes").press("Enter").see("1 of 40")
 			x.press("Enter").see(`Error .*\n.*no stock for item 4 `, `"order": 4`, "waiting in orders.dlq", "!buyer@example.com").seeWholeFrame()
-			x.press("Escape").see("enter read").press("Escape").see("Causes")
+			x.press("C-[", "C-[").see("Causes")
 
 			x.press("a").see("Annotate").write("restocked, q D").press("Tab", "Right", "Right", "Enter")
 			x.see("oncall: restocked, q D", `▸ +40 .*retry`)

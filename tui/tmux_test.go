@@ -62,10 +62,17 @@ func (x *tmux) do(args ...string) string {
 	return string(out)
 }
 
-// press sends keys by tmux's names. Wait for the screen after Escape: with another key close behind, it reads as Alt.
+// press sends keys by tmux's names. Escape goes as a sequence, since its bare byte ("C-[") and a key close behind read as Alt.
 func (x *tmux) press(keys ...string) *tmux {
 	x.t.Helper()
-	x.do(append([]string{"send-keys"}, keys...)...)
+	command := []string{"send-keys"}
+	for _, key := range keys {
+		if key == "Escape" {
+			key = "\x1b[27u"
+		}
+		command = append(command, key)
+	}
+	x.do(command...)
 	return x
 }
 

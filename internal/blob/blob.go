@@ -15,13 +15,13 @@ import (
 )
 
 var (
-	// ErrMissing is permanent: no object has the key.
-	ErrMissing = errors.New("is not in the store")
+	// errMissing is permanent: no object has the key.
+	errMissing = errors.New("is not in the store")
 	// ErrExists is permanent: PutOnce found other content under the key.
 	ErrExists = errors.New("is already stored with other content, and is never replaced")
 )
 
-// backend takes prefixes and keys that have been checked. It returns ErrMissing and ErrExists bare.
+// backend takes prefixes and keys that have been checked. It returns errMissing and ErrExists bare.
 type backend interface {
 	get(ctx context.Context, prefix, key string) (*Object, error)
 	put(ctx context.Context, prefix, key string, content io.Reader, size int64, once bool) error
@@ -122,8 +122,8 @@ func classed(key string, err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, ErrMissing):
-		return fault.Permanentf("missing_object", "%q %w; upload it below the tenant's prefix, then redrive", key, ErrMissing)
+	case errors.Is(err, errMissing):
+		return fault.Permanentf("missing_object", "%q %w; upload it below the tenant's prefix, then redrive", key, errMissing)
 	case errors.Is(err, ErrExists):
 		return fault.Permanentf("object_exists", "%q %w", key, ErrExists)
 	case errors.As(err, &typed), errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):

@@ -141,7 +141,7 @@ func translate(err error) error {
 	}
 	switch {
 	case refusal.Code == "NoSuchKey":
-		return ErrMissing
+		return errMissing
 	case refusal.StatusCode == http.StatusPreconditionFailed:
 		return ErrExists
 	case refusal.Code == "NoSuchBucket":

@@ -30,7 +30,7 @@ func absent(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is
 func (f folder) get(_ context.Context, prefix, key string) (_ *Object, err error) {
 	defer func() {
 		if absent(err) {
-			err = ErrMissing
+			err = errMissing
 		}
 	}()
 	root, err := f.root(prefix)
@@ -45,7 +45,7 @@ func (f folder) get(_ context.Context, prefix, key string) (_ *Object, err error
 	info, err := file.Stat()
 	if err != nil || !info.Mode().IsRegular() {
 		_ = file.Close()
-		return nil, cmp.Or(err, ErrMissing)
+		return nil, cmp.Or(err, errMissing)
 	}
 	return &Object{ReadCloser: file, Size: info.Size()}, nil
 }

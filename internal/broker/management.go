@@ -24,8 +24,8 @@ const (
 
 var (
 	errNotFound = errors.New("not found")
-	// ErrForbidden means that the management API did not accept the login, or not for this request.
-	ErrForbidden = errors.New("the login was refused")
+	// errForbidden means that the management API did not accept the login, or not for this request.
+	errForbidden = errors.New("the login was refused")
 )
 
 // Management is a client of the management API, for one vhost.
@@ -112,7 +112,7 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 	switch status := response.StatusCode; {
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
 		return fmt.Errorf("management API at %s: %w for %q; it needs the right password, the monitoring tag and access to vhost %q",
-			m.base, ErrForbidden, m.user, m.vhost)
+			m.base, errForbidden, m.user, m.vhost)
 	case status == http.StatusNotFound:
 		return fmt.Errorf("management API at %s: %s %w; check that RABBITMQ_MANAGEMENT_URL is the same broker as RABBITMQ_URL", m.base, path, errNotFound)
 	case status >= http.StatusMultipleChoices:

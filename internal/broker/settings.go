@@ -157,7 +157,7 @@ func (m *Management) policies(ctx context.Context) (policySet, error) {
 	major, _, _ := strings.Cut(overview.Version, ".")
 	set.majorVersion, _ = strconv.Atoi(major)
 	for resource, list := range map[string]*[]policy{"policies": &set.user, "operator-policies": &set.operator} {
-		if err := m.get(ctx, Path(resource, m.vhost), list); errors.Is(err, ErrForbidden) {
+		if err := m.get(ctx, Path(resource, m.vhost), list); errors.Is(err, errForbidden) {
 			set.complete = false
 		} else if err != nil {
 			return policySet{}, err

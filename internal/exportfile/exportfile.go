@@ -13,8 +13,8 @@ import (
 
 const (
 	version = 1
-	// MaxLine admits, as base64, the 128 MiB that are the largest message of a broker's default settings.
-	MaxLine = 192 << 20
+	// maxLine admits, as base64, the 128 MiB that are the largest message of a broker's default settings.
+	maxLine = 192 << 20
 	// Escapes can triple the length of text, so a larger body is written as base64.
 	maxTextBody = 32 << 20
 )

@@ -19,7 +19,7 @@ import (
 type Reader struct{ lines *textfile.Lines }
 
 // NewReader reads from r.
-func NewReader(r io.Reader) *Reader { return &Reader{lines: textfile.NewLines(r, MaxLine)} }
+func NewReader(r io.Reader) *Reader { return &Reader{lines: textfile.NewLines(r, maxLine)} }
 
 // Read returns the next record, or io.EOF. An error names the line and the fix, and never repeats the content.
 func (r *Reader) Read() (Record, error) {
@@ -29,7 +29,7 @@ func (r *Reader) Read() (Record, error) {
 		case errors.Is(err, io.EOF):
 			return Record{}, io.EOF
 		case errors.Is(err, textfile.ErrTooLong):
-			err = fmt.Errorf("it is longer than the limit of %d MiB; an export file has one message on each line", MaxLine>>20)
+			err = fmt.Errorf("it is longer than the limit of %d MiB; an export file has one message on each line", maxLine>>20)
 		case err == nil:
 			if content = bytes.TrimSpace(content); len(content) == 0 {
 				continue

@@ -34,8 +34,8 @@ func (w *Writer) Write(r Record) error {
 	if err != nil {
 		return fmt.Errorf("encode message %s: %w", r.ID, err)
 	}
-	if encoded = toASCII(encoded); len(encoded) > MaxLine {
-		return fmt.Errorf("message %s needs a line of more than %d MiB; save it with `dlqctl show ID --body`", r.ID, MaxLine>>20)
+	if encoded = toASCII(encoded); len(encoded) > maxLine {
+		return fmt.Errorf("message %s needs a line of more than %d MiB; save it with `dlqctl show ID --body`", r.ID, maxLine>>20)
 	}
 	_, err = w.out.Write(encoded)
 	return err

@@ -13,7 +13,7 @@ import (
 // The limits of a filter.
 const (
 	MaxLength = 4096 // bytes
-	MaxTerms  = 32
+	maxTerms  = 32
 	maxPath   = 32 // steps into a body
 )
 
@@ -85,8 +85,8 @@ func Parse(text string) ([]Term, error) {
 		case "NOT":
 			return nil, errorAt(start, "to negate a term, put - before it, as in -error:timeout")
 		}
-		if terms = append(terms, term); len(terms) > MaxTerms {
-			return nil, errorAt(start, "it has more than %d terms; use fewer", MaxTerms)
+		if terms = append(terms, term); len(terms) > maxTerms {
+			return nil, errorAt(start, "it has more than %d terms; use fewer", maxTerms)
 		}
 	}
 	return terms, nil

@@ -23,7 +23,7 @@ type Opening struct {
 // Loan is the loan before anything is paid.
 func (o Opening) Loan() Loan {
 	return Loan{
-		ID: o.ID, Status: Boarded, Borrower: o.Borrower, Terms: o.Terms, Payment: o.Terms.LevelPayment(),
+		ID: o.ID, Status: Boarded, Borrower: o.Borrower, Terms: o.Terms, Payment: o.Terms.levelPayment(),
 		InvestorPriority: Priority(o.Investors), Balances: Balances{Principal: o.Terms.Amount, Escrow: o.EscrowDeposit},
 	}
 }

@@ -53,8 +53,8 @@ func (t Terms) Check() error {
 	}
 }
 
-// LevelPayment is the monthly principal and interest that repays the loan over its term, worked out exactly and rounded half up.
-func (t Terms) LevelPayment() int64 {
+// levelPayment is the monthly principal and interest that repays the loan over its term, worked out exactly and rounded half up.
+func (t Terms) levelPayment() int64 {
 	if t.Rate == 0 {
 		return max(1, Portion(t.Amount, 1, int64(t.Months)))
 	}

@@ -21,7 +21,6 @@ const connectTimeout = 5 * time.Second
 
 // The SQLSTATE codes that callers tell apart.
 const (
-	UniqueViolation       = "23505"
 	InsufficientPrivilege = "42501"
 	UndefinedTable        = "42P01"
 	invalidPassword       = "28P01"

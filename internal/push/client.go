@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -194,9 +193,6 @@ func (c Caller) addresses(asked request) ([]address, error) {
 		}
 		if c.OnlyRoom != "" && room != c.OnlyRoom {
 			return nil, fmt.Errorf("this token may join only %s", c.OnlyRoom)
-		}
-		if strings.HasPrefix(room, userRooms) && room != UserRoom(c.User) {
-			return nil, fmt.Errorf("of the users' rooms, this token may join only %s", UserRoom(c.User))
 		}
 		rooms[i] = address{c.Tenant, asked.Topic, room}
 	}

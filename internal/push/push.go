@@ -17,16 +17,11 @@ const maxBytes = 256 << 10
 type Message struct {
 	// Topic says what Data is, such as "observation/invoice/invoice".
 	Topic string
-	// Rooms are paths such as "merchants/7". Any token of the tenant may join one, but see UserRoom.
+	// Rooms are paths such as "merchants/7".
 	Rooms []string
 	// Data is encoded as JSON.
 	Data any
 }
-
-const userRooms = "users/"
-
-// UserRoom is the room that only this user's token may join.
-func UserRoom(user string) string { return userRooms + user }
 
 // Tx is a tenant's transaction, such as a *consumers.Tx.
 type Tx interface {
