@@ -17,11 +17,11 @@ demo: build
 screenshot: build
 	scripts/servers.sh run scripts/with-test-tools.sh scripts/screenshot.sh docs/console.svg
 
-# For a part of the tests: make test TEST='./triage -run Canary'
+# The linter runs go vet. For a part of the tests: make test TEST='./triage -run Canary'
 TEST ?= ./...
 test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
-		go test -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
+		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
 
 # The same with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
 race:

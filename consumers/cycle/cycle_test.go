@@ -31,11 +31,12 @@ func TestTwoPodsRunACycleOnceAndNoTwoTasksOfALoanOverlap(t *testing.T) {
 		ids = append(ids, fmt.Sprint("LN-", i))
 	}
 	r.Loans(servetest.Tenant, ids...)
-	// Each task takes a lock of the test's own on its loan, and fails if another transaction has it.
-	r.Exec(`CREATE FUNCTION alone() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-			IF NOT pg_try_advisory_xact_lock(hashtextextended(NEW.loan_id, 1)) THEN RAISE 'overlap'; END IF;
-			PERFORM pg_sleep(0.005); RETURN NEW; END $$;
-		CREATE TRIGGER alone BEFORE UPDATE ON cycle_tasks FOR EACH ROW EXECUTE FUNCTION alone()`)
+	// Each task lingers in its transaction, and notes when.
+	r.Exec(`CREATE TABLE stays (loan_id text, task text, during tstzrange);
+		CREATE FUNCTION stay() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER AS $$ DECLARE since timestamptz = clock_timestamp(); BEGIN
+			PERFORM pg_sleep(0.005);
+			INSERT INTO stays VALUES (NEW.loan_id, NEW.task, tstzrange(since, clock_timestamp())); RETURN NEW; END $$;
+		CREATE TRIGGER stay BEFORE UPDATE ON cycle_tasks FOR EACH ROW EXECUTE FUNCTION stay()`)
 	for range 2 {
 		r.Sendf(tick, `{"cycle_date": "2025-01-17"}`)
 	}
@@ -43,6 +44,8 @@ func TestTwoPodsRunACycleOnceAndNoTwoTasksOfALoanOverlap(t *testing.T) {
 	r.ExpectText(fmt.Sprintf("(%d,0,%d,%d,%d)", 4*loans, loans*(1000_00+532_80), loans*59_96, loans), totals)
 	r.Expect(loans, "loans WHERE days_past_due = 16")
 	r.Expect(0, "failures")
+	r.Expect(4*loans, "stays")
+	r.Expect(0, "stays a JOIN stays b USING (loan_id) WHERE a.task < b.task AND a.during && b.during")
 
 	entries := r.Count("SELECT count(*) FROM audits")
 	r.Dof(tick, `{"cycle_date": "2025-01-17"}`)
