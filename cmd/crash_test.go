@@ -234,7 +234,7 @@ func TestCtrlCStopsAtASafePoint(t *testing.T) {
 func TestMemoryAlarmGivesAMessageAndNotAHang(t *testing.T) {
 	t.Parallel()
 	private := testenv.StartBroker(t)
-	term := terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBrokerOn(t, private.Servers, "alarm"), Database: testenv.NewDatabase(t, migrations.Console)}}
+	term := terminal{t: t, Env: &testenv.Env{Broker: private.NewVhost("alarm"), Database: testenv.NewDatabase(t, migrations.Console)}}
 	term.family("a", nil)
 	term.kill("a", numbered(0, 20)...)
 

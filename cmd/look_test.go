@@ -286,7 +286,7 @@ func TestNamesThatNeedEscapingWork(t *testing.T) {
 	t.Parallel()
 	vhost := scratch.Name("a/b c%2F?#ü")
 	term := terminal{t: t, Env: &testenv.Env{
-		Broker: testenv.NewBrokerOn(t, testenv.Servers(t), vhost), Database: testenv.NewDatabase(t, migrations.Console),
+		Broker: testenv.NewNamedBroker(t, vhost), Database: testenv.NewDatabase(t, migrations.Console),
 	}}
 	term = term.with("RABBITMQ_URL=" + term.newBrokerUser("p@ss/w:rd, #?%ü", ".*"))
 	const name = `or/ders #1?50% 'ü' "q"+`

@@ -49,7 +49,7 @@ func storedPayment(id string) string {
 
 // storedPlace is the cluster and vhost that a folder's ids belong to, with the given database.
 func storedPlace(t *testing.T, folder string, database *testenv.Database) (terminal, *servetest.Rig) {
-	env := &testenv.Env{Broker: testenv.NewBrokerOn(t, testenv.Servers(t), "stored-"+folder), Database: database}
+	env := &testenv.Env{Broker: testenv.NewNamedBroker(t, "stored-"+folder), Database: database}
 	rig := servetest.New(t) // its own database is not used, but has made the roles that a dump grants to
 	rig.Env, rig.Settings["RABBITMQ_URL"], rig.Settings["DATABASE_URL"] = env, env.RabbitMQURL, env.DatabaseURL
 	term := terminal{t: t, Env: env}.with("DLQCTL_CLUSTER=stored")

@@ -247,7 +247,7 @@ func (x *session) closeReader(r *reader) error {
 	lost := r.conn.Err() != nil
 	r.conn.Close()
 	if lost || r.start.Consumers > 0 {
-		return nil
+		return nil //nolint:nilerr // with the connection lost or other consumers there, no depth can be expected
 	}
 	expected := r.start.Ready - r.acked
 	if r.dry {

@@ -78,7 +78,7 @@ func TestAFailedLoginSaysWhichPartIsWrong(t *testing.T) {
 
 func TestAwkwardNamesWorkAndADeadNodeIsPassedOver(t *testing.T) {
 	t.Parallel()
-	b := testenv.NewBrokerOn(t, testenv.Servers(t), scratch.Name("a/b c?#%@é"))
+	b := testenv.NewNamedBroker(t, scratch.Name("a/b c?#%@é"))
 	login := b.BrokerLogin("monitoring", "", "")
 	nodes := address(t, deadURL(t, login)+","+login)
 	conn, err := broker.Dial(t.Context(), nodes, "test")

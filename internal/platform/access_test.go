@@ -39,7 +39,7 @@ func TestGroupsWorkOverTLSInVhostsAndWithLoginsThatAnExportDefined(t *testing.T)
 	trust := "?cacertfile=" + authority.File
 	files := trust + "&certfile=" + client.File + "&keyfile=" + client.KeyFile
 	r := &servetest.Rig{T: t, Log: t.Output(), Env: &testenv.Env{
-		Broker: testenv.NewBrokerOn(t, private.Servers, "main"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
+		Broker: private.NewVhost("main"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
 	}}
 	user, password := r.Address.Login()
 	mainURL := fmt.Sprintf("amqps://%s:%s@%s/main", user, password, amqps)

@@ -20,7 +20,7 @@ func TestEveryPaymentPostsOnceWhenANodeOfTheClusterIsKilled(t *testing.T) {
 	first := testenv.StartBroker(t)
 	nodes := []*testenv.PrivateBroker{first, first.Join(), first.Join()}
 	r := &servetest.Rig{T: t, Env: &testenv.Env{
-		Broker: testenv.NewBrokerOn(t, nodes[2].Servers, "cluster"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
+		Broker: nodes[2].NewVhost("cluster"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
 	}}
 	var urls []string
 	for _, node := range nodes {

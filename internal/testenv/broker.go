@@ -29,15 +29,21 @@ type Broker struct {
 // NewBroker makes an empty vhost.
 func NewBroker(t testing.TB) *Broker {
 	t.Helper()
-	return NewBrokerOn(t, Servers(t), scratch.Name("test"))
+	return NewNamedBroker(t, scratch.Name("test"))
 }
 
-// NewBrokerOn makes a vhost of a given name on given servers.
-func NewBrokerOn(t testing.TB, servers scratch.Servers, vhost string) *Broker {
+// NewNamedBroker makes a vhost of a given name.
+func NewNamedBroker(t testing.TB, vhost string) *Broker {
 	t.Helper()
-	url, drop, err := servers.Vhost(t.Context(), vhost)
+	url, drop, err := Servers(t).Vhost(t.Context(), vhost)
 	Must(t, err)
 	t.Cleanup(func() { Must(t, drop(context.Background())) })
+	return open(t, Servers(t), vhost, url)
+}
+
+func open(t testing.TB, servers scratch.Servers, vhost, url string) *Broker {
+	t.Helper()
+	var err error
 	b := &Broker{Vhost: vhost, RabbitMQURL: url, ManagementURL: servers.ManagementURL, t: t}
 	b.Address, err = broker.ParseAddress(url)
 	Must(t, err)

@@ -45,6 +45,14 @@ func startNode(t testing.TB, configuration []string, verb string, more ...string
 	return b
 }
 
+// NewVhost makes a vhost that goes with the node. Deleting it would wait for any node that a test has killed.
+func (b *PrivateBroker) NewVhost(name string) *Broker {
+	b.t.Helper()
+	url, _, err := b.Vhost(b.t.Context(), name)
+	Must(b.t, err)
+	return open(b.t, b.Servers, name, url)
+}
+
 // Control runs rabbitmqctl, and returns what it printed.
 func (b *PrivateBroker) Control(args ...string) string {
 	b.t.Helper()
