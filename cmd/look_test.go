@@ -312,3 +312,19 @@ func TestSixteenMiBBodyIsListedShownAndRedriven(t *testing.T) {
 	term.act(1, "redrive", "a.dlq", "--all")
 	requireEqual(t, "arrived whole", bytes.Equal(term.drain("a")[0].Body, body), true)
 }
+
+func TestACauseCountsItsLastHourInFiveMinutes(t *testing.T) {
+	term := newTerminal(t)
+	term.family("orders", nil)
+	// The last one died on a machine whose clock is ahead.
+	minutesAgo := []int{61, 56, 31, 31, 0, -10}
+	letters := failed("orders", "no stock", numbered(0, len(minutesAgo))...)
+	for i, minutes := range minutesAgo {
+		at := time.Now().UTC().Add(-time.Duration(minutes) * time.Minute)
+		letters[i].Headers["NServiceBus.TimeOfFailure"] = at.Format("2006-01-02 15:04:05") + ":000000 Z"
+	}
+	term.Publish("", "orders.dlq", letters...)
+	cause := record[triage.Cause](t, term.ok("causes", "orders.dlq", "--json"))
+	requireEqual(t, "messages", cause.Count, 6)
+	requireEqual(t, "the last hour", cause.LastHour, [12]int{0: 1, 5: 2, 11: 2})
+}

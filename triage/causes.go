@@ -15,17 +15,29 @@ import (
 // A queue whose errors share nothing is better read as messages.
 const maxCauses = 10_000
 
-// Two levels, because count(DISTINCT …) over a million rows would sort them all.
+// Two levels, because count(DISTINCT …) over a million rows would sort them all. The last hour is counted by
+// filters, because the planner takes a group by time for as many groups as rows, and sorts for that too.
 const causesSQL = `
-SELECT cause, sum(n)::bigint, min(first), max(last), min(least), max(most), count(DISTINCT nullif(tenant, '')),
-	min(decision), max(decision), array_agg(slot) FILTER (WHERE slot >= 0), array_agg(n) FILTER (WHERE slot >= 0)
-FROM (
-	SELECT m.cause, m.tenant, coalesce(d.decision, '') AS decision,
-		CASE WHEN m.failed_at < %[1]s THEN -1 ELSE least(11, floor(date_part('epoch', m.failed_at - %[1]s) / 300))::integer END AS slot,
-		count(*) AS n, min(m.failed_at) AS first, max(m.failed_at) AS last, min(m.attempts) AS least, max(m.attempts) AS most
+WITH parts AS MATERIALIZED (
+	SELECT m.cause, m.tenant, d.decision, count(*) AS n, min(m.failed_at) AS first, max(m.failed_at) AS last,
+		min(m.attempts) AS least, max(m.attempts) AS most, ARRAY[%s] AS since
 	FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-	WHERE %[2]s GROUP BY 1, 2, 3, 4
-) parts GROUP BY cause ORDER BY 2 DESC, cause LIMIT %[3]d`
+	WHERE %s GROUP BY 1, 2, 3)
+SELECT cause, sum(n)::bigint, min(first), max(last), min(least), max(most), count(DISTINCT nullif(tenant, '')),
+	min(coalesce(decision, '')), max(coalesce(decision, '')), ARRAY[%s]::bigint[]
+FROM parts GROUP BY cause ORDER BY 2 DESC, cause LIMIT %d`
+
+const slots = len(Cause{}.LastHour)
+
+func causesQuery(w *where, now time.Time) string {
+	var counts, sums [slots]string
+	for i := range slots {
+		start := now.Add(-time.Hour * time.Duration(slots-i) / time.Duration(slots))
+		counts[i] = "count(*) FILTER (WHERE m.failed_at >= " + w.arg(start) + ")"
+		sums[i] = fmt.Sprintf("sum(since[%d])", i+1)
+	}
+	return fmt.Sprintf(causesSQL, strings.Join(counts[:], ", "), w, strings.Join(sums[:], ", "), maxCauses)
+}
 
 // Causes groups the messages that Messages would return, largest group first.
 func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, error) {
@@ -37,7 +49,7 @@ func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, er
 	if err != nil {
 		return nil, err
 	}
-	sql := fmt.Sprintf(causesSQL, w.arg(time.Now().Add(-time.Hour))+"::timestamptz", w, maxCauses)
+	sql := causesQuery(w, time.Now())
 	rows, _ := s.pool.Query(ctx, sql, w.arguments()...) // the rows carry the error
 	causes, err := pgx.CollectRows(rows, scanCause)
 	if err != nil {
@@ -49,15 +61,14 @@ func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, er
 func scanCause(row pgx.CollectableRow) (Cause, error) {
 	c := Cause{Notes: []Event{}}
 	var otherDecision string
-	var slots, counts []int
 	err := row.Scan(&c.ID, &c.Count, &c.FirstSeen, &c.LastSeen, &c.MinAttempts, &c.MaxAttempts, &c.Tenants,
-		&c.Decision, &otherDecision, &slots, &counts)
+		&c.Decision, &otherDecision, &c.LastHour)
 	c.FirstSeen, c.LastSeen = c.FirstSeen.UTC(), c.LastSeen.UTC()
 	if c.Decision != otherDecision {
 		c.Decision = "mixed"
 	}
-	for i, slot := range slots {
-		c.LastHour[slot] += counts[i]
+	for i := range slots - 1 {
+		c.LastHour[i] -= c.LastHour[i+1] // each was counted from its start until now
 	}
 	return c, err
 }
