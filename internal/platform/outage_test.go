@@ -108,10 +108,41 @@ func TestADatabaseOutageSpendsNoAttemptsAndHealthFollowsIt(t *testing.T) {
 		r.AwaitRoute(server, "/readyz", `200 {"ready":true}`)
 		r.Await(12*(round+1), "audits")
 		r.AwaitReady(flood+".dlq", round+1)
-		r.AwaitReady("audit.events", 12*(round+1))
 		r.Await(0, "outbox_messages WHERE published_at IS NULL")
+		if ids, _ := r.drainEvents(); ids != 12 {
+			t.Errorf("the %s round published %d different events, want 12", word, ids)
+		}
 	}
 	r.Expect(0, "failures WHERE error_type <> 'malformed'")
+}
+
+func TestAnEventWhoseMarkIsLostGoesOutAgainUnderTheSameID(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	database := r.Through("DATABASE_URL")
+	server, _ := r.Serve(flood)
+	var lost atomic.Bool
+	database.Tap(func(toServer bool, data []byte) bool {
+		return toServer && bytes.Contains(data, []byte("name: MarkPublished")) && lost.CompareAndSwap(false, true)
+	})
+	r.sendFor(r.loans("loan", 1)...)
+	r.AwaitRoute(server, "/healthz", `503 {"status":"db_unreachable"}`)
+	database.Restore()
+
+	r.Await(1, "outbox_messages WHERE published_at IS NOT NULL")
+	if ids, copies := r.drainEvents(); ids != 1 || copies != 2 {
+		t.Errorf("%d copies of %d events were published, want 2 of 1", copies, ids)
+	}
+}
+
+// drainEvents tells ids from copies, since an outage between a confirm and its mark makes the outbox send an event again.
+func (r *rig) drainEvents() (ids, copies int) {
+	seen := map[string]bool{}
+	for _, event := range r.Drain("audit.events") {
+		seen[event.MessageId] = true
+		copies++
+	}
+	return len(seen), copies
 }
 
 func TestServeReconnectsToTheBrokerEveryTimeAndReadinessFollows(t *testing.T) {

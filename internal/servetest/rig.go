@@ -104,7 +104,7 @@ func (r *Rig) Send(queue string, envelopes ...envelope.Envelope) {
 // Await waits until a FROM clause has n rows.
 func (r *Rig) Await(n int, from string, args ...any) {
 	r.T.Helper()
-	testenv.Eventually(r.T, fmt.Sprintf("%d rows in %s %v", n, from, args), func() bool { return r.Count("SELECT count(*) FROM "+from, args...) == n })
+	testenv.AwaitCount(r.T, n, fmt.Sprintf("rows in %s %v", from, args), func() int { return r.Count("SELECT count(*) FROM "+from, args...) })
 }
 
 // Expect checks that a FROM clause has n rows.

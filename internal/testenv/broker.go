@@ -2,7 +2,6 @@ package testenv
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"testing"
 	"time"
@@ -124,7 +123,7 @@ func (b *Broker) Ready(queue string) int {
 // AwaitReady waits until exactly n messages wait in a queue.
 func (b *Broker) AwaitReady(queue string, n int) {
 	b.t.Helper()
-	Eventually(b.t, fmt.Sprintf("%d messages in %s", n, queue), func() bool { return b.Ready(queue) == n })
+	AwaitCount(b.t, n, "messages in "+queue, func() int { return b.Ready(queue) })
 }
 
 // Drain removes and returns the messages that wait in a queue now.

@@ -93,9 +93,25 @@ func Must(t testing.TB, err error) {
 // Eventually waits until the condition holds.
 func Eventually(t testing.TB, what string, condition func() bool) {
 	t.Helper()
+	if !comesTrue(condition) {
+		t.Fatalf("waited %s in vain for %s", Patience, what)
+	}
+}
+
+// AwaitCount waits until a count is exactly n.
+func AwaitCount(t testing.TB, n int, what string, count func() int) {
+	t.Helper()
+	var last int
+	if !comesTrue(func() bool { last = count(); return last == n }) {
+		t.Fatalf("waited %s in vain for %d %s: there are %d", Patience, n, what, last)
+	}
+}
+
+func comesTrue(condition func() bool) bool {
 	for deadline := time.Now().Add(Patience); !condition(); time.Sleep(20 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("waited %s in vain for %s", Patience, what)
+			return false
 		}
 	}
+	return true
 }
