@@ -67,8 +67,7 @@ func TestNothingTakesEffectWithoutItsAuditEntry(t *testing.T) {
 
 func TestViewerLooksAndOnlyOperatorActs(t *testing.T) {
 	owner := newTerminal(t)
-	_, viewerURL := owner.newDatabaseUser("dlqctl_viewer")
-	login, operatorURL := owner.newDatabaseUser("dlqctl_operator")
+	viewerURL, operatorURL := owner.DatabaseLogin("dlqctl_viewer"), owner.DatabaseLogin("dlqctl_operator")
 	viewer, operator := owner.with("DATABASE_URL="+viewerURL), owner.with("DATABASE_URL="+operatorURL)
 	owner.family("a", nil)
 	owner.kill("a", numbered(0, 4)...)
@@ -104,7 +103,7 @@ func TestViewerLooksAndOnlyOperatorActs(t *testing.T) {
 	operator.act(3, "redrive", "a.dlq", "--all", "--reason", "fixed upstream")
 	operator.act(4, "prune", "--older-than", "0s")
 	entry := viewer.audited("redrive")[1]
-	if entry.Actor != "oncall" || entry.DBLogin != login || entry.OSUser == "" || entry.Host == "" || entry.Reason != "fixed upstream" {
+	if entry.Actor != "oncall" || !strings.Contains(operatorURL, "//"+entry.DBLogin+":") || entry.OSUser == "" || entry.Host == "" || entry.Reason != "fixed upstream" {
 		t.Errorf("the entry does not say who and why: %+v", entry)
 	}
 }

@@ -288,7 +288,7 @@ func TestNamesThatNeedEscapingWork(t *testing.T) {
 	term := terminal{t: t, Env: &testenv.Env{
 		Broker: testenv.NewNamedBroker(t, vhost), Database: testenv.NewDatabase(t, migrations.Console),
 	}}
-	term = term.with("RABBITMQ_URL=" + term.newBrokerUser("p@ss/w:rd, #?%ü", ".*"))
+	term = term.with("RABBITMQ_URL=" + term.BrokerLogin("monitoring", ".*", ".*"))
 	const name = `or/ders #1?50% 'ü' "q"+`
 	term.family(name, quorum())
 	term.kill(name, numbered(0, 2)...)

@@ -47,7 +47,7 @@ func floodOrder(id, loan string) broker.Message {
 
 func (term terminal) awaitRows(n int, from string) {
 	term.t.Helper()
-	testenv.Eventually(term.t, fmt.Sprint(n, " rows in ", from), func() bool { return term.Count("SELECT count(*) FROM "+from) == n })
+	testenv.AwaitCount(term.t, n, "rows in "+from, func() int { return term.Count("SELECT count(*) FROM " + from) })
 }
 
 func TestRedriveIntoServeGetsFreshAttemptsAndItsCanaryReadsTheInbox(t *testing.T) {

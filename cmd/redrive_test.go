@@ -140,7 +140,7 @@ func TestLoginThatMayNotPublishLosesNothing(t *testing.T) {
 	term.family("a", nil)
 	term.kill("a", numbered(0, 3)...)
 
-	action := term.with("RABBITMQ_URL="+term.newBrokerUser("reader", "^$")).stops(1, saying("write permission"), "redrive", "a.dlq", "--all")
+	action := term.with("RABBITMQ_URL="+term.BrokerLogin("monitoring", "^$", ".*")).stops(1, saying("write permission"), "redrive", "a.dlq", "--all")
 	requireEqual(t, "the action", fmt.Sprint(action.State, action.Done, action.InDoubt), "stopped0 0")
 	term.act(3, "resume", action.ID)
 	term.requireHolds("a", numbered(0, 3))
@@ -243,7 +243,7 @@ func TestIDsFollowMessagesAndTwinsAreSeparate(t *testing.T) {
 
 func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
 	owner := newTerminal(t)
-	term := owner.with("RABBITMQ_URL=" + owner.newBrokerUser("other", ".*"))
+	term := owner.with("RABBITMQ_URL=" + owner.BrokerLogin("monitoring", ".*", ".*"))
 	for _, queue := range []string{"a", "a.dlq", "bystander"} {
 		term.Declare(queue, nil)
 	}

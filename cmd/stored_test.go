@@ -1,9 +1,7 @@
 package cmd_test
 
 import (
-	"encoding/json"
 	"flag"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,8 +13,11 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/envelope"
+	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/servetest"
 	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -42,19 +43,12 @@ func storedFailures() []broker.Message {
 	return failed("orders", "stock service timed out", storedOrders()...)
 }
 
-func storedPayment(id string) string {
-	return fmt.Sprintf(`{"payment_id": %q, "rail_reference": "R", "loan_id": "LN-1", "type": "check", "amount_minor": 132910,
-		"currency": "USD", "received_on": "2025-01-01"}`, id)
-}
-
-// storedPlace is the cluster and vhost that a folder's ids belong to, with the given database.
-func storedPlace(t *testing.T, folder string, database *testenv.Database) (terminal, *servetest.Rig) {
-	env := &testenv.Env{Broker: testenv.NewNamedBroker(t, "stored-"+folder), Database: database}
-	rig := servetest.New(t) // its own database is not used, but has made the roles that a dump grants to
-	rig.Env, rig.Settings["RABBITMQ_URL"], rig.Settings["DATABASE_URL"] = env, env.RabbitMQURL, env.DatabaseURL
+// storedPlace is the cluster and vhost that a folder's ids belong to, with an empty database.
+func storedPlace(t *testing.T, folder string) (terminal, *servetest.Rig) {
+	env := &testenv.Env{Broker: testenv.NewNamedBroker(t, "stored-"+folder), Database: testenv.NewDatabase(t)}
 	term := terminal{t: t, Env: env}.with("DLQCTL_CLUSTER=stored")
 	term.family("orders", nil)
-	return term, rig
+	return term, servetest.On(t, env)
 }
 
 func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
@@ -62,6 +56,7 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 	if *store != "" {
 		t.Run("store", func(t *testing.T) { storeRelease(t, *store) })
 	}
+	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
 	folders, err := os.ReadDir(storedFolders)
 	testenv.Must(t, err)
 	for _, folder := range folders {
@@ -71,7 +66,7 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 				testenv.Must(t, err)
 				return path
 			}
-			term, rig := storedPlace(t, folder.Name(), testenv.NewDatabase(t))
+			term, rig := storedPlace(t, folder.Name())
 			term.load(file("database.sql"))
 			entries := term.Count("SELECT count(*) FROM audits")
 			term.ok("migrate")
@@ -131,7 +126,7 @@ func storeRelease(t *testing.T, name string) {
 	folder, err := filepath.Abs(filepath.Join(storedFolders, name))
 	testenv.Must(t, err)
 	testenv.Must(t, os.Mkdir(folder, 0o755))
-	term, rig := storedPlace(t, name, testenv.NewDatabase(t))
+	term, rig := storedPlace(t, name)
 	term.ok("migrate")
 	// An audit entry names the file, and should not name this checkout.
 	exports, err := os.MkdirTemp("", "exports")
@@ -143,13 +138,14 @@ func storeRelease(t *testing.T, name string) {
 
 	rig.Loans(servetest.Tenant, "LN-1")
 	_, stop := rig.Serve("payments")
-	rig.Dof("payments.processing", "%s", storedPayment("posted"))
+	payment := func(id string) envelope.Envelope {
+		return rig.Wrap("payments.processing", servetest.Tenant, ledger.SamplePayment(id, "LN-1"))
+	}
+	rig.Send("payments.processing", payment("posted"))
 	// The investors' exchange is not declared, so their event stays in the outbox.
 	rig.Await(1, "payments WHERE status = 'distributed'")
 	stop()
-	for _, id := range []string{"posted", "waiting"} {
-		rig.Send("payments.processing.dlq", rig.Wrap("payments.processing", servetest.Tenant, json.RawMessage(storedPayment(id))))
-	}
+	rig.Send("payments.processing.dlq", payment("posted"), payment("waiting"))
 	export("payments.processing.dlq", "payments.jsonl")
 
 	term.Publish("", "orders.dlq", storedFailures()...)

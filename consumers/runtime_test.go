@@ -93,7 +93,7 @@ func send(t *testing.T, env *testenv.Env, p payment) {
 
 func await(t *testing.T, env *testenv.Env, n int, from string) {
 	t.Helper()
-	testenv.Eventually(t, fmt.Sprintf("%d rows in %s", n, from), func() bool { return env.Count("SELECT count(*) FROM "+from) == n })
+	testenv.AwaitCount(t, n, "rows in "+from, func() int { return env.Count("SELECT count(*) FROM " + from) })
 }
 
 func auditing(action string) consumers.TxFunc {

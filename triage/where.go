@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -23,6 +24,9 @@ func CheckFilter(text string) error {
 
 // CompleteFilter returns the filters that the text may be the beginning of.
 func CompleteFilter(text string) []string { return filter.Complete(text) }
+
+// ParseAge reads a length of time as a filter writes it, such as 90d or 1h30m.
+func ParseAge(text string) (time.Duration, error) { return filter.ParseAge(text) }
 
 var undecided = []State{Waiting, Collected}
 

@@ -34,7 +34,7 @@ func parseAuditFilter(text string) (triage.AuditQuery, error) {
 	offset := 0
 	for word := range strings.SplitSeq(text, " ") {
 		key, value, isTerm := strings.Cut(word, ":")
-		switch age, isAge := parseDuration(value); {
+		switch age, notAge := triage.ParseAge(value); {
 		case !isTerm:
 			words = append(words, word)
 		case key != "actor" && key != "action" && key != "since":
@@ -45,7 +45,7 @@ func parseAuditFilter(text string) (triage.AuditQuery, error) {
 			query.Actor = value
 		case key == "action":
 			query.Action = value
-		case !isAge:
+		case notAge != nil:
 			return query, &triage.FilterError{Offset: offset + len("since:"), Message: "write a time, such as 30m, 2h or 7d"}
 		default:
 			query.Since = time.Now().Add(-age)

@@ -87,7 +87,7 @@ func TestSparklineShowsEveryCountAboveZero(t *testing.T) {
 
 func TestAuditFilterReadsKeysAndLocatesMistakes(t *testing.T) {
 	t.Parallel()
-	query, err := parseAuditFilter("actor:ana stock is back action:redrive since:2d")
+	query, err := parseAuditFilter("actor:ana stock is back action:redrive since:1d24h")
 	if err != nil || query.Actor != "ana" || query.Action != "redrive" || query.Search != "stock is back" || time.Since(query.Since).Round(time.Hour) != 48*time.Hour {
 		t.Fatalf("%+v, %v", query, err)
 	}

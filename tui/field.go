@@ -8,6 +8,8 @@ import (
 
 	"charm.land/bubbles/v2/textinput"
 	tea "charm.land/bubbletea/v2"
+
+	"github.com/dlqctl/dlqctl/triage"
 )
 
 const fieldLimit = 4000
@@ -86,19 +88,11 @@ func (f *field) duration() (time.Duration, error) {
 	if f.value() == "" {
 		return 0, nil
 	}
-	d, valid := parseDuration(f.value())
-	if !valid {
+	d, err := triage.ParseAge(f.value())
+	if err != nil {
 		return 0, fmt.Errorf("%s must be a time, such as 30s, 2h or 90d", f.label)
 	}
 	return d, nil
-}
-
-func parseDuration(text string) (d time.Duration, valid bool) {
-	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
-		return time.Duration(days) * 24 * time.Hour, true
-	}
-	d, err := time.ParseDuration(text)
-	return d, err == nil && d >= 0
 }
 
 // keyName is empty for a paste.

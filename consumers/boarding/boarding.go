@@ -10,7 +10,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/boarding/internal/boardingdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/fault"
 	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/notice"
@@ -47,10 +46,6 @@ func summarise(loan ledger.Loan) summary {
 	return summary{loan.ID, t.Amount, t.Currency, t.Rate, t.Months, ledger.Date{Time: t.FirstDue}, loan.Payment, t.Escrow}
 }
 
-func entry(action, loanID string, values any) audit.Entry {
-	return audit.Entry{Action: action, TargetType: "loan", TargetID: loanID, LoanID: loanID, New: values}
-}
-
 func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 	c, err := r.candidate(ctx, tx)
 	if err != nil {
@@ -80,7 +75,7 @@ func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 			BorrowerPhone: c.BorrowerPhone, PropertyAddress: c.PropertyAddress,
 		}),
 		later.AddSchedule(ctx, schedule(tx.TenantID(), loan)),
-		servicing.Record(ctx, tx, entry("loan.boarded", loan.ID, summarise(loan)),
+		servicing.Record(ctx, tx, servicing.LoanEntry("loan.boarded", loan.ID, summarise(loan)),
 			servicing.To("loan.board", "completed", "loan.board.completed", loan.ID, completed{loan.ID})),
 	)
 }
@@ -153,7 +148,7 @@ func (r request) addInvestors(ctx context.Context, tx *consumers.Tx) error {
 		boardingdb.New(tx.Later()).SetInvestorPriority(ctx, boardingdb.SetInvestorPriorityParams{
 			TenantID: tx.TenantID(), ID: r.LoanID, InvestorPriority: ledger.Priority(r.Investors),
 		}),
-		servicing.Record(ctx, tx, entry("loan.investors_added", r.LoanID, sold), servicing.Event("loan.investors_added", r.LoanID, sold),
+		servicing.Record(ctx, tx, servicing.LoanEntry("loan.investors_added", r.LoanID, sold), servicing.Event("loan.investors_added", r.LoanID, sold),
 			notice.LoanModified(r.LoanID, "investors", ledger.Date{Time: ledger.Today()}.String(), "investors were added after boarding")),
 	)
 }
@@ -167,7 +162,7 @@ func (c completed) activate(ctx context.Context, tx *consumers.Tx) error {
 	s := summarise(loan)
 	return cmp.Or(
 		boardingdb.New(tx.Later()).Activate(ctx, boardingdb.ActivateParams{TenantID: tx.TenantID(), ID: loan.ID}),
-		servicing.Record(ctx, tx, entry("loan.activated", loan.ID, s), servicing.Event("loan.activated", loan.ID, s),
+		servicing.Record(ctx, tx, servicing.LoanEntry("loan.activated", loan.ID, s), servicing.Event("loan.activated", loan.ID, s),
 			notice.Welcome(loan.ID, first.Total(), s.Currency, s.FirstDue.String()).Event()),
 	)
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/compliance/internal/compliancedb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/notice"
 )
 
@@ -75,11 +74,7 @@ func review(ctx context.Context, tx *consumers.Tx, queue string, m *consumers.Me
 		err = cmp.Or(err, found.file(ctx, tx, f.LoanID))
 	}
 	kept := map[string]string{"loan_id": f.LoanID, "type": f.Type, "reference": f.Reference}
-	return cmp.Or(err, servicing.Record(ctx, tx, entry("compliance.recorded", f.LoanID, kept), servicing.Event("compliance.recorded", f.LoanID, kept)))
-}
-
-func entry(action, loanID string, values any) audit.Entry {
-	return audit.Entry{Action: action, TargetType: "loan", TargetID: loanID, LoanID: loanID, New: values}
+	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry("compliance.recorded", f.LoanID, kept), servicing.Event("compliance.recorded", f.LoanID, kept)))
 }
 
 // gather reads what the rules need beside the fact itself.
@@ -115,5 +110,5 @@ func (f finding) file(ctx context.Context, tx *consumers.Tx, loanID string) erro
 		LoanID string `json:"loan_id"`
 		finding
 	}{related.ID, loanID, f}
-	return cmp.Or(err, servicing.Record(ctx, tx, entry(action, loanID, data), servicing.Event(action, loanID, data)))
+	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry(action, loanID, data), servicing.Event(action, loanID, data)))
 }

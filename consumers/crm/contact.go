@@ -140,7 +140,7 @@ func changeContact(c servicing.Call) error {
 
 func (c contact) save(ctx context.Context, tx *consumers.Tx, loanID string, before, after contact) error {
 	labels, err := json.Marshal(c.Labels)
-	entry := loanEntry("CRM.CONTACT.UPDATED", loanID, after)
+	entry := servicing.LoanEntry("CRM.CONTACT.UPDATED", loanID, after)
 	entry.Old = before
 	return cmp.Or(err,
 		crmdb.New(tx.Later()).SaveContact(ctx, crmdb.SaveContactParams{

@@ -5,7 +5,6 @@ package crm
 import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/outbox"
 	"github.com/dlqctl/dlqctl/topology"
 )
@@ -79,8 +78,4 @@ func (r request) event(name string, data any) outbox.Event {
 	return outbox.Event{
 		Type: name, Schema: name, AggregateType: "loan", AggregateID: r.LoanID, Exchange: topology.EventsExchange, RoutingKey: name, Data: data,
 	}
-}
-
-func loanEntry(action, loanID string, values any) audit.Entry {
-	return audit.Entry{Action: action, TargetType: "loan", TargetID: loanID, LoanID: loanID, New: values}
 }

@@ -59,7 +59,7 @@ func audited(action string, serve func(servicing.Call) error) func(servicing.Cal
 		if !errors.As(err, &refusal) {
 			return err
 		}
-		entry := loanEntry(action, loanOf(c), map[string]string{"error": refusal.Code, "role": c.Caller.Role})
+		entry := servicing.LoanEntry(action, loanOf(c), map[string]string{"error": refusal.Code, "role": c.Caller.Role})
 		entry.Reason = redact.Text(refusal.Message)
 		return cmp.Or(c.As(func(ctx context.Context, tx *consumers.Tx) error { return tx.Audit(ctx, entry) }), err)
 	}
@@ -109,7 +109,7 @@ func (r routes) sendEmail(c servicing.Call) error {
 		if err := cmp.Or(requireAssigned(c.Caller, contact), r.policy.allow(ctx, tx, contact, asked.email)); err != nil {
 			return err
 		}
-		return servicing.Record(ctx, tx, loanEntry("CRM.EMAIL.REQUESTED", asked.LoanID, struct {
+		return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.REQUESTED", asked.LoanID, struct {
 			EventID     uuid.UUID `json:"event_id"`
 			TemplateID  string    `json:"template_id"`
 			Recipients  int       `json:"recipients"`

@@ -108,7 +108,7 @@ func (w worker) deliver(ctx context.Context, m *consumers.Message[request]) erro
 				TenantID: m.TenantID, ArtifactID: artifactID, EventID: proof.EventID, LoanID: r.LoanID, CorrelationID: m.CorrelationID,
 				UserID: r.UserID, TemplateID: r.TemplateID, ProviderMessageID: providerID,
 			}),
-			servicing.Record(ctx, tx, loanEntry("CRM.EMAIL.SENT", r.LoanID, sent), r.event(sentEvent, sent)),
+			servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.SENT", r.LoanID, sent), r.event(sentEvent, sent)),
 		)
 	})
 	if err == nil {
@@ -134,5 +134,5 @@ func reportFailure(ctx context.Context, tx *consumers.Tx, r request, failure con
 		Message  string `json:"error_message"`
 		Attempts int    `json:"attempt_count"`
 	}{r.outcome(tx), failure.Type, failure.Text, failure.Attempt}
-	return servicing.Record(ctx, tx, loanEntry("CRM.EMAIL.FAILED", r.LoanID, failed), r.event(failedEvent, failed))
+	return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.FAILED", r.LoanID, failed), r.event(failedEvent, failed))
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/notice"
 	"github.com/dlqctl/dlqctl/internal/outbox"
@@ -34,8 +33,7 @@ type change struct {
 
 func (t task) record(ctx context.Context, tx *consumers.Tx, action string, c change, events ...outbox.Event) error {
 	c.day, c.LoanID = t.day, t.LoanID
-	entry := audit.Entry{Action: action, TargetType: "loan", TargetID: t.LoanID, LoanID: t.LoanID, New: c}
-	return servicing.Record(ctx, tx, entry, append(events, servicing.Event(action, t.LoanID, c))...)
+	return servicing.Record(ctx, tx, servicing.LoanEntry(action, t.LoanID, c), append(events, servicing.Event(action, t.LoanID, c))...)
 }
 
 // days360 counts as if every month had 30 days.

@@ -11,7 +11,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/escrow/internal/escrowdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/fault"
 	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/notice"
@@ -95,7 +94,7 @@ func (r analysisRequest) apply(ctx context.Context, tx *consumers.Tx) error {
 	events, err := r.setMonthly(ctx, tx, loan, result.Monthly)
 	return cmp.Or(err, r.schedule(ctx, tx),
 		escrowdb.New(tx.Later()).SaveAnalysis(ctx, escrowdb.SaveAnalysisParams{TenantID: tx.TenantID(), LoanID: loan.ID, FirstPaymentOn: r.First.Time, Result: encoded}),
-		servicing.Record(ctx, tx, audit.Entry{Action: "escrow.analysed", TargetType: "loan", TargetID: loan.ID, LoanID: loan.ID, New: result},
+		servicing.Record(ctx, tx, servicing.LoanEntry("escrow.analysed", loan.ID, result),
 			append(events, servicing.Event("escrow.analysed", loan.ID, result))...),
 	)
 }

@@ -53,9 +53,9 @@ func Handlers() []consumers.Handler {
 			Queue: "escrow.command", Contracts: servicing.Contract("escrow.analysis.requested", analysisSchema, analysisExample),
 			Open: servicing.InOneCommit(analysisRequest.apply),
 		}),
-		consumers.New(consumers.Spec[servicing.Disbursement]{
+		consumers.New(consumers.Spec[request]{
 			Queue: "svc.disb.request.q", Contracts: servicing.Contract("escrow.disbursement.requested", requestSchema, requestExample),
-			Open: servicing.InOneCommit(func(d servicing.Disbursement, ctx context.Context, tx *consumers.Tx) error { return start(ctx, tx, d) }),
+			Open: servicing.InOneCommit(request.start),
 		}),
 		stepHandler("escrow.validate", "validate", "Checks that a disbursement's loan can pay out.", local(validate)),
 		stepHandler("escrow.authorize", "authorize", "Reserves a disbursement's funds.", local(authorize)),

@@ -102,7 +102,9 @@ func (s *saga) event(what string) outbox.Event {
 
 func (s *saga) reservationKey() string { return ledger.Key("escrow", s.ID, "authorize") }
 
-func start(ctx context.Context, tx *consumers.Tx, d servicing.Disbursement) error {
+type request servicing.Disbursement
+
+func (d request) start(ctx context.Context, tx *consumers.Tx) error {
 	if _, err := ledger.Read(ctx, tx, tx.TenantID(), d.LoanID); err != nil {
 		return err
 	}
@@ -114,7 +116,7 @@ func start(ctx context.Context, tx *consumers.Tx, d servicing.Disbursement) erro
 	}
 	return step{d.ID}.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
-		case s.disbursement() != d:
+		case request(s.disbursement()) != d:
 			return fault.Permanentf("key_conflict", "disbursement %q exists with another loan, payee or amount; give this one an id of its own", d.ID)
 		case added == 0:
 			return nil

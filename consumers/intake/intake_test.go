@@ -121,6 +121,9 @@ func TestATapeOf100000RowsLoadsInFlatMemoryAndGoesOnAfterAKill(t *testing.T) {
 		sent := r.Sendf("import.command", `{"key": "tape.csv"}`)
 		pod = meanwhile(pod)
 		defer func() { _, _ = pod.Process.Kill(), pod.Wait() }()
+		for loaded := 0; loaded < rows; loaded += 5000 { // step by step, so that a slow machine does not run out of patience
+			r.Await(1, "imports WHERE id = $1 AND loaded > $2", sent.MessageID, loaded)
+		}
 		r.Await(1, "imports WHERE id = $1 AND finished_at IS NOT NULL AND loaded = $2 AND refused = 0", sent.MessageID, rows)
 		return testenv.PeakMegabytes(t, pod.Process.Pid)
 	}

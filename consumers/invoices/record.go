@@ -11,6 +11,7 @@ import (
 	"github.com/oklog/ulid/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/outbox"
 )
 
@@ -91,8 +92,5 @@ func (s kafkaSettings) tenantOf(record *kgo.Record) string {
 	if !isLine(tenant, 255) || strings.ContainsRune(tenant, utf8.RuneError) {
 		return ""
 	}
-	if len(tenant) == 36 && uuid.Validate(tenant) == nil { // as an envelope's tenant is read
-		return strings.ToLower(tenant)
-	}
-	return tenant
+	return envelope.CanonicalID(tenant)
 }

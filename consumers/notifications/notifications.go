@@ -8,7 +8,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/notifications/internal/notificationsdb"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/notice"
 	"github.com/dlqctl/dlqctl/internal/redact"
 )
@@ -43,7 +42,9 @@ func Handlers() []consumers.Handler {
 		channel(notice.SMS, true, openSMS),
 		channel(notice.Dashboard, false, func(consumers.Resources) (consumers.HandleFunc[notice.Notice], error) { return toDashboard, nil }),
 		channel(notice.Audit, false, servicing.InOneCommit(func(n notice.Notice, ctx context.Context, tx *consumers.Tx) error {
-			return tx.Audit(ctx, audit.Entry{Action: "notification." + n.Kind, TargetType: "loan", TargetID: n.LoanID, LoanID: n.LoanID, Reason: redact.Text(n.Subject)})
+			entry := servicing.LoanEntry("notification."+n.Kind, n.LoanID, nil)
+			entry.Reason = redact.Text(n.Subject)
+			return tx.Audit(ctx, entry)
 		})),
 	}
 }
@@ -75,6 +76,5 @@ func record(ctx context.Context, tx *consumers.Tx, m *message, channel notice.Ch
 		Channel notice.Channel `json:"channel"`
 		Outcome string         `json:"outcome"`
 	}{n.LoanID, n.Kind, channel, outcome}
-	return row, servicing.Record(ctx, tx, audit.Entry{Action: action, TargetType: "loan", TargetID: n.LoanID, LoanID: n.LoanID, New: data},
-		servicing.Event(action, n.LoanID, data))
+	return row, servicing.Record(ctx, tx, servicing.LoanEntry(action, n.LoanID, data), servicing.Event(action, n.LoanID, data))
 }

@@ -98,6 +98,7 @@ func TestAPaymentPostsOnceHoweverItComesAndTwoAtOnceBothPost(t *testing.T) {
 	r.ExpectFailure(r.Sendf(direct, "%s", payment("P-1", "LN-1", 1329_11, "2025-01-01")), "key_conflict")
 	r.ExpectFailure(r.Sendf(validation, "%s", payment("P-1", "LN-2", 1329_10, "2025-01-01")), "with another loan_id")
 
+	r.Await(1, "payments WHERE status = 'distributed'") // or that step would be a third to wait for the lock
 	atOnce(payment("P-2", "LN-2", 1329_10, "2025-01-01"), payment("P-3", "LN-2", 1329_10, "2025-01-01"))
 	r.ExpectText("(19960080,130000)", "SELECT (principal, escrow) FROM ledger_balances WHERE loan_id = 'LN-2'")
 }

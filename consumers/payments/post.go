@@ -7,7 +7,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/fault"
 	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/outbox"
@@ -84,10 +83,9 @@ func (p accepted) reverseUnfairFees(ctx context.Context, tx *consumers.Tx, loan 
 				LoanID     string `json:"loan_id"`
 				Instalment int    `json:"instalment"`
 			}{loan.ID, i.Number}
-			err = servicing.Record(ctx, tx, audit.Entry{
-				Action: "late_fee.reversed", TargetType: "loan", TargetID: loan.ID, LoanID: loan.ID, New: data,
-				Reason: "payment " + p.PaymentID + " was received within the grace period",
-			}, servicing.Event("late_fee.reversed", loan.ID, data))
+			entry := servicing.LoanEntry("late_fee.reversed", loan.ID, data)
+			entry.Reason = "payment " + p.PaymentID + " was received within the grace period"
+			err = servicing.Record(ctx, tx, entry, servicing.Event("late_fee.reversed", loan.ID, data))
 		}
 		if err != nil {
 			return loan, err

@@ -171,24 +171,14 @@ type details struct {
 	Phone string `json:"borrowerPhone"`
 }
 
-type payment struct {
-	ID         string `json:"payment_id"`
-	Reference  string `json:"rail_reference"`
-	LoanID     string `json:"loan_id"`
-	Type       string `json:"type"`
-	Amount     int64  `json:"amount_minor"`
-	Currency   string `json:"currency"`
-	ReceivedOn string `json:"received_on"`
-	Routing    string `json:"routing_number"`
-}
-
 // address says where the message about the n-th loan of its range goes, and what it holds.
 func (t *traffic) address(o order, n int) (out broker.Outgoing, queue string, data any) {
 	loan := loanID(o.loans + n)
 	if o.vendor == "" {
 		t.payments++
-		return broker.Outgoing{Exchange: "payments.topic", Key: "payment.ach.received"}, paymentQueue,
-			payment{fmt.Sprint("PAY-", t.payments), fmt.Sprintf("T-%07d", t.payments), loan, "ach", 1329_10, "USD", "2025-01-01", "123456780"}
+		payment := ledger.SamplePayment(fmt.Sprint("PAY-", t.payments), loan)
+		payment.Type, payment.Reference, payment.Routing = "ach", fmt.Sprintf("T-%07d", t.payments), "123456780"
+		return broker.Outgoing{Exchange: "payments.topic", Key: "payment.ach.received"}, paymentQueue, payment
 	}
 	// The name of the second field depends on the vendor.
 	fields := map[string]any{"loanId": loan}

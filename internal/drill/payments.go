@@ -23,16 +23,6 @@ type payments struct {
 	loans []string
 }
 
-type payment struct {
-	ID         string `json:"payment_id"`
-	Reference  string `json:"rail_reference"`
-	LoanID     string `json:"loan_id"`
-	Type       string `json:"type"`
-	Amount     int64  `json:"amount_minor"`
-	Currency   string `json:"currency"`
-	ReceivedOn string `json:"received_on"`
-}
-
 func loanNames(n int) (names []string) {
 	for i := range n {
 		names = append(names, fmt.Sprintf("DRILL-%04d", i+1))
@@ -64,7 +54,7 @@ func (s *stage) newPayments(ctx context.Context, n int) (p *payments, batch []br
 // messages have new ids each time.
 func (p *payments) messages(queue string) (batch []broker.Outgoing, err error) {
 	for _, loan := range p.loans {
-		out, err := p.outgoing(queue, payment{"PAY-" + loan, "drill", loan, "check", 1329_10, "USD", "2025-01-01"})
+		out, err := p.outgoing(queue, ledger.SamplePayment("PAY-"+loan, loan))
 		if err != nil {
 			return nil, err
 		}
@@ -88,7 +78,7 @@ func (p *payments) count(ctx context.Context, dead int) error {
 	events, eventsErr := p.read(ctx, p.catalogue.Name(distributionQueue))
 	var announced []string
 	for _, event := range events {
-		var body struct{ Data payment }
+		var body struct{ Data ledger.Payment }
 		if json.Unmarshal(event.Body, &body) == nil {
 			announced = append(announced, body.Data.LoanID)
 		}

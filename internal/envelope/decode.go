@@ -33,8 +33,8 @@ func Decode(body []byte) (Envelope, error) {
 	r.flat = !hasID && (hasFlatID || hasFlatTenant)
 
 	e := Envelope{
-		MessageID:      canonical(r.id("message_id", "messageId", true)),
-		TenantID:       canonical(r.id("tenant_id", "tenantId", true)),
+		MessageID:      CanonicalID(r.id("message_id", "messageId", true)),
+		TenantID:       CanonicalID(r.id("tenant_id", "tenantId", true)),
 		Schema:         r.id("schema", "schema", !r.flat),
 		IdempotencyKey: r.id("idempotency_key", "idempotencyKey", false),
 		CorrelationID:  r.id("correlation_id", "correlationId", false),
@@ -134,8 +134,8 @@ func (r *reader) id(wrapped, flat string, required bool) string {
 	return ""
 }
 
-// canonical writes a uuid in lower case, since producers differ in that. Any other id is kept as it is.
-func canonical(id string) string {
+// CanonicalID writes a uuid in lower case, since producers differ in that. Any other id is kept as it is.
+func CanonicalID(id string) string {
 	if len(id) == 36 && uuid.Validate(id) == nil {
 		return strings.ToLower(id)
 	}

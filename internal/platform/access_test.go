@@ -3,6 +3,7 @@ package platform_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/config"
 	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/ledger"
 	"github.com/dlqctl/dlqctl/internal/servetest"
 	"github.com/dlqctl/dlqctl/internal/testenv"
 	"github.com/dlqctl/dlqctl/migrations"
@@ -38,15 +40,15 @@ func TestGroupsWorkOverTLSInVhostsAndWithLoginsThatAnExportDefined(t *testing.T)
 	client := authority.Issue("client")
 	trust := "?cacertfile=" + authority.File
 	files := trust + "&certfile=" + client.File + "&keyfile=" + client.KeyFile
-	r := &servetest.Rig{T: t, Log: t.Output(), Env: &testenv.Env{
+	r := servetest.On(t, &testenv.Env{
 		Broker: private.NewVhost("main"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
-	}}
+	})
 	user, password := r.Address.Login()
 	mainURL := fmt.Sprintf("amqps://%s:%s@%s/main", user, password, amqps)
-	r.Settings = config.Env{
-		"RABBITMQ_URL": mainURL + files, "RABBITMQ_MANAGEMENT_URL": "https://" + https, "RABBITMQ_URL_COMPLIANCE": "amqps://watch:s%40cret@" + amqps + "/%2Fcompliance" + files,
-		"DATABASE_URL": r.DatabaseURL, "LISTEN_HOST": "127.0.0.1", "PORT": "0", "DLQCTL_DECLARE": "consumed", "DLQCTL_DELAY_SCALE": "0.002",
-	}
+	maps.Copy(r.Settings, config.Env{
+		"RABBITMQ_URL": mainURL + files, "RABBITMQ_MANAGEMENT_URL": "https://" + https,
+		"RABBITMQ_URL_COMPLIANCE": "amqps://watch:s%40cret@" + amqps + "/%2Fcompliance" + files,
+	})
 	run := func(code int, args string, settings ...string) string {
 		t.Helper()
 		result := testenv.Run(t, r.Variables(settings...), strings.Fields(args)...)
@@ -73,7 +75,9 @@ func TestGroupsWorkOverTLSInVhostsAndWithLoginsThatAnExportDefined(t *testing.T)
 	// A large payment in the one vhost is reported in the other, whose case is an event in the first again.
 	server, _ := r.Serve("payments.validation", "compliance")
 	r.Loans(tenant, "LN-1")
-	r.Dof("payments.validation", `{"payment_id": "P", "rail_reference": "R", "loan_id": "LN-1", "type": "check", "amount_minor": 2000000, "currency": "USD", "received_on": "2025-01-01"}`)
+	large := ledger.SamplePayment("P", "LN-1")
+	large.Amount = 20_000_00
+	r.Send("payments.validation", r.Wrap("payments.validation", tenant, large))
 	r.Await(1, "compliance_cases")
 	r.AwaitReady(topology.EventsQueue, 2)
 	r.ExpectParts(r.Get(server.URL()+"/metrics"), `queue_publish_rate{queue="compliance.regulatory"}`)

@@ -19,14 +19,13 @@ func TestEveryPaymentPostsOnceWhenANodeOfTheClusterIsKilled(t *testing.T) {
 	const payments = 3000
 	first := testenv.StartBroker(t)
 	nodes := []*testenv.PrivateBroker{first, first.Join(), first.Join()}
-	r := &servetest.Rig{T: t, Env: &testenv.Env{
+	r := servetest.On(t, &testenv.Env{
 		Broker: nodes[2].NewVhost("cluster"), Database: testenv.NewDatabase(t, migrations.Console, migrations.Servicing),
-	}}
+	}, config.Env{"DLQCTL_DELAY_SCALE": "1"})
 	var urls []string
 	for _, node := range nodes {
 		urls = append(urls, node.RabbitMQURL+r.Vhost)
 	}
-	r.Settings = config.Env{"DATABASE_URL": r.DatabaseURL, "LISTEN_HOST": "127.0.0.1", "PORT": "0", "DLQCTL_DECLARE": "consumed"}
 	// Declared through the first node, which so leads every queue. The first pod starts there too.
 	r.Settings["RABBITMQ_URL"] = urls[0]
 	if result := testenv.Run(t, r.Variables(), "topology", "apply", "--only", "payments,investor,audit.events"); result.Code != 0 {

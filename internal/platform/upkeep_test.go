@@ -21,6 +21,7 @@ func TestPruningKeepsWhatIsUnpublishedAPaymentsKeyAndWhatADeadMessageNeeds(t *te
 	r.Publish("", flood, broker.Message{Body: []byte("dead, and waits")})
 	r.Publish("", "title.command", broker.Message{Body: []byte("dead, and dealt with")})
 	r.Dof("title.command", `{"loanId": "loan-0", "titleData": {}}`)
+	r.AwaitReady(flood+".dlq", 1)
 	r.AwaitReady("title.command.dlq", 1)
 	r.Drain("title.command.dlq")
 	r.Await(6, "outbox_messages WHERE published_at IS NOT NULL")

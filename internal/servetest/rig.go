@@ -36,7 +36,11 @@ type Rig struct {
 // New makes a Rig. The settings are those of the stand-ins that the test has started.
 func New(t testing.TB, settings ...config.Env) *Rig {
 	t.Helper()
-	env := testenv.New(t)
+	return On(t, testenv.New(t), settings...)
+}
+
+// On is New for a vhost and a database that the test has made itself.
+func On(t testing.TB, env *testenv.Env, settings ...config.Env) *Rig {
 	r := &Rig{Env: env, T: t, Log: t.Output(), Settings: config.Env{
 		"RABBITMQ_URL": env.RabbitMQURL, "DATABASE_URL": env.DatabaseURL, "LISTEN_HOST": "127.0.0.1", "PORT": "0",
 		"DLQCTL_DECLARE": "consumed", "DLQCTL_DELAY_SCALE": "0.002", "DLQCTL_VENDOR_TIMEOUT": "2m",

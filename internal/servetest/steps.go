@@ -186,8 +186,7 @@ func (r *Rig) Payments(queue string, n int) []envelope.Envelope {
 	batch, loans, payments := scratch.Name("loan"), make([]string, n), make([]envelope.Envelope, n)
 	for i := range n {
 		loans[i] = fmt.Sprint(batch, "-", i)
-		payments[i] = r.Wrap(queue, Tenant, json.RawMessage(fmt.Sprintf(`{"payment_id": %q, "rail_reference": "R", "loan_id": %[1]q,
-			"type": "check", "amount_minor": 132910, "currency": "USD", "received_on": "2025-01-01"}`, loans[i])))
+		payments[i] = r.Wrap(queue, Tenant, ledger.SamplePayment(loans[i], loans[i]))
 	}
 	r.Loans(Tenant, loans...)
 	return payments

@@ -13,12 +13,13 @@ import (
 const awkwardPassword = "hunter2 @:/?#%,$é"
 
 // BrokerLogin makes a user of the vhost, with management tags and permission patterns, and returns its URL.
+// It may declare what it may write to.
 func (b *Broker) BrokerLogin(tags, write, read string) string {
 	b.t.Helper()
 	name, ctx := scratch.Name("user"), context.Background()
 	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("users", name), map[string]string{"password": awkwardPassword, "tags": tags}, nil))
 	b.t.Cleanup(func() { Must(b.t, b.Management.Do(ctx, http.MethodDelete, broker.Path("users", name), nil, nil)) })
-	permissions := map[string]string{"configure": "", "write": write, "read": read}
+	permissions := map[string]string{"configure": write, "write": write, "read": read}
 	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("permissions", b.Vhost, name), permissions, nil))
 	return WithLogin(b.RabbitMQURL, name, awkwardPassword)
 }

@@ -13,9 +13,9 @@ import (
 	"unicode/utf8"
 
 	"github.com/golang-jwt/jwt/v5"
-	"github.com/google/uuid"
 
 	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/httpapi"
 )
@@ -127,9 +127,7 @@ func (k *Keys) Verify(text string) (Caller, error) {
 	if err := caller.validate(); err != nil {
 		return Caller{}, httpapi.Refusef(http.StatusUnauthorized, "token_invalid", "in the token, %s", err)
 	}
-	if len(caller.Tenant) == 36 && uuid.Validate(caller.Tenant) == nil { // as an envelope's tenant is read
-		caller.Tenant = strings.ToLower(caller.Tenant)
-	}
+	caller.Tenant = envelope.CanonicalID(caller.Tenant)
 	return caller, nil
 }
 

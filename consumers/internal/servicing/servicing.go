@@ -60,6 +60,11 @@ func To(exchange, key, name, loanID string, data any) outbox.Event {
 	}
 }
 
+// LoanEntry is the audit entry of a change to a loan.
+func LoanEntry(action, loanID string, values any) audit.Entry {
+	return audit.Entry{Action: action, TargetType: "loan", TargetID: loanID, LoanID: loanID, New: values}
+}
+
 // Record emits the events of a change and audits it. Call it last, since an audit entry holds its chain until the commit.
 func Record(ctx context.Context, tx *consumers.Tx, entry audit.Entry, events ...outbox.Event) error {
 	for _, event := range events {
