@@ -26,7 +26,7 @@ const (
 // Publish and consume on separate connections, since a resource alarm freezes a publishing one.
 type Conn struct {
 	amqp   *amqp.Connection
-	socket net.Conn
+	socket *socket
 	done   chan struct{}
 	user   string
 
@@ -69,10 +69,11 @@ func dialNode(ctx context.Context, node node, purpose string) (*Conn, error) {
 		Properties:      properties,
 		TLSClientConfig: secure,
 		Dial: func(network, address string) (net.Conn, error) {
-			socket, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
+			dialled, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, network, address)
 			if err != nil {
 				return nil, err
 			}
+			socket := newSocket(dialled)
 			c.socket = socket
 			release = context.AfterFunc(ctx, func() { _ = socket.Close() })
 			// The library lifts this deadline once the handshake is done.

@@ -79,6 +79,7 @@ func (p *Publisher) publish(ctx context.Context, batch []Outgoing) []error {
 	outcomes := make([]error, len(batch))
 	confirms := make([]*amqp.DeferredConfirmation, len(batch))
 	var interrupted error
+	flush := p.conn.socket.gather()
 	for i := range batch {
 		out := &batch[i]
 		if outcomes[i] = out.check(p.conn.amqp.Config.FrameSize); outcomes[i] != nil {
@@ -93,6 +94,9 @@ func (p *Publisher) publish(ctx context.Context, batch []Outgoing) []error {
 			outcomes[i] = ErrUnconfirmed
 		}
 		progress.Add(1)
+	}
+	if err := flush(); err != nil {
+		p.conn.Abort(fmt.Errorf("lost the connection to RabbitMQ: %w", err))
 	}
 	for i, confirm := range confirms {
 		if confirm == nil {
