@@ -94,7 +94,8 @@ func split(body []byte) (fields map[string]json.RawMessage, isObject bool) {
 		if err != nil {
 			return nil, false
 		}
-		fields[name] = bytes.Clone(value)
+		end := int(decoder.InputOffset())
+		fields[name] = body[end-len(value) : end : end]
 	}
 }
 
@@ -118,7 +119,7 @@ func (r *reader) id(wrapped, flat string, required bool) string {
 	delete(r.fields, name)
 	var text, problem string
 	switch {
-	case present && json.Unmarshal(raw, &text) != nil:
+	case present && !unquote(raw, &text):
 		problem = "is not text"
 	case len(text) > maxIDBytes:
 		problem = fmt.Sprintf("is longer than %d bytes", maxIDBytes)
@@ -132,6 +133,15 @@ func (r *reader) id(wrapped, flat string, required bool) string {
 	}
 	r.problems = append(r.problems, name+" "+problem)
 	return ""
+}
+
+// unquote spares the decoder a string that has no escape, as nearly all ids are.
+func unquote(value json.RawMessage, text *string) bool {
+	if value[0] == '"' && bytes.IndexByte(value, '\\') < 0 {
+		*text = string(value[1 : len(value)-1])
+		return true
+	}
+	return json.Unmarshal(value, text) == nil
 }
 
 // CanonicalID writes a uuid in lower case, since producers differ in that. Any other id is kept as it is.
