@@ -95,7 +95,7 @@ func (r *run) takePass(seqs []int64, linger time.Duration) (clean bool, err erro
 	if err != nil {
 		return false, err
 	}
-	from.linger = linger
+	from.linger, from.eager = linger, true
 	seen, err := r.look(from.next, m, func(matches []match) error {
 		leaving := slices.DeleteFunc(matches, func(m match) bool { return !m.leftover && !selected(m) })
 		if len(leaving) == 0 {

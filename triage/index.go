@@ -121,19 +121,23 @@ func (x *session) indexNew(q *store.Queries, m *matcher, matches []match, state 
 // index stores letters as new messages.
 func (x *session) index(q *store.Queries, letters []*letter, reports []deadletter.Report, state State) (store.AddMessagesParams, error) {
 	rows := store.AddMessagesParams{QueueID: x.queue.ID, State: string(state)}
-	for _, l := range letters {
-		rows.Fingerprints = append(rows.Fingerprints, l.fingerprint[:])
-	}
-	places, err := q.Reserve(x.work, x.queue.ID, rows.Fingerprints)
+	known, err := x.storeContents(q, letters)
 	if err != nil {
 		return rows, err
 	}
+	ordinals, err := x.lastOrdinals(q, known)
+	if err != nil {
+		return rows, err
+	}
+	if rows.Seqs, err = q.NextSeqs(x.work, len(letters)); err != nil {
+		return rows, err
+	}
 	causes := store.AddCausesParams{QueueID: x.queue.ID}
-	knownCauses, twins, now := map[string]bool{}, map[fingerprint]int{}, time.Now()
+	knownCauses, now := map[string]bool{}, time.Now()
 	for i, l := range letters {
 		report, d := &reports[i], x.describe(l)
-		twins[l.fingerprint]++
-		ordinal := places[i].LastOrdinal + twins[l.fingerprint]
+		ordinals[l.fingerprint]++
+		ordinal := ordinals[l.fingerprint]
 		origin, reason := wording(report)
 		cause, pattern := d.cause, d.pattern
 		if report.Error != d.report.Error || report.Origin != d.report.Origin {
@@ -151,7 +155,7 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 			report.FailedAt = now
 		}
 
-		rows.Seqs = append(rows.Seqs, places[i].Seq)
+		rows.Fingerprints = append(rows.Fingerprints, l.fingerprint[:])
 		rows.Ids = append(rows.Ids, x.messageID(l.fingerprint, ordinal))
 		rows.Ordinals = append(rows.Ordinals, ordinal)
 		rows.Sizes = append(rows.Sizes, len(l.message.Body))
@@ -167,13 +171,23 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 		rows.Exchanges = append(rows.Exchanges, exchange)
 		rows.RoutingKeys = append(rows.RoutingKeys, indexText(report.RoutingKey, maxNameBytes))
 	}
-	if err := x.storeContents(q, letters); err != nil {
-		return rows, err
-	}
 	if err := q.AddCauses(x.work, causes); err != nil {
 		return rows, err
 	}
 	return rows, q.AddMessages(x.work, rows)
+}
+
+// lastOrdinals is asked only about contents that were stored before, since no other can have a twin.
+func (x *session) lastOrdinals(q *store.Queries, known [][]byte) (map[fingerprint]int, error) {
+	ordinals := map[fingerprint]int{}
+	if len(known) == 0 {
+		return ordinals, nil
+	}
+	rows, err := q.LastOrdinals(x.work, x.queue.ID, known)
+	for _, row := range rows {
+		ordinals[fingerprint(row.Fingerprint)] = row.Ordinal
+	}
+	return ordinals, err
 }
 
 func wording(report *deadletter.Report) (origin, reason string) {
@@ -183,15 +197,14 @@ func wording(report *deadletter.Report) (origin, reason string) {
 func indexText(text string, limit int) string { return safetext.Cut(postgres.Text(text), limit) }
 
 // storeContents asks first which are there, since COPY is much faster than INSERT and cannot skip a row.
-// The queue's lock keeps other writers out in between.
-func (x *session) storeContents(q *store.Queries, letters []*letter) error {
+// The queue's lock keeps other writers out in between. It returns the fingerprints of those that were.
+func (x *session) storeContents(q *store.Queries, letters []*letter) (known [][]byte, err error) {
 	fingerprints := make([][]byte, len(letters))
 	for i, l := range letters {
 		fingerprints[i] = l.fingerprint[:]
 	}
-	known, err := q.KnownContents(x.work, x.queue.ID, fingerprints)
-	if err != nil {
-		return err
+	if known, err = q.KnownContents(x.work, x.queue.ID, fingerprints); err != nil {
+		return nil, err
 	}
 	stored := make(map[fingerprint]bool, len(letters))
 	for _, f := range known {
@@ -212,7 +225,7 @@ func (x *session) storeContents(q *store.Queries, letters []*letter) error {
 		})
 	}
 	_, err = q.CopyContents(x.work, rows)
-	return err
+	return known, err
 }
 
 // messageID is the same for the same message in the same queue, whoever scans it and wherever it stands.

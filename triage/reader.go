@@ -59,6 +59,8 @@ type reader struct {
 
 	// linger is how long single acks get to reach the queue before the channel closes.
 	linger time.Duration
+	// eager opens the next window as one fills, so that the broker delivers while the caller works on the batch.
+	eager bool
 
 	received, acked int
 	ackedSingly     bool
@@ -68,7 +70,8 @@ type reader struct {
 	windows, window, due int
 	largest              int // in this window
 	deliveries           <-chan amqp.Delivery
-	cancelled            bool
+	// batchWindow is the window of the last batch, and cancelled the last one whose consumer was cancelled.
+	batchWindow, cancelled int
 }
 
 func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*reader, error) {
@@ -103,7 +106,7 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 	defer idle.Stop()
 	for !r.exhausted() && size < batchBytes {
 		if r.due == 0 {
-			if len(batch) > 0 || (r.holdBytes > 0 && r.windows == maxHeldWindows) {
+			if len(batch) > 0 || !r.hasWindowsLeft() {
 				break
 			}
 			if err := ctx.Err(); err != nil {
@@ -115,7 +118,7 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 		}
 		select {
 		case delivery, open := <-r.deliveries:
-			if !open && (!r.cancelled || r.channel.IsClosed()) {
+			if !open && (r.cancelled != r.windows || r.channel.IsClosed()) {
 				return nil, cmp.Or(r.conn.Err(), fmt.Errorf("RabbitMQ stopped delivering from %q; was the queue deleted?", r.queue))
 			}
 			if !open {
@@ -135,8 +138,14 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 			}
 		}
 	}
-	return batch, nil
+	r.batchWindow = r.windows
+	if r.eager && r.due == 0 && !r.exhausted() && r.hasWindowsLeft() {
+		err = r.subscribe()
+	}
+	return batch, err
 }
+
+func (r *reader) hasWindowsLeft() bool { return r.holdBytes == 0 || r.windows < maxHeldWindows }
 
 func (r *reader) accept(delivery *amqp.Delivery) *letter {
 	l := newLetter(broker.FromDelivery(delivery))
@@ -184,16 +193,16 @@ func (r *reader) nextWindow() int {
 	return max(1, min(window, left, maxPrefetch))
 }
 
-func (r *reader) tag() string { return fmt.Sprintf("dlqctl-%08d", r.windows) }
+func consumerTag(window int) string { return fmt.Sprintf("dlqctl-%08d", window) }
 
 func (r *reader) subscribe() (err error) {
 	defer abortAfter(r.conn, stuckAfter)()
 	r.window = r.nextWindow()
-	r.windows, r.due, r.largest, r.cancelled = r.windows+1, r.window, 0, false
+	r.windows, r.due, r.largest = r.windows+1, r.window, 0
 	if err := r.channel.Qos(r.window, 0, false); err != nil {
 		return r.explain(err)
 	}
-	r.deliveries, err = r.channel.Consume(r.queue, r.tag(), false, false, false, false, nil)
+	r.deliveries, err = r.channel.Consume(r.queue, consumerTag(r.windows), false, false, false, false, nil)
 	return r.explain(err)
 }
 
@@ -201,11 +210,11 @@ func (r *reader) subscribe() (err error) {
 // The broker confirms no ack, but a round trip shows that its channel has them.
 func (r *reader) ack(letters []*letter) error {
 	defer abortAfter(r.conn, stuckAfter)()
-	if !r.cancelled { // or each ack would bring another message
-		if err := r.channel.Cancel(r.tag(), false); err != nil {
+	if r.cancelled != r.batchWindow { // or each ack would bring another message
+		if err := r.channel.Cancel(consumerTag(r.batchWindow), false); err != nil {
 			return r.explain(err)
 		}
-		r.cancelled = true
+		r.cancelled = r.batchWindow
 	}
 	r.acked += len(letters)
 	all := r.acked == r.received

@@ -217,7 +217,7 @@ func (r *run) storeRewrites(q *store.Queries, p *Plan) error {
 			letters[i] = newLetter(edit.message)
 			positions[i], fingerprints[i] = edit.position, letters[i].fingerprint[:]
 		}
-		if err := r.storeContents(q, letters); err != nil {
+		if _, err := r.storeContents(q, letters); err != nil {
 			return err
 		}
 		return q.SetEdits(r.work, r.row.Seq, positions, fingerprints)

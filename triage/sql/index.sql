@@ -14,11 +14,13 @@ ORDER BY m.ordinal;
 SELECT (q.waiting > 0 OR EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided))::boolean
 FROM triage_queues q WHERE q.id = $1;
 
--- name: Reserve :many
--- For each new message, a place in the order and the highest ordinal that its twins have.
-SELECT nextval('triage_order')::bigint AS seq, coalesce((
+-- name: NextSeqs :many
+SELECT nextval('triage_order')::bigint FROM generate_series(1, @count::integer);
+
+-- name: LastOrdinals :many
+SELECT f.fingerprint::bytea AS fingerprint, coalesce((
     SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = @queue_id AND t.fingerprint = f.fingerprint
-    ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS last_ordinal
+    ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS ordinal
 FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint) f;
 
 -- name: KnownContents :many

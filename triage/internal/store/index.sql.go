@@ -184,6 +184,38 @@ func (q *Queries) LastFailures(ctx context.Context, vhost string, hashes [][]byt
 	return items, nil
 }
 
+const lastOrdinals = `-- name: LastOrdinals :many
+SELECT f.fingerprint::bytea AS fingerprint, coalesce((
+    SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = $1 AND t.fingerprint = f.fingerprint
+    ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS ordinal
+FROM (SELECT unnest($2::bytea[]) AS fingerprint) f
+`
+
+type LastOrdinalsRow struct {
+	Fingerprint []byte
+	Ordinal     int
+}
+
+func (q *Queries) LastOrdinals(ctx context.Context, queueID int, fingerprints [][]byte) ([]LastOrdinalsRow, error) {
+	rows, err := q.db.Query(ctx, lastOrdinals, queueID, fingerprints)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []LastOrdinalsRow
+	for rows.Next() {
+		var i LastOrdinalsRow
+		if err := rows.Scan(&i.Fingerprint, &i.Ordinal); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const mayHaveTwins = `-- name: MayHaveTwins :one
 SELECT (q.waiting > 0 OR EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided))::boolean
 FROM triage_queues q WHERE q.id = $1
@@ -206,6 +238,30 @@ func (q *Queries) MoveDepthAfter(ctx context.Context, depthAfter int, queueID in
 	return err
 }
 
+const nextSeqs = `-- name: NextSeqs :many
+SELECT nextval('triage_order')::bigint FROM generate_series(1, $1::integer)
+`
+
+func (q *Queries) NextSeqs(ctx context.Context, count int) ([]int64, error) {
+	rows, err := q.db.Query(ctx, nextSeqs, count)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []int64
+	for rows.Next() {
+		var column_1 int64
+		if err := rows.Scan(&column_1); err != nil {
+			return nil, err
+		}
+		items = append(items, column_1)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const putBack = `-- name: PutBack :exec
 UPDATE triage_messages m SET state = 'waiting', changed_at = now(), position = back.position
 FROM (SELECT s.seq, nextval('triage_order') AS position FROM (SELECT unnest($1::bigint[]) AS seq) s) back
@@ -225,39 +281,6 @@ DELETE FROM triage_unacked WHERE id = ANY($1::bigint[])
 func (q *Queries) RemoveUnacked(ctx context.Context, ids []int64) error {
 	_, err := q.db.Exec(ctx, removeUnacked, ids)
 	return err
-}
-
-const reserve = `-- name: Reserve :many
-SELECT nextval('triage_order')::bigint AS seq, coalesce((
-    SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = $1 AND t.fingerprint = f.fingerprint
-    ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS last_ordinal
-FROM (SELECT unnest($2::bytea[]) AS fingerprint) f
-`
-
-type ReserveRow struct {
-	Seq         int64
-	LastOrdinal int
-}
-
-// For each new message, a place in the order and the highest ordinal that its twins have.
-func (q *Queries) Reserve(ctx context.Context, queueID int, fingerprints [][]byte) ([]ReserveRow, error) {
-	rows, err := q.db.Query(ctx, reserve, queueID, fingerprints)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []ReserveRow
-	for rows.Next() {
-		var i ReserveRow
-		if err := rows.Scan(&i.Seq, &i.LastOrdinal); err != nil {
-			return nil, err
-		}
-		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
 }
 
 const setState = `-- name: SetState :exec
