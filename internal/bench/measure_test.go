@@ -96,11 +96,16 @@ func (s site) withLetters(n, size int, work func(pair) float64) float64 {
 	return work(p)
 }
 
+// remove has a connection for each try, since the broker may end one that deletes a quorum queue as a shovel leaves it.
 func (s site) remove(queue string) {
-	channel := s.Channel()
-	_, err := channel.QueueDelete(queue, false, false, false)
-	testenv.Must(s.b, err)
-	testenv.Must(s.b, channel.Close())
+	testenv.Eventually(s.b, "the removal of "+queue, func() bool {
+		conn := s.Dial()
+		defer conn.Close()
+		channel, err := conn.Channel()
+		testenv.Must(s.b, err)
+		_, err = channel.QueueDelete(queue, false, false, false)
+		return err == nil
+	})
 }
 
 // dlqctl runs the built binary, and returns its peak memory in MB.

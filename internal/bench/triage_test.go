@@ -62,14 +62,7 @@ func (s site) shovel(p pair, n int) float64 {
 		// A URI without a host is the plugin's fastest way, since it bypasses the network.
 		"src-uri": "amqp:///" + s.Vhost, "src-queue": p.dlq, "dest-uri": "amqp:///" + s.Vhost, "dest-queue": p.work, "ack-mode": "on-confirm",
 	}}
-	defer func() {
-		testenv.Must(s.b, s.Management.Do(context.Background(), http.MethodDelete, path, nil, nil))
-		// Deleting a quorum queue while the shovel leaves it can end our connection.
-		testenv.Eventually(s.b, "the shovel to leave", func() bool {
-			depth, err := s.Conn.Depth(p.dlq)
-			return err == nil && depth.Consumers == 0
-		})
-	}()
+	defer func() { testenv.Must(s.b, s.Management.Do(context.Background(), http.MethodDelete, path, nil, nil)) }()
 	return rate(n, func() {
 		testenv.Must(s.b, s.Management.Do(context.Background(), http.MethodPut, path, definition, nil))
 		s.AwaitReady(p.work, n)
