@@ -43,12 +43,13 @@ lint: bin/golangci-lint
 generate: bin/sqlc
 	for config in $$(find . -name sqlc.yaml); do bin/sqlc generate -f $$config || exit 1; done
 
+# It carries a hundred linters that never run here, and they build faster unoptimised.
 bin/golangci-lint: tools/lint/go.mod
-	go -C tools/lint build -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	go -C tools/lint build -gcflags 'github.com/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 
 # Helm's engine, for the chart's test. Its Kubernetes types build in half the time unoptimised.
 bin/helm: tools/helm/go.mod tools/helm/main.go
-	CGO_ENABLED=0 GOFLAGS=-buildvcs=false go -C tools/helm build -gcflags 'k8s.io/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" .
+	CGO_ENABLED=0 GOFLAGS="$(filter-out -race,$(GOFLAGS))" go -C tools/helm build -buildvcs=false -gcflags 'k8s.io/...=-N -l -dwarf=false' -ldflags '-s -w' -o "$(CURDIR)/$@" .
 
 bin/sqlc: tools/sqlc/go.mod
 	go -C tools/sqlc build -o "$(CURDIR)/$@" github.com/sqlc-dev/sqlc/cmd/sqlc
