@@ -45,7 +45,7 @@ func TestCanaryStopsWithoutEvidenceOfSuccess(t *testing.T) {
 				term.Declare("a", amqp.Table{"x-dead-letter-exchange": "", "x-dead-letter-routing-key": "slow-lane"})
 				term.Declare("slow-lane", amqp.Table{"x-message-ttl": 3600000, "x-dead-letter-exchange": "", "x-dead-letter-routing-key": "a"})
 			} else {
-				term.family("a", quorum())
+				term.family("a", term.scannable("quorum"))
 			}
 			term.Publish("", "a.dlq", failed("a", "first death", numbered(0, 50)...)...)
 			if c.handle != nil {

@@ -142,7 +142,7 @@ func TestRedriveResumesAfterAnyFaultAtAnyStep(t *testing.T) {
 	moments := slices.Concat([]moment{freezingMoment}, takingMoments, sendingMoments)
 	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
 		dlq := queue + ".dlq"
-		term.family(queue, quorum())
+		term.family(queue, term.scannable("quorum"))
 		sent := withTwins(queue)
 		term.Publish("", dlq, sent...)
 		selected := idsOf(term.list(dlq, "--filter", "body.n<30"))

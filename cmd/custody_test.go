@@ -15,7 +15,7 @@ import (
 
 func TestDiscardCanBeUndone(t *testing.T) {
 	term := newTerminal(t)
-	term.family("a", quorum())
+	term.family("a", term.scannable("quorum"))
 	term.kill("a", numbered(0, 3)...)
 	dead := term.drain("a.dlq")
 	term.Publish("", "a.dlq", dead...)

@@ -137,7 +137,14 @@ func (term terminal) audited(action string) []triage.AuditRecord {
 	return records[triage.AuditRecord](term.t, term.ok("audit", "list", "--json", "--action", action))
 }
 
-func quorum() amqp.Table { return amqp.Table{"x-queue-type": "quorum"} }
+// scannable gives the arguments of a queue without a delivery limit to fear. RabbitMQ 4 gives quorum queues one by default.
+func (term terminal) scannable(queueType string) amqp.Table {
+	arguments := amqp.Table{"x-queue-type": queueType}
+	if queueType == "quorum" && term.MajorVersion() >= 4 {
+		arguments["x-delivery-limit"] = 2_000_000_000
+	}
+	return arguments
+}
 
 // family declares a work queue that dead-letters to <name>.dlq, which gets the given arguments.
 func (term terminal) family(name string, dlqArguments amqp.Table) {

@@ -21,7 +21,7 @@ func TestThirtyLooksChangeNothing(t *testing.T) {
 	for _, queueType := range []string{"classic", "quorum"} {
 		t.Run(queueType, func(t *testing.T) {
 			term := newTerminal(t)
-			term.Declare("a.dlq", amqp.Table{"x-queue-type": queueType})
+			term.Declare("a.dlq", term.scannable(queueType))
 			sent := failed("a", "boom", slices.Concat(numbered(0, 320), numbered(7, 9))...)
 			term.Publish("", "a.dlq", sent...)
 
@@ -37,6 +37,7 @@ func TestThirtyLooksChangeNothing(t *testing.T) {
 }
 
 func TestLooksNeverSpendADeliveryLimit(t *testing.T) {
+	plain := amqp.Table{"x-queue-type": "quorum"}
 	limited := amqp.Table{"x-queue-type": "quorum", "x-delivery-limit": 3}
 	for name, c := range map[string]struct {
 		arguments      amqp.Table
@@ -44,8 +45,8 @@ func TestLooksNeverSpendADeliveryLimit(t *testing.T) {
 		noManagement   bool
 	}{
 		"by argument":        {arguments: limited, reason: "delivery limit of 3"},
-		"by policy":          {arguments: quorum(), policy: "policies", reason: "delivery limit of 3"},
-		"by operator policy": {arguments: quorum(), policy: "operator-policies", reason: "delivery limit of 3"},
+		"by policy":          {arguments: plain, policy: "policies", reason: "delivery limit of 3"},
+		"by operator policy": {arguments: plain, policy: "operator-policies", reason: "delivery limit of 3"},
 		"no management API":  {arguments: limited, noManagement: true, reason: "its kind is unknown"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -114,7 +115,7 @@ func TestScanOfADeepQueueHoldsOnlyItsLimitAndSaysSo(t *testing.T) {
 			whole := newTerminal(t)
 			term := whole.with(limit)
 			term.Declare("a", nil)
-			term.Declare("a.dlq", quorum())
+			term.Declare("a.dlq", term.scannable("quorum"))
 			sent := failed("a", "boom", numbered(0, 300)...)
 			for i := range sent {
 				sent[i].Body = fmt.Appendf(nil, "%-10000d", i)
@@ -290,7 +291,7 @@ func TestNamesThatNeedEscapingWork(t *testing.T) {
 	}}
 	term = term.with("RABBITMQ_URL=" + term.BrokerLogin("monitoring", ".*", ".*"))
 	const name = `or/ders #1?50% 'ü' "q"+`
-	term.family(name, quorum())
+	term.family(name, term.scannable("quorum"))
 	term.kill(name, numbered(0, 2)...)
 
 	requireEqual(t, "found", records[triage.Queue](t, term.ok("queues", "--json"))[0].Name, name+".dlq")
@@ -300,7 +301,7 @@ func TestNamesThatNeedEscapingWork(t *testing.T) {
 
 func TestSixteenMiBBodyIsListedShownAndRedriven(t *testing.T) {
 	term := newTerminal(t)
-	term.family("a", quorum())
+	term.family("a", term.scannable("quorum"))
 	body := append(append([]byte(`{"blob":"`), bytes.Repeat([]byte("0123456789abcde "), 1<<20)[:16<<20-11]...), `"}`...)
 	term.kill("a", broker.Message{Body: body})
 

@@ -27,7 +27,7 @@ func withoutOurHeaders(messages []broker.Message) []broker.Message {
 
 func TestRedrivenMessageArrivesByteForByte(t *testing.T) {
 	term := newTerminal(t)
-	term.family("a", quorum())
+	term.family("a", term.scannable("quorum"))
 	sent := broker.Message{
 		Body: []byte("\x00\xff\xfe binary"), ContentType: "application/x-thing", ContentEncoding: "raw", DeliveryMode: 2, Priority: 3,
 		CorrelationId: "c", ReplyTo: "r", MessageId: "m", Timestamp: time.Unix(1700000000, 0), Type: "t", AppId: "app", UserId: term.Conn.User(),
@@ -165,7 +165,7 @@ func TestFilterLeavesTheOtherMessagesInPlaceAndInOrder(t *testing.T) {
 	for _, queueType := range []string{"classic", "quorum"} {
 		t.Run(queueType, func(t *testing.T) {
 			term := newTerminal(t)
-			term.family("a", amqp.Table{"x-queue-type": queueType})
+			term.family("a", term.scannable(queueType))
 			term.kill("a", numbered(0, 3000)...)
 			term.act(1490, "redrive", "a.dlq", "--filter", "body.n>=10 body.n<1500")
 			term.requireHolds("a", numbered(10, 1500))
@@ -206,7 +206,7 @@ func TestMessageThatDiesAgainIsKeptAndLinkedToItsEarlierLife(t *testing.T) {
 
 func TestRedriveAllTakesOnlyWhatWasSeen(t *testing.T) {
 	term := newTerminal(t)
-	term.family("a", quorum())
+	term.family("a", term.scannable("quorum"))
 	term.kill("a", numbered(0, 20)...)
 	term.list("a.dlq")
 	term.kill("a", numbered(20, 25)...)
@@ -222,7 +222,7 @@ func TestRedriveAllTakesOnlyWhatWasSeen(t *testing.T) {
 
 func TestIDsFollowMessagesAndTwinsAreSeparate(t *testing.T) {
 	term := newTerminal(t)
-	term.Declare("error", quorum())
+	term.Declare("error", term.scannable("quorum"))
 	term.Declare("a", nil)
 	term.Publish("", "error", failed("a", "x", text("first"), text("twin"), text("other"), text("twin"), text("twin"))...)
 	ids := idsOf(term.list("error"))
@@ -270,7 +270,7 @@ func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
 
 func TestTwoOperatorsSendEachMessageOnce(t *testing.T) {
 	term := newTerminal(t)
-	term.family("a", quorum())
+	term.family("a", term.scannable("quorum"))
 	term.kill("a", numbered(0, 1500)...)
 	term.list("a.dlq")
 

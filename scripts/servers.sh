@@ -16,6 +16,11 @@ scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 . "$scripts/packages.sh"
 
 broker_program='/usr/lib/rabbitmq/lib/rabbitmq_server-*/sbin/rabbitmq-server'
+if [ -n "${DLQCTL_DEV_RABBITMQ_HOME:-}" ]; then
+  broker_program=$DLQCTL_DEV_RABBITMQ_HOME/sbin/rabbitmq-server
+  [[ $broker_program == /* && -x $broker_program ]] ||
+    die "DLQCTL_DEV_RABBITMQ_HOME must be the absolute path of the folder that holds sbin/rabbitmq-server"
+fi
 database_program='/usr/lib/postgresql/*/bin/initdb'
 
 # Ports lie below the ephemeral range, so that no outgoing connection can take one first.

@@ -19,7 +19,11 @@ func TestSettingsAreKnownRightAfterTheDeclare(t *testing.T) {
 	b := testenv.NewBroker(t)
 	b.SetPolicy("policies", "^by-policy|^both", broker.Definition{"delivery-limit": 5, "dead-letter-exchange": "policy", "max-length": 9})
 	b.SetPolicy("operator-policies", "^by-operator|^both", broker.Definition{"delivery-limit": 4})
-	b.SetPolicy("policies", "^mirrored", broker.Definition{"ha-mode": "all", "max-length": 2})
+	classicOnly, byDefault := broker.Definition{"ha-mode": "all", "max-length": 2}, int64(broker.Unlimited)
+	if b.MajorVersion() >= 4 {
+		classicOnly, byDefault = broker.Definition{"queue-version": 2, "max-length": 2}, 20
+	}
+	b.SetPolicy("policies", "^classic-only", classicOnly)
 	type settings = broker.Settings
 	for _, c := range []struct {
 		name, kind string
@@ -27,6 +31,7 @@ func TestSettingsAreKnownRightAfterTheDeclare(t *testing.T) {
 		change     func(*settings)
 	}{
 		{"plain", "classic", amqp.Table{}, func(*settings) {}},
+		{"by-default", "quorum", amqp.Table{}, func(s *settings) { s.DeliveryLimit = byDefault }},
 		{"by-argument", "quorum", amqp.Table{"x-delivery-limit": 3, "x-message-ttl": int64(7), "x-dead-letter-exchange": "", "x-overflow": "reject-publish"},
 			func(s *settings) {
 				s.DeliveryLimit, s.MessageTTL, s.DeadLetters, s.Overflow = 3, 7, true, "reject-publish"
@@ -40,8 +45,8 @@ func TestSettingsAreKnownRightAfterTheDeclare(t *testing.T) {
 			func(s *settings) {
 				s.DeliveryLimit, s.MaxLength, s.DeadLetters, s.DeadLetterExchange = 4, 9, true, "argument"
 			}},
-		{"mirrored", "classic", amqp.Table{}, func(s *settings) { s.MaxLength = 2 }},
-		{"mirrored-not", "quorum", amqp.Table{"x-delivery-limit": 6}, func(s *settings) { s.DeliveryLimit = 6 }},
+		{"classic-only", "classic", amqp.Table{}, func(s *settings) { s.MaxLength = 2 }},
+		{"classic-only-not", "quorum", amqp.Table{"x-delivery-limit": 6}, func(s *settings) { s.DeliveryLimit = 6 }},
 	} {
 		c.arguments["x-queue-type"] = c.kind
 		b.Declare(c.name, c.arguments)

@@ -3,6 +3,8 @@ package testenv
 import (
 	"context"
 	"net/http"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -61,6 +63,19 @@ func (b *Broker) Dial() *broker.Conn {
 	Must(b.t, err)
 	b.t.Cleanup(conn.Close)
 	return conn
+}
+
+// MajorVersion is 3 for RabbitMQ 3.10.
+func (b *Broker) MajorVersion() int {
+	b.t.Helper()
+	var overview struct {
+		Version string `json:"rabbitmq_version"`
+	}
+	Must(b.t, b.Management.Do(context.Background(), http.MethodGet, broker.Path("overview"), nil, &overview))
+	major, _, _ := strings.Cut(overview.Version, ".")
+	number, err := strconv.Atoi(major)
+	Must(b.t, err)
+	return number
 }
 
 // Channel opens a channel on Conn.
