@@ -20,6 +20,8 @@ const (
 	managementTimeout  = 20 * time.Second
 	maxReplyBytes      = 256 << 20
 	managementVariable = "RABBITMQ_MANAGEMENT_URL"
+	readAttempts       = 4
+	firstReadPause     = 100 * time.Millisecond
 )
 
 var (
@@ -102,7 +104,7 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 	}
 	req.SetBasicAuth(m.user, m.password)
 	req.Header.Set("Content-Type", "application/json")
-	response, err := m.client.Do(req)
+	response, err := m.send(req)
 	if err != nil {
 		advice := cmp.Or(tlsAdvice(err, managementVariable), "check "+managementVariable)
 		return fmt.Errorf("cannot reach the management API at %s: %w; %s", m.base, errors.Unwrap(err), advice)
@@ -125,6 +127,21 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 		return fmt.Errorf("%s does not answer like RabbitMQ's management API (%w); check RABBITMQ_MANAGEMENT_URL", m.base, err)
 	}
 	return nil
+}
+
+// send repeats a read that met a server error: RabbitMQ answers 500 when two reads race to start its statistics cache.
+func (m *Management) send(req *http.Request) (*http.Response, error) {
+	for attempt, pause := 1, firstReadPause; ; attempt, pause = attempt+1, pause*2 {
+		response, err := m.client.Do(req)
+		if err != nil || response.StatusCode < http.StatusInternalServerError || req.Method != http.MethodGet || attempt == readAttempts {
+			return response, err
+		}
+		_ = response.Body.Close()
+		select {
+		case <-req.Context().Done(): // the next attempt reports it
+		case <-time.After(pause):
+		}
+	}
 }
 
 func (m *Management) get(ctx context.Context, path string, reply any) error {
