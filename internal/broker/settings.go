@@ -146,15 +146,22 @@ type policySet struct {
 	majorVersion   int
 }
 
-func (m *Management) policies(ctx context.Context) (policySet, error) {
+// Version is the broker's, such as "3.10.8".
+func (m *Management) Version(ctx context.Context) (string, error) {
 	var overview struct {
 		Version string `json:"rabbitmq_version"`
 	}
-	if err := m.get(ctx, Path("overview")+"?columns=rabbitmq_version", &overview); err != nil {
+	err := m.get(ctx, Path("overview")+"?columns=rabbitmq_version", &overview)
+	return overview.Version, err
+}
+
+func (m *Management) policies(ctx context.Context) (policySet, error) {
+	version, err := m.Version(ctx)
+	if err != nil {
 		return policySet{}, err
 	}
 	set := policySet{complete: true}
-	major, _, _ := strings.Cut(overview.Version, ".")
+	major, _, _ := strings.Cut(version, ".")
 	set.majorVersion, _ = strconv.Atoi(major)
 	for resource, list := range map[string]*[]policy{"policies": &set.user, "operator-policies": &set.operator} {
 		if err := m.get(ctx, Path(resource, m.vhost), list); errors.Is(err, errForbidden) {

@@ -68,11 +68,9 @@ func (b *Broker) Dial() *broker.Conn {
 // MajorVersion is 3 for RabbitMQ 3.10.
 func (b *Broker) MajorVersion() int {
 	b.t.Helper()
-	var overview struct {
-		Version string `json:"rabbitmq_version"`
-	}
-	Must(b.t, b.Management.Do(context.Background(), http.MethodGet, broker.Path("overview"), nil, &overview))
-	major, _, _ := strings.Cut(overview.Version, ".")
+	version, err := b.Management.Version(context.Background())
+	Must(b.t, err)
+	major, _, _ := strings.Cut(version, ".")
 	number, err := strconv.Atoi(major)
 	Must(b.t, err)
 	return number
