@@ -54,6 +54,24 @@ unpack() (
   fi
 )
 
+# install_from_conda PREFIX PACKAGE... makes a private environment from conda-forge, unless it is already whole.
+install_from_conda() (
+  local prefix=$1
+  shift
+  umask 022
+  mkdir -p "$cache"
+  exec 9>"$cache/conda.lock"
+  flock 9
+  [ ! -f "$prefix/.installed" ] || return 0
+  say "Installing $* into $prefix"
+  rm -rf "$prefix"
+  if ! micromamba create --yes --prefix "$prefix" --override-channels --channel conda-forge "$@" >"$cache/conda.log" 2>&1; then
+    tail -n 15 "$cache/conda.log" >&2
+    die "could not install $* from conda-forge; check the network, or set DLQCTL_DEV_RABBITMQ=debian"
+  fi
+  touch "$prefix/.installed"
+)
+
 # use_unpacked lets this process and its children run what was unpacked.
 use_unpacked() {
   local folder

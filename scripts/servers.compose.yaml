@@ -1,7 +1,7 @@
 # What servers.sh starts where Docker runs and the packages are missing. It sets the variables.
 services:
   rabbitmq:
-    image: rabbitmq:3.13-management
+    image: rabbitmq:4.2-management
     environment:
       RABBITMQ_DEFAULT_USER: dlqctl
       RABBITMQ_DEFAULT_PASS: ${password}

@@ -9,6 +9,9 @@
 #   servers.sh ctl DIR ARG...     run rabbitmqctl against that broker
 #   servers.sh kill DIR           kill -9 that broker
 #   servers.sh stop DIR           stop what was started there and remove the folder
+#
+# The broker is conda-forge's RabbitMQ 4.2 where micromamba is on the path, and Debian's otherwise.
+# DLQCTL_DEV_RABBITMQ=debian asks for Debian's, and DLQCTL_DEV_RABBITMQ_HOME=DIR for the one in DIR.
 set -euo pipefail
 
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -16,10 +19,16 @@ scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 . "$scripts/packages.sh"
 
 broker_program='/usr/lib/rabbitmq/lib/rabbitmq_server-*/sbin/rabbitmq-server'
+broker_prefix=
 if [ -n "${DLQCTL_DEV_RABBITMQ_HOME:-}" ]; then
   broker_program=$DLQCTL_DEV_RABBITMQ_HOME/sbin/rabbitmq-server
   [[ $broker_program == /* && -x $broker_program ]] ||
     die "DLQCTL_DEV_RABBITMQ_HOME must be the absolute path of the folder that holds sbin/rabbitmq-server"
+elif [ -n "${DLQCTL_DEV_RABBITMQ:-}" ]; then
+  [ "$DLQCTL_DEV_RABBITMQ" = debian ] || die "DLQCTL_DEV_RABBITMQ must be debian, or unset"
+elif command -v micromamba >/dev/null; then
+  broker_prefix=$cache/rabbitmq-4.2
+  broker_program=$broker_prefix/lib/rabbitmq/sbin/rabbitmq-server
 fi
 database_program='/usr/lib/postgresql/*/bin/initdb'
 
@@ -60,7 +69,7 @@ await() {
 }
 
 enter_broker_environment() {
-  use_unpacked
+  if [ -n "$broker_prefix" ]; then PATH=$broker_prefix/bin:$PATH; else use_unpacked; fi
   sbin=$(dirname "$(locate "$broker_program")")
   unset "${!RABBITMQ_@}"
   export HOME=$dir/broker LANG=C.UTF-8 LC_ALL=C.UTF-8
@@ -76,6 +85,7 @@ enter_broker_environment() {
 
 start_broker() (
   enter_broker_environment
+  local cluster_name=${DLQCTL_DEV_CLUSTER_NAME-local} # empty leaves the broker to name itself
   mkdir -m 700 "$HOME"
   echo "[rabbitmq_management${DLQCTL_DEV_PLUGINS:+,$DLQCTL_DEV_PLUGINS}]." >"$RABBITMQ_ENABLED_PLUGINS_FILE"
   cat >"$RABBITMQ_CONFIG_FILE" <<CONF
@@ -84,7 +94,7 @@ management.tcp.ip = 127.0.0.1
 management.tcp.port = $http_port
 default_user = dlqctl
 default_pass = $password
-cluster_name = local
+${cluster_name:+cluster_name = $cluster_name}
 ${DLQCTL_DEV_BROKER_CONF:-}
 CONF
   ulimit -n "$(ulimit -Hn)" 2>/dev/null || true
@@ -137,6 +147,7 @@ start() {
 
   local missing=() with_database=false engine=packages name
   if [[ $* == *postgres* ]]; then with_database=true; fi
+  if [ -n "$broker_prefix" ]; then install_from_conda "$broker_prefix" rabbitmq-server=4.2; fi
   locate "$broker_program" >/dev/null || missing+=(rabbitmq-server)
   if $with_database && ! locate "$database_program" >/dev/null; then missing+=(postgresql); fi
   if ((${#missing[@]})); then
@@ -235,5 +246,5 @@ case "${1:-}:$#" in
   ctl:*) ctl "${@:2}" ;;
   kill:2) load "$2"; halt rabbitmq KILL; rm "$dir/rabbitmq.pid" ;;
   stop:2) stop "$2" ;;
-  *) sed -n '2,11s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+  *) sed -n '2,14s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac
