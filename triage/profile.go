@@ -1,6 +1,7 @@
 package triage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -66,7 +67,7 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 		return errors.New("the management API does not say which policy applies to it")
 	}
 	p.unknown, p.queueType, p.autoDelete = "", queue.Type, queue.AutoDelete
-	p.readyBytes, p.settings = queue.ReadyBytes, queue.Settings
+	p.readyBytes, p.settings = *cmp.Or(queue.ReadyBytes, new(int64(0))), queue.Settings
 	if p.kind == "" && p.settings.DeadLetters {
 		p.kind = topology.Work
 		if p.settings.MessageTTL != broker.Unlimited && p.depth.Consumers == 0 {

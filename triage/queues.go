@@ -108,7 +108,7 @@ func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
 	}
 	for name, role := range discover.Kinds(layout) {
 		queue, reported := describeRole(name, role), layout.Queues[name]
-		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, &reported.Unacked, reported.Consumers
+		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, cmp.Or(reported.Unacked, new(0)), reported.Consumers
 		candidates[name] = queue
 	}
 	return candidates, nil

@@ -121,8 +121,11 @@ func (w *queueWitness) prove(doubt string) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if queue.Unacked > 0 {
-			return fmt.Sprintf("the consumers of %s still hold %s", name, output.Counted(queue.Unacked, "message")), nil
+		if queue.Unacked == nil {
+			return "the management API does not say what the consumers of " + name + " still hold", nil
+		}
+		if *queue.Unacked > 0 {
+			return fmt.Sprintf("the consumers of %s still hold %s", name, output.Counted(*queue.Unacked, "message")), nil
 		}
 		if acked := finished(queue) - target.finishedBefore; acked < target.sent {
 			return fmt.Sprintf("the consumers of %s have acknowledged %s of %s", name, output.Number(max(acked, 0)), output.Number(target.sent)), nil

@@ -30,10 +30,11 @@ type Queue struct {
 	// From RabbitMQ 4.0: a number, or "unlimited".
 	DeliveryLimit any `json:"delivery_limit"`
 
-	Ready      int   `json:"messages_ready"`
-	Unacked    int   `json:"messages_unacknowledged"`
-	Consumers  int   `json:"consumers"`
-	ReadyBytes int64 `json:"message_bytes_ready"`
+	Ready     int `json:"messages_ready"`
+	Consumers int `json:"consumers"`
+	// These are nil where the broker does not report them: for a new queue, or with its metrics collector off.
+	Unacked    *int   `json:"messages_unacknowledged"`
+	ReadyBytes *int64 `json:"message_bytes_ready"`
 	Stats      struct {
 		Acked     int `json:"ack"`
 		AutoAcked int `json:"deliver_no_ack"`

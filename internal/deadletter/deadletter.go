@@ -34,7 +34,11 @@ type Report struct {
 	FailedAt                time.Time
 	Deaths                  []Death // newest first
 	Rejected                bool    // its last death was a consumer's nack, so the failures table may know more
-	Warning                 string  // what a redrive must know
+	Warning                 string  // what a redrive must know; it quotes nothing of the message
+	// MessageID and CorrelationID are for a framework that keeps them outside the properties.
+	MessageID, CorrelationID string
+	// RetriesByRoute says that its consumer retries by publishing to the exchange and key that it was delivered with.
+	RetriesByRoute bool
 }
 
 // Read explains a message that lies in a queue. Headers of an unexpected shape are passed over.

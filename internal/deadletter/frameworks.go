@@ -147,25 +147,6 @@ func (f *framework) asideIn(m broker.Message) []string {
 	return names
 }
 
-func refineSpring(report *Report, queue string, m broker.Message) {
-	if has(m, "x-original-routingKey") {
-		report.Exchange, report.RoutingKey, report.HasRoute = m.Header("x-original-exchange"), m.Header("x-original-routingKey"), true
-		if _, named := KindByName(queue); report.Exchange == "" && named == "" {
-			report.Origin = cmp.Or(report.Origin, report.RoutingKey)
-		}
-	}
-	// The listener's own exception is wrapped in Spring's; the last cause is the root.
-	const causedBy = "\nCaused by: "
-	root := report.Stack
-	if i := strings.LastIndex(root, causedBy); i >= 0 {
-		root = root[i+len(causedBy):]
-	}
-	report.ErrorType, _, _ = strings.Cut(firstLine(root), ":")
-	if m.Header("x-exception-message") == "" && root != "" {
-		report.Error = firstLine(root)
-	}
-}
-
 func refineMassTransit(report *Report, _ string, m broker.Message) {
 	if address := m.Header("MT-Fault-InputAddress"); address != "" {
 		report.Origin = queueOfAddress(address)
@@ -205,6 +186,7 @@ func refineWolverine(report *Report, _ string, m broker.Message) {
 }
 
 func refineCelery(report *Report, _ string, m broker.Message) {
+	report.RetriesByRoute = true
 	report.Error = "task " + m.Header("task") + ": " + cmp.Or(report.Error, "no error was recorded")
 	if m.Header("expires") != "" {
 		report.Warning = "the Celery task has an expires header; a worker revokes it unrun once that time has passed"
