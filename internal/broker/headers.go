@@ -12,9 +12,11 @@ const (
 	HeaderRoutingKey = "dlqctl-routing-key" // and with which key
 
 	// Written by triage.
-	HeaderPrevious = "dlqctl-previous"  // the message's id in its earlier life
-	HeaderAction   = "dlqctl-action"    // the action that sent it
-	HeaderParkedBy = "dlqctl-parked-by" // the operator who set it aside
+	HeaderPrevious    = "dlqctl-previous"     // the message's id in its earlier life
+	HeaderAction      = "dlqctl-action"       // the action that sent it
+	HeaderSentTo      = "dlqctl-sent-to"      // the queue that it was redriven to, where its exchange and key do not say
+	HeaderOriginBasis = "dlqctl-origin-basis" // on a parked message whose origin nothing had recorded
+	HeaderParkedBy    = "dlqctl-parked-by"    // the operator who set it aside
 
 	// Written by a request's sender, in RFC 3339: when it stops waiting for the reply.
 	HeaderDeadline = "dlqctl-deadline"

@@ -34,6 +34,8 @@ type Outgoing struct {
 	Exchange string
 	Key      string
 	Message  Message
+	// ZeroPriority sends a priority of 0 as such. From RabbitMQ 4.3 a quorum queue reads none as 4.
+	ZeroPriority bool
 }
 
 // Publisher sends messages as mandatory and waits for their confirms. Calls may be concurrent, and take turns.
@@ -89,7 +91,7 @@ func (p *Publisher) publish(ctx context.Context, batch []Outgoing) []error {
 			outcomes[i] = ErrNotSent
 			continue
 		}
-		confirms[i], interrupted = p.channel.PublishWithDeferredConfirm(out.Exchange, out.Key, true, false, amqp.Publishing(out.Message))
+		confirms[i], interrupted = p.send(out)
 		if interrupted != nil {
 			outcomes[i] = ErrUnconfirmed
 		}
@@ -114,6 +116,21 @@ func (p *Publisher) publish(ctx context.Context, batch []Outgoing) []error {
 	p.markReturned(batch, outcomes)
 	p.addCause(outcomes, interrupted)
 	return outcomes
+}
+
+func (p *Publisher) send(out *Outgoing) (confirm *amqp.DeferredConfirmation, err error) {
+	message := amqp.Publishing(out.Message)
+	publish := func() error {
+		confirm, err = p.channel.PublishWithDeferredConfirm(out.Exchange, out.Key, true, false, message)
+		return err
+	}
+	if out.ZeroPriority && message.Priority == 0 {
+		message.Priority = 1
+		err = p.conn.frames.withZeroPriority(publish)
+	} else {
+		err = publish()
+	}
+	return confirm, err
 }
 
 func (p *Publisher) open() error {

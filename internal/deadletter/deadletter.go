@@ -18,9 +18,12 @@ const maxErrorBytes = 1000
 type Reader struct {
 	// ErrorHeaders and OriginHeaders name a team's own convention, which wins over all else.
 	ErrorHeaders, OriginHeaders []string
-	// IsDelayQueue knows the delay queues that their names do not give away. It may be nil.
-	IsDelayQueue func(name string) bool
+	// Vhost is asked only where names and headers leave a doubt. It may be nil, and may return nil.
+	Vhost func() *Vhost
 }
+
+// Arrival is the queue where a message lies, and the exchange and key that it came with, if those are known.
+type Arrival struct{ Queue, Exchange, RoutingKey string }
 
 // Report is what a dead letter says of itself. What it does not say is left empty.
 type Report struct {
@@ -28,8 +31,9 @@ type Report struct {
 	// Error is one line of at most 1,000 bytes. Neither it nor Stack is masked.
 	Error, ErrorType, Stack string
 	Origin                  string
+	Basis                   Basis // of Origin
 	Exchange, RoutingKey    string
-	HasRoute                bool // Exchange and RoutingKey are where it was first published
+	HasRoute                bool // Exchange and RoutingKey are how it first reached Origin
 	Attempts                int
 	FailedAt                time.Time
 	Deaths                  []Death // newest first
@@ -43,10 +47,17 @@ type Report struct {
 
 // Read explains a message that lies in a queue. Headers of an unexpected shape are passed over.
 func (r Reader) Read(queue string, m broker.Message) Report {
-	report := r.readDeaths(m)
+	return r.ReadArrived(Arrival{Queue: queue}, m)
+}
+
+// ReadArrived is Read for a message that has just been delivered.
+func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
+	queue, report := at.Queue, r.readDeaths(m)
 	for i := range frameworks {
 		if f := &frameworks[i]; f.recognises(m) {
+			byBroker := report
 			f.read(&report, queue, m)
+			report = r.reconcile(at, m, byBroker, report, has(m, springKey))
 			break
 		}
 	}
@@ -56,9 +67,13 @@ func (r Reader) Read(queue string, m broker.Message) Report {
 	} else {
 		report.Error = cmp.Or(report.Error, text, report.ErrorType)
 	}
-	if report.Origin = cmp.Or(firstText(m, r.OriginHeaders), report.Origin); report.Origin == "" {
+	if origin := firstText(m, r.OriginHeaders); origin != "" {
+		report.Origin, report.Basis = origin, Recorded
+	} else if report.Origin == "" && report.Basis != Routed {
 		_, report.Origin = KindByName(queue)
+		report.Basis = Guessed
 	}
+	readFirstRoute(&report, m)
 	report.Error = oneLine(report.Error)
 	return report
 }
@@ -74,9 +89,6 @@ func readOwn(report *Report, m broker.Message) {
 	if !parked || report.Framework == "" {
 		report.Framework = "dlqctl"
 	}
-	if _, routed := m.Headers[broker.HeaderRoutingKey]; routed {
-		report.Exchange, report.RoutingKey, report.HasRoute = m.Header(broker.HeaderExchange), m.Header(broker.HeaderRoutingKey), true
-	}
 	diedSince := slices.ContainsFunc(report.Deaths, func(d Death) bool {
 		return d.Queue == report.Origin && (d.Reason != expired || d.Queue == origin)
 	})
@@ -85,11 +97,20 @@ func readOwn(report *Report, m broker.Message) {
 		return
 	}
 	report.Rejected = false
-	report.Origin = cmp.Or(origin, report.Origin)
+	if origin != "" {
+		report.Origin, report.Basis = origin, cmp.Or(Basis(m.Header(broker.HeaderOriginBasis)), Recorded)
+	}
 	report.Error = cmp.Or(m.Header(broker.HeaderError), report.Error)
 	report.ErrorType = cmp.Or(m.Header(broker.HeaderErrorType), report.ErrorType)
 	report.Attempts = cmp.Or(attempts, report.Attempts)
 	report.setTime(m.Headers[broker.HeaderFailedAt])
+}
+
+// readFirstRoute takes the exchange and key of the first life. They say nothing once a consumer has passed the message on to another queue.
+func readFirstRoute(report *Report, m broker.Message) {
+	if sentTo := m.Header(broker.HeaderSentTo); has(m, broker.HeaderRoutingKey) && (sentTo == "" || sentTo == report.Origin) {
+		report.Exchange, report.RoutingKey, report.HasRoute = m.Header(broker.HeaderExchange), m.Header(broker.HeaderRoutingKey), true
+	}
 }
 
 func (r *Report) setTime(value any) {
@@ -100,7 +121,7 @@ func (r *Report) setTime(value any) {
 
 var ownHeaders = []string{
 	broker.HeaderAttempt, broker.HeaderOrigin, broker.HeaderError, broker.HeaderErrorType,
-	broker.HeaderFailedAt, broker.HeaderExchange, broker.HeaderRoutingKey, broker.HeaderParkedBy,
+	broker.HeaderFailedAt, broker.HeaderExchange, broker.HeaderRoutingKey, broker.HeaderParkedBy, broker.HeaderSentTo, broker.HeaderOriginBasis,
 }
 
 // Revive returns what a redrive sends, and names what it left out: death records, fault headers and retry counters.

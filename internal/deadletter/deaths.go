@@ -46,13 +46,12 @@ func (r Reader) readDeaths(m broker.Message) Report {
 		return report
 	}
 	report.Framework = "RabbitMQ"
-	if first := firstDeath(m, report.Deaths); len(first.RoutingKeys) > 0 {
-		report.Exchange, report.RoutingKey, report.HasRoute = first.Exchange, first.RoutingKeys[0], true
-	}
 	death, inWorkQueue := r.decisive(report.Deaths)
-	if report.Origin = death.Queue; !inWorkQueue {
-		_, report.Origin = KindByName(death.Queue)
+	report.Origin, report.Basis = death.Queue, Recorded
+	if !inWorkQueue {
+		report.Origin, report.Basis = r.fedBy(death), Guessed
 	}
+	report.setRouteInto(report.Origin)
 	report.Error, report.ErrorType = cmp.Or(reasons[death.Reason], death.Reason), death.Reason
 	report.FailedAt, report.Rejected = death.At, death.Reason == rejected
 	attempts := 0
@@ -67,37 +66,34 @@ func (r Reader) readDeaths(m broker.Message) Report {
 
 // decisive returns the newest death in a work queue, or else the newest of all.
 func (r Reader) decisive(deaths []Death) (death Death, inWorkQueue bool) {
-	candidates := slices.DeleteFunc(slices.Clone(deaths), func(d Death) bool {
-		kind, _ := KindByName(d.Queue)
-		return d.Queue == "" || (d.Reason == expired && (kind == retry || (r.IsDelayQueue != nil && r.IsDelayQueue(d.Queue))))
-	})
+	candidates := slices.DeleteFunc(slices.Clone(deaths), func(d Death) bool { return d.Queue == "" || r.kindOf(d) == retry })
 	if len(candidates) == 0 {
 		return deaths[0], false
 	}
 	// A queue where the message only ever expired, after a consumer had failed elsewhere, is a delay queue by any name.
 	// And one that was thrown out of a dead-letter queue still belongs where it first failed.
 	for _, failed := range candidates {
-		if kind, _ := KindByName(failed.Queue); failed.Reason != expired && kind == "" {
+		if failed.Reason != expired && r.kindOf(failed) == work {
 			return candidates[slices.IndexFunc(candidates, func(d Death) bool { return d.Queue == failed.Queue })], true
 		}
 	}
 	for _, d := range candidates {
-		if kind, _ := KindByName(d.Queue); kind == "" {
+		if r.kindOf(d) == work {
 			return d, true
 		}
 	}
 	return candidates[0], true
 }
 
-// firstDeath is not always the last entry: the broker moves an entry to the front when it counts it again.
-func firstDeath(m broker.Message, deaths []Death) Death {
-	queue, reason := m.Header("x-first-death-queue"), m.Header("x-first-death-reason")
-	for _, d := range deaths {
-		if d.Queue == queue && d.Reason == reason {
-			return d
+// fedBy returns the one work queue that a delay queue passed the message to.
+func (r Reader) fedBy(d Death) string {
+	if v := r.vhost(); v != nil {
+		if queues, _ := v.DeadLetterRoute(d.Queue, d.RoutingKeys...); len(queues) == 1 && isWork(v.Kinds[queues[0]]) {
+			return queues[0]
 		}
 	}
-	return deaths[len(deaths)-1]
+	_, named := KindByName(d.Queue)
+	return named
 }
 
 func deathsOf(m broker.Message) (deaths []Death) {

@@ -29,7 +29,9 @@ func TestTheNewestWordOnAWorkQueueExplainsAMessage(t *testing.T) {
 		attempts      int
 		rejected      bool
 	}
-	reader := Reader{ErrorHeaders: []string{"why"}, OriginHeaders: []string{"from"}, IsDelayQueue: func(name string) bool { return name == "limbo" }}
+	reader := Reader{ErrorHeaders: []string{"why"}, OriginHeaders: []string{"from"}, Vhost: func() *Vhost {
+		return &Vhost{Layout: broker.NewLayout(nil, nil, nil), Kinds: map[string]string{"limbo": retry}}
+	}}
 	for name, c := range map[string]struct {
 		headers amqp.Table
 		want    verdict

@@ -1,19 +1,23 @@
 package deadletter
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 const (
 	dlq     = "dlq"
 	parking = "parking"
 	retry   = "retry"
+	work    = "work"
 )
 
 // Endings are written with dots, and match hyphens, underscores and colons too. Longer ones come first.
 var endings = []struct{ ending, kind string }{
 	{"parking.lot.queue", parking}, {"parking.lot", parking}, {"parkinglot", parking}, {"parking", parking}, {"parked", parking},
 	{"dead.letter.queue", dlq}, {"dead.letters", dlq}, {"dead.letter", dlq}, {"deadletter.queue", dlq}, {"deadletters", dlq},
-	{"deadletter", dlq}, {"dlq", dlq}, {"dlx", dlq}, {"dead", dlq}, {"poison", dlq},
-	{"error.queue", dlq}, {"error", dlq}, {"skipped", dlq}, {"xq", dlq},
+	{"deadletter", dlq}, {"dlq", dlq}, {"dlx", dlq}, {"dead", dlq}, {"poison.queue", dlq}, {"poison", dlq}, {"poisoned", dlq},
+	{"error.queue", dlq}, {"error", dlq}, {"skipped", dlq}, {"rejected", dlq}, {"xq", dlq},
 	{"retry.queue", retry}, {"retry", retry}, {"delayed", retry}, {"delay", retry}, {"wait", retry}, {"dq", retry},
 }
 
@@ -24,7 +28,7 @@ var (
 		"easynetq.default.error.queue": dlq, "wolverine.dead.letter.queue": dlq,
 	}
 	beginnings = []struct{ beginning, kind string }{
-		{"dlq.", dlq}, {"dead.letter.", dlq}, {"deadletter.", dlq}, {"parking.lot.", parking},
+		{"dlq.", dlq}, {"dead.letter.", dlq}, {"deadletter.", dlq}, {"poison.", dlq}, {"poisoned.", dlq}, {"parking.lot.", parking},
 		{"retry.", retry}, {"delay.", retry}, {"nsb.delay.level.", retry}, {"nsb.v2.delay.level.", retry}, {"celery.delayed.", retry},
 	}
 )
@@ -48,6 +52,21 @@ func KindByName(queue string) (kind, origin string) {
 		}
 	}
 	return kind, origin
+}
+
+// Business queues use the second kind of word too, as in orders.rejected or payments.failed.
+var (
+	sureWords   = []string{"dlq", "dlx", "dead", "deadletter", "deadletters", "poison", "poisoned", "parking", "parkinglot", "parked", "xq"}
+	unsureWords = []string{"error", "errors", "rejected", "rejects", "failed", "failure", "failures", "fault", "faults", "skipped", "unroutable", "quarantine"}
+)
+
+// FailureWords reports whether any word of a queue's name speaks of failure, and whether it can mean nothing but dead letters.
+func FailureWords(queue string) (found, sure bool) {
+	for word := range strings.SplitSeq(plainName(queue), ".") {
+		sure = sure || slices.Contains(sureWords, word)
+		found = found || sure || slices.Contains(unsureWords, word)
+	}
+	return found, sure
 }
 
 func byEnding(queue, name string) (kind, origin string) {

@@ -1,18 +1,17 @@
 package deadletter
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 )
 
-func refineSpring(report *Report, queue string, m broker.Message) {
-	if has(m, "x-original-routingKey") {
-		report.Exchange, report.RoutingKey, report.HasRoute = m.Header("x-original-exchange"), m.Header("x-original-routingKey"), true
-		if _, named := KindByName(queue); report.Exchange == "" && named == "" {
-			report.Origin = cmp.Or(report.Origin, report.RoutingKey)
-		}
+// Spring records how a message came, and not the queue where it failed.
+const springKey = "x-original-routingKey"
+
+func refineSpring(report *Report, _ string, m broker.Message) {
+	if has(m, springKey) {
+		report.Exchange, report.RoutingKey, report.HasRoute = m.Header("x-original-exchange"), m.Header(springKey), true
 	}
 	// The listener's own exception is wrapped in Spring's; the last cause is the root.
 	const causedBy = "\nCaused by: "

@@ -42,18 +42,23 @@ func named(queue string) Role {
 
 // Kinds gives the role of every queue. The surest evidence goes first, and later steps never overrule it.
 func Kinds(layout *broker.Layout) map[string]Role {
-	v := vhost{Layout: layout, kinds: map[string]topology.Kind{}, targets: map[string][]string{}}
+	v := vhost{Layout: layout, kinds: map[string]topology.Kind{}, targets: map[string][]string{}, fed: map[string]bool{}}
 	for name := range layout.Queues {
 		v.targets[name] = slices.DeleteFunc(layout.DeadLetterTargets(name), func(target string) bool { return target == name })
+	}
+	for _, targets := range v.targets {
+		for _, target := range targets {
+			v.fed[target] = true
+		}
 	}
 	v.assign(v.byName)
 	v.assign(v.asDelayQueue)
 	v.assignTargets()
 	v.assign(func(queue broker.Queue) topology.Kind {
-		switch {
+		switch ofFailure, _ := deadletter.FailureWords(queue.Name); {
 		case queue.Settings.DeadLetters || queue.Consumers > 0:
 			return topology.Work
-		case layout.CatchesUnroutable(queue.Name):
+		case ofFailure || layout.CatchesUnroutable(queue.Name):
 			return topology.DLQ
 		default:
 			return ""
@@ -66,6 +71,7 @@ type vhost struct {
 	*broker.Layout
 	kinds   map[string]topology.Kind
 	targets map[string][]string // where each queue's dead letters land
+	fed     map[string]bool     // the queues where any do
 }
 
 // assign judges all open queues by the same evidence, so that the order of a map cannot matter.
@@ -86,10 +92,31 @@ func (v vhost) byName(queue broker.Queue) topology.Kind {
 	if listed, found := topology.Default().Lookup(queue.Name); found && (listed.Family == "" || v.has(listed.Family+".dlq")) {
 		return listed.Kind
 	}
-	if kind := named(queue.Name).Kind; kind != topology.Retry || queue.Consumers == 0 {
-		return kind
+	role := named(queue.Name)
+	_, sure := deadletter.FailureWords(queue.Name)
+	switch {
+	case role.Kind == "":
+		return ""
+	case role.Kind == topology.Retry && queue.Consumers > 0:
+		return topology.Work
+	case role.Kind == topology.Retry:
+		return role.Kind
+	case queue.Consumers > 0 && !v.fed[queue.Name] && (queue.Settings.DeadLetters || !sure):
+		return topology.Work
+	case queue.Consumers > 0 && !sure && len(v.targets[queue.Name]) > 0:
+		return topology.Work // a second line of consumers, with a dead-letter queue of its own
+	case queue.Consumers == 0 && queue.Settings.MessageTTL != broker.Unlimited && v.returnsToWork(queue.Name, role):
+		return topology.Retry
 	}
-	return ""
+	return role.Kind
+}
+
+// returnsToWork reports whether a queue's dead letters go back to where they came from, or to a consumer.
+func (v vhost) returnsToWork(queue string, role Role) bool {
+	return slices.ContainsFunc(v.targets[queue], func(target string) bool {
+		isBusy := v.Queues[target].Consumers > 0 && named(target).Kind == ""
+		return isBusy || slices.Contains(role.Origins, target) || slices.Contains(v.targets[target], queue) && named(target).Kind == ""
+	})
 }
 
 func (v vhost) has(queue string) bool {

@@ -44,9 +44,15 @@ func TestKindsReadsAForeignVhost(t *testing.T) {
 		// A retry loop.
 		{"mail", to("nap"), role(topology.Work)},
 		{"nap", after(5000, to("mail")), role(topology.Retry, "mail")},
-		// A DLQ that sends its messages back in the end.
+		// A delay queue that is called a DLQ, and a DLQ that only passes its oldest on.
+		{"fax.dlq", after(5000, to("graves")), role(topology.DLQ)},
+		{"graves", nil, role("")},
+		{"app.jobs.rejected", nil, role(topology.DLQ)},
+		{"poison_queue", nil, role(topology.DLQ)},
+		{"poisoned_billing", nil, role(topology.DLQ)},
+		{"failed-jobs", nil, role(topology.DLQ)},
 		{"sms", to("sms.dlq"), role(topology.Work)},
-		{"sms.dlq", after(5000, to("sms")), role(topology.DLQ, "sms")},
+		{"sms.dlq", after(5000, to("sms")), role(topology.Retry, "sms")},
 		// By name alone.
 		{"submit", nil, role(topology.Work)},
 		{"submit_error", nil, role(topology.DLQ, "submit")},
@@ -78,12 +84,12 @@ func TestConsumersTellADelayQueueFromADeadLetterQueue(t *testing.T) {
 	got := discover.Kinds(broker.NewLayout([]broker.Queue{
 		queue("jobs", 2, to("later")), queue("later", 0, to("jobs")), // each message has its own expiry
 		queue("down", 0, to("watched")), queue("watched", 1, nil),
-		queue("webhook.retry", 1, nil),
+		queue("webhook.retry", 1, nil), queue("webhook.error", 1, nil), queue("orders.dlq", 1, nil),
 	}, nil, nil))
 	want := map[string]discover.Role{
 		"jobs": role(topology.Work), "later": role(topology.Retry, "jobs"),
 		"down": role(topology.Work), "watched": role(topology.DLQ, "down"),
-		"webhook.retry": role(topology.Work),
+		"webhook.retry": role(topology.Work), "webhook.error": role(topology.Work), "orders.dlq": role(topology.DLQ),
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)

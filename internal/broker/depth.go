@@ -1,0 +1,73 @@
+package broker
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	amqp "github.com/rabbitmq/amqp091-go"
+)
+
+// ErrNoQueue means that the vhost has no queue of that name.
+var ErrNoQueue = errors.New("no such queue")
+
+// ErrQueueDown means that a queue exists and does not answer, as when its node is down. Its messages may all be there.
+var ErrQueueDown = errors.New("the queue is unavailable")
+
+// Depth is what a queue says of itself at this moment. Unacknowledged messages are not in it.
+type Depth struct {
+	Ready     int
+	Consumers int
+}
+
+// Depth asks the queue itself, so it does not lag as the management API does.
+func (c *Conn) Depth(queue string) (Depth, error) {
+	if queue == "" || len(queue) > maxShortString {
+		return Depth{}, ErrNoQueue
+	}
+	channel, err := c.Channel()
+	if err != nil {
+		return Depth{}, err
+	}
+	defer func() { _ = channel.Close() }()
+	found, err := channel.QueueDeclarePassive(queue, false, false, false, false, nil)
+	var refusal *amqp.Error
+	switch {
+	case err == nil:
+		return Depth{Ready: found.Messages, Consumers: found.Consumers}, nil
+	case HasCode(err, amqp.AccessRefused):
+		return Depth{}, &PermissionError{User: c.user, Permission: permissionToAsk(c.ServerVersion()), Resource: fmt.Sprintf("queue %q", queue), Refusal: err}
+	case !errors.As(err, &refusal) || refusal.Code != amqp.NotFound:
+		return Depth{}, fmt.Errorf("ask RabbitMQ about queue %q: %w", queue, err)
+	case meansNoQueue(refusal.Reason):
+		return Depth{}, ErrNoQueue
+	default:
+		return Depth{}, fmt.Errorf("%q: %w (%s); its messages may all be there, so try again once that is mended",
+			queue, ErrQueueDown, strings.TrimPrefix(refusal.Reason, "NOT_FOUND - "))
+	}
+}
+
+// meansNoQueue reads the text of a 404, which is also the code for a queue whose node is down. The second wording is LavinMQ's.
+func meansNoQueue(reason string) bool {
+	reason = strings.TrimPrefix(reason, "NOT_FOUND - ")
+	return strings.HasPrefix(reason, "no queue ") || strings.HasPrefix(reason, "Queue '")
+}
+
+// permissionToAsk is the least that a passive declare takes: configure at first, and any of the three in later releases.
+func permissionToAsk(version string) string {
+	if after(version, 4, 3, 0) || (after(version, 4, 2, 6) && !after(version, 4, 2, 1<<30)) {
+		return "read"
+	}
+	return "configure"
+}
+
+func after(version string, major, minor, patch int) bool {
+	var is [3]int
+	_, _ = fmt.Sscanf(version, "%d.%d.%d", &is[0], &is[1], &is[2]) // what does not parse counts as 0
+	for i, than := range [3]int{major, minor, patch} {
+		if is[i] != than {
+			return is[i] > than
+		}
+	}
+	return false
+}

@@ -1,0 +1,43 @@
+package broker
+
+import (
+	"maps"
+	"slices"
+)
+
+// Predictable reports whether Route gives exactly what a publish to the exchange reaches, for any headers,
+// and whether that stays so: an alternate exchange would hide a binding's removal from the publisher.
+func (l *Layout) Predictable(exchange string) bool {
+	seen := map[string]bool{}
+	for next := []string{exchange}; len(next) > 0; next = next[1:] {
+		e, exists := l.Exchanges[next[0]]
+		if !exists || e.alternate() != "" || !slices.Contains([]string{"direct", "topic", "fanout"}, e.Type) {
+			return false
+		}
+		for _, binding := range l.outgoing[e.Name] {
+			if binding.DestinationType != "queue" && !seen[binding.Destination] {
+				seen[binding.Destination], next = true, append(next, binding.Destination)
+			}
+		}
+	}
+	return true
+}
+
+// DeadLetterRoute returns the queues that get a message which dies in a queue with these routing keys,
+// and the keys that it has there.
+func (l *Layout) DeadLetterRoute(queue string, keys ...string) (queues, keysThere []string) {
+	settings := l.Queues[queue].Settings
+	if !settings.DeadLetters {
+		return nil, nil
+	}
+	if settings.DeadLetterKey != "" {
+		keys = []string{settings.DeadLetterKey}
+	}
+	reached := map[string]bool{}
+	for _, key := range keys {
+		for _, name := range l.Route(settings.DeadLetterExchange, key) {
+			reached[name] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(reached)), keys
+}
