@@ -85,10 +85,25 @@ func (v *verb) run(ctx context.Context, service *triage.Service) error {
 	if err != nil {
 		return err
 	}
-	if err := v.carryOut(ctx, service, plan); err != nil || partial == nil {
+	if err := v.carryOut(ctx, service, plan); err != nil {
 		return err
 	}
-	return partial
+	if partial != nil {
+		return partial
+	}
+	return v.leftUnreadable(ctx, service)
+}
+
+// leftUnreadable fails an action on all of a queue's messages that could not reach them all.
+func (v *verb) leftUnreadable(ctx context.Context, service *triage.Service) error {
+	if selection := v.request.Selection; !v.scans || !selection.All || selection.Limit > 0 || v.consent.dryRun {
+		return nil
+	}
+	scan, err := service.LastScan(ctx, v.request.Queue)
+	if scan.Unreadable > 0 {
+		return fmt.Errorf("that was not all: %q also holds %s", v.request.Queue, output.Counted(scan.Unreadable, "unreadable message"))
+	}
+	return err
 }
 
 // plan also returns the partial view that makes the plan cover less than was asked for.
@@ -142,19 +157,22 @@ func (a *app) concludeAction(action triage.Action, err error) error {
 	}
 	outcome := fmt.Sprintf("%s %s %s: %s of %s done", action.Kind, action.ID, action.State, output.Number(action.Done), output.Counted(action.Selected, "message"))
 	if action.InDoubt > 0 {
-		outcome += fmt.Sprintf("; %s may arrive twice", output.Number(action.InDoubt))
+		outcome += fmt.Sprintf("; %s may arrive twice, or be listed again as possible duplicates", output.Number(action.InDoubt))
 	}
 	if action.CameBack > 0 {
 		outcome += fmt.Sprintf("; %s came back", output.Number(action.CameBack))
 	}
 	switch {
+	case err == nil && action.Detail != "":
+		a.sayf("%s; %s.", outcome, action.Detail)
+		return nil
 	case err == nil:
 		a.sayf("%s.", outcome)
 		return nil
 	case action.State == triage.Finished:
 		return fmt.Errorf("%w\n%s", err, outcome)
 	default:
-		return fmt.Errorf("%w\n%s. No message is lost; `dlqctl resume %s` goes on with the rest", err, outcome, action.ID)
+		return fmt.Errorf("%w\n%s. `dlqctl resume %s` goes on with the rest", err, outcome, action.ID)
 	}
 }
 

@@ -70,6 +70,9 @@ func writePlan(w io.Writer, plan *triage.Plan, request triage.Request) error {
 			lines = append(lines, fmt.Sprintf("  %s to %s, which has %s and %s waiting",
 				output.Number(target.Count), target.Queue, output.Counted(target.Consumers, "consumer"), output.Number(target.Ready)))
 		}
+		if target.Route != "" && (plan.Kind == triage.Redrive || plan.Kind == triage.Edit) {
+			lines = append(lines, "    route: "+target.Route)
+		}
 	}
 	if request.Canary > 0 {
 		lines = append(lines, fmt.Sprintf("  a canary of %s goes first, and the rest only if it succeeds", output.Number(min(request.Canary, plan.Count))))

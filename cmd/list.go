@@ -45,7 +45,12 @@ func runList(ctx context.Context, a *app, service *triage.Service, queue string,
 		numberColumn("TRIES", func(m triage.Message) int { return m.Attempts }),
 		textColumn("ORIGIN", func(m triage.Message) string { return m.Origin }),
 		textColumn("DECISION", func(m triage.Message) string { return m.Decision }),
-		wideColumn("ERROR", func(m triage.Message) string { return m.Error }))
+		wideColumn("ERROR", func(m triage.Message) string {
+			if m.PossibleDuplicate {
+				return "[possible duplicate] " + m.Error
+			}
+			return m.Error
+		}))
 	query := triage.Query{Queue: queue, Filter: flags.filter, Limit: rowsPerQuery}
 	for {
 		if limit > 0 {

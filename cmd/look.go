@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -33,7 +34,7 @@ type partialView struct {
 
 func (p *partialView) Error() string {
 	if p.scan.Seen >= p.scan.Depth {
-		return fmt.Sprintf("the consumers of %q may hold messages that the scan could not see; stop them, or use --collect", p.queue)
+		return fmt.Sprintf("another reader of %q, alive or dead a moment ago, may hold messages that the scan could not see", p.queue)
 	}
 	return fmt.Sprintf("the scan saw only %s of the %s in %q; add --collect to work on all of them",
 		output.Number(p.scan.Seen), output.Counted(p.scan.Depth, "message"), p.queue)
@@ -51,6 +52,9 @@ func (a *app) refresh(ctx context.Context, service *triage.Service, queue string
 	meter := a.newMeter()
 	scan, err := service.Scan(ctx, queue, triage.ScanOptions{Force: l.force, Progress: meter.showScan})
 	meter.clear()
+	if !moves { // else the plan says it
+		a.sayWarnings(scan)
+	}
 	switch {
 	case errors.As(err, new(*triage.BusyError)) && !moves:
 		a.sayf("%s, or go by the index.", err)
@@ -68,6 +72,12 @@ func (a *app) refresh(ctx context.Context, service *triage.Service, queue string
 		a.sayf("Note: %s.", &partialView{queue, scan})
 	}
 	return nil, nil
+}
+
+func (a *app) sayWarnings(scan triage.Scan) {
+	for line := range strings.Lines(scan.Warning) {
+		a.sayf("Warning: %s.", strings.TrimSpace(line))
+	}
 }
 
 func (a *app) describeIndex(ctx context.Context, service *triage.Service, queue string) error {

@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"cmp"
 	"context"
 	"strconv"
 
@@ -34,7 +33,7 @@ func runQueues(ctx context.Context, a *app, service *triage.Service, all bool) e
 	}
 	shown := queues
 	if !all && !a.asJSON && output.TerminalWidth(a.stdout) > 0 { // or they would push the full ones off the screen
-		for len(shown) > 0 && shown[len(shown)-1].Ready+shown[len(shown)-1].InCustody == 0 {
+		for len(shown) > 0 && shown[len(shown)-1].Ready+shown[len(shown)-1].InCustody == 0 && shown[len(shown)-1].Unavailable == "" {
 			shown = shown[:len(shown)-1]
 		}
 	}
@@ -61,9 +60,10 @@ func runQueues(ctx context.Context, a *app, service *triage.Service, all bool) e
 	if !service.Info().HasManagement {
 		a.sayf("Without RABBITMQ_MANAGEMENT_URL, only dlqctl's own queues and those opened before are found.")
 	}
-	others, otherErr := service.OtherClusters(ctx)
-	for _, cluster := range others {
-		a.sayf("Messages are also in custody for cluster %q. If that was this broker's name, add --cluster to reach them.", cluster)
+	for _, queue := range queues {
+		if queue.Unavailable != "" {
+			a.sayf("The numbers of %s are unknown: %s.", queue.Name, queue.Unavailable)
+		}
 	}
-	return cmp.Or(err, otherErr)
+	return err
 }

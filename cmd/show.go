@@ -110,8 +110,12 @@ func writeDetail(out io.Writer, d triage.Detail) error {
 }
 
 func summaryRows(d triage.Detail) (rows [][]string) {
+	duplicate := ""
+	if d.PossibleDuplicate {
+		duplicate = "possibly: an action that was cut short may have dealt with it already"
+	}
 	for _, row := range [][]string{
-		{"id", d.ID}, {"queue", d.Queue}, {"state", string(d.State)}, {"decision", d.Decision}, {"origin", d.Origin},
+		{"id", d.ID}, {"queue", d.Queue}, {"state", string(d.State)}, {"duplicate", duplicate}, {"decision", d.Decision}, {"origin", d.Origin},
 		{"failed at", output.Timestamp(d.FailedAt)}, {"attempts", output.Number(d.Attempts)}, {"cause", d.Cause},
 		{"error type", d.ErrorType}, {"left by", d.Framework}, {"schema", d.Schema}, {"message id", d.MessageID},
 		{"correlation id", d.CorrelationID}, {"tenant", d.Tenant}, {"exchange", d.Exchange}, {"routing key", d.RoutingKey},

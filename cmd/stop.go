@@ -18,6 +18,10 @@ func newStop(a *app) *cobra.Command {
 			if err := service.Stop(ctx, args[0]); err != nil {
 				return err
 			}
+			if action, err := service.Action(ctx, args[0]); err == nil && action.State != triage.Running {
+				a.sayf("%s %s is %s.", action.Kind, action.ID, action.State)
+				return nil
+			}
 			a.sayf("Asked it to stop after its current batch; `dlqctl actions` shows when it has.")
 			return nil
 		}),

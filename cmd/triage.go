@@ -51,8 +51,24 @@ func (a *app) withTriage(run func(ctx context.Context, service *triage.Service, 
 			return err
 		}
 		defer service.Close()
+		if err := a.sayElsewhere(command, service, args); err != nil {
+			return err
+		}
 		return run(command.Context(), service, args)
 	}
+}
+
+// sayElsewhere keeps custody from being overlooked because the broker goes by another name today.
+func (a *app) sayElsewhere(command *cobra.Command, service *triage.Service, args []string) error {
+	queue := ""
+	if len(args) > 0 && strings.Contains(command.Use, "QUEUE") {
+		queue = args[0]
+	}
+	notices, err := service.Elsewhere(command.Context(), queue)
+	for _, notice := range notices {
+		a.sayf("%s", notice)
+	}
+	return err
 }
 
 // takes is cobra's check of the number of arguments, with an error that names them.

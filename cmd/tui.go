@@ -31,6 +31,10 @@ func newTUI(a *app) *cobra.Command {
 			if len(args) == 1 {
 				options.Queue = args[0]
 			}
+			// It stays on the terminal behind the console, which shows it too.
+			if err := a.sayElsewhere(command, service, args); err != nil {
+				return err
+			}
 			return tui.Run(command.Context(), service, options)
 		},
 	}

@@ -61,7 +61,7 @@ func listedAction(row store.ActionsRow) Action {
 }
 
 func (s *Service) actions(ctx context.Context, ask store.ActionsParams) ([]Action, error) {
-	ask.Cluster, ask.Vhost = s.info.Cluster, s.info.Vhost
+	ask.Clusters, ask.Vhost = s.clusters, s.info.Vhost
 	rows, err := s.store.Actions(ctx, ask)
 	actions := make([]Action, len(rows))
 	for i, row := range rows {
@@ -97,7 +97,7 @@ func (s *Service) Interrupted(ctx context.Context) (actions []Action, err error)
 
 func (s *Service) findAction(ctx context.Context, id string) (store.ActionsRow, error) {
 	rows, err := s.store.Actions(ctx, store.ActionsParams{
-		Cluster: s.info.Cluster, Vhost: s.info.Vhost, Prefix: postgres.Text(strings.ToLower(id)), PageSize: 2,
+		Clusters: s.clusters, Vhost: s.info.Vhost, Prefix: postgres.Text(strings.ToLower(id)), PageSize: 2,
 	})
 	switch {
 	case err != nil:

@@ -48,20 +48,47 @@ type watch struct {
 	backlog  map[string]int // each target's depth before we sent to it
 	sent     int
 	cameBack int
+	// sentIDs has the id of each message that was sent, and says whether a read has met it in the queue again.
+	sentIDs  map[string]bool
+	metAgain int
+	removed  int // of the run's, those that the source's depth has been allowed for
 }
 
-func (r *run) newWatch() *watch {
-	return &watch{run: r, inbox: &inboxWitness{run: r}, queues: &queueWitness{run: r}, byTarget: map[string]witness{}, backlog: map[string]int{}}
+func (s *sender) newWatch() *watch {
+	r := s.run
+	s.watch = &watch{
+		run: r, inbox: &inboxWitness{run: r}, queues: &queueWitness{run: r},
+		byTarget: map[string]witness{}, backlog: map[string]int{}, sentIDs: map[string]bool{}, removed: r.removed,
+	}
+	r.meet = s.watch.meet
+	return s.watch
+}
+
+// meet counts a delivery that carries this action's id as come back, whatever the depths say.
+func (w *watch) meet(l *letter) {
+	if l.message.Header(broker.HeaderAction) != w.row.ID {
+		return
+	}
+	id := l.message.Header(broker.HeaderPrevious)
+	if met, sent := w.sentIDs[id]; sent && !met {
+		w.sentIDs[id], w.metAgain = true, w.metAgain+1
+	}
 }
 
 func inconclusive(why string) error {
 	return halt{exit.Findingf("the canary is inconclusive: %s", why)}
 }
 
-func (w *watch) prepare(parcels []parcel) error {
-	for _, p := range parcels {
-		target := p.route.target
-		if w.byTarget[target] != nil {
+// prepare reads the depths before messages go to a new target. Nothing may be held then, or the source would seem to grow.
+func (w *watch) prepare(router *router, seqs []int64) error {
+	groups, err := w.tables.Routes(w.work, seqs)
+	if err != nil {
+		return err
+	}
+	for _, group := range groups {
+		route, err := router.route(historyOfGroup(group))
+		target := route.target
+		if err != nil || w.byTarget[target] != nil { // one without a route fails by itself
 			continue
 		}
 		depth, err := w.depth(w.stop, target)
@@ -91,9 +118,12 @@ func (w *watch) prepare(parcels []parcel) error {
 
 func (w *watch) follow(parcels []parcel) {
 	for _, p := range parcels {
-		if p.done {
-			w.byTarget[p.route.target].follow(p)
-			w.sent++
+		if !p.done {
+			continue
+		}
+		w.sent, w.sentIDs[p.TriageMessage.ID] = w.sent+1, false
+		if witness := w.byTarget[p.route.target]; witness != nil { // nil if the bindings changed under it
+			witness.follow(p)
 		}
 	}
 }
@@ -103,12 +133,17 @@ func (w *watch) observe(prove bool, detail string) (all evidence, err error) {
 	if err := w.stopped(); err != nil {
 		return all, err
 	}
+	w.queues.allowFor(w.run.removed - w.removed)
+	w.removed = w.run.removed
 	for _, witness := range []witness{w.inbox, w.queues} {
 		e, err := witness.observe(prove)
 		if err != nil {
 			return all, err
 		}
 		all = evidence{all.dead + e.dead, all.retrying + e.retrying, cmp.Or(all.failure, e.failure), cmp.Or(all.doubt, e.doubt)}
+	}
+	if w.metAgain > all.dead {
+		all.dead, all.failure = w.metAgain, cmp.Or(all.failure, "they are in "+w.queue.Name+" again")
 	}
 	if back := min(all.dead+all.retrying, w.sent); back != w.cameBack || detail != w.row.Detail {
 		err = w.advance(w.tables, progress{cameBack: back - w.cameBack, detail: detail})
@@ -122,31 +157,18 @@ func (s *sender) sendWatched() error {
 	if err := s.sendCanary(); err != nil {
 		return err
 	}
-	if err := s.take(everything); err != nil {
-		return err
-	}
 	return s.sendRest()
 }
 
 // sendCanary returns nil only on proof that its messages succeeded.
 func (s *sender) sendCanary() error {
-	if err := s.take(s.options.Canary); err != nil {
+	w := s.newWatch()
+	handled, err := s.sendNext(s.options.Canary)
+	if err != nil {
 		return err
 	}
-	w := s.newWatch()
-	left := s.options.Canary
-	for left > 0 {
-		handled, err := s.sendBatch(left, w)
-		if err != nil {
-			return err
-		}
-		if handled == 0 {
-			break
-		}
-		left -= handled
-	}
 	if w.sent == 0 {
-		if left > 0 {
+		if handled < s.options.Canary {
 			return nil // nothing else is pending either
 		}
 		return inconclusive("none of its messages could be sent")
@@ -161,6 +183,12 @@ func (s *sender) sendCanary() error {
 		e, err = w.observe(true, "waiting for the canary")
 		return e.dead > 0 || e.doubt == "", err
 	})
+	if err == nil && e.dead == 0 && len(w.queues.targets) > 0 {
+		// A depth stays level if as many messages leave the queue as come back.
+		if err = s.readAgain(); err == nil && w.metAgain > 0 {
+			e, err = w.observe(false, "waiting for the canary")
+		}
+	}
 	switch {
 	case err != nil:
 		return err
@@ -176,8 +204,12 @@ func (s *sender) sendCanary() error {
 func (s *sender) sendRest() error {
 	w := s.newWatch()
 	sentBefore, backBefore := 0, 0
-	for size := s.options.Canary; ; size = min(size*2, itemsPerBatch) {
-		handled, err := s.sendBatch(min(size, itemsPerBatch), w)
+	most := maxWindow
+	if s.options.Rate > 0 {
+		most = min(most, 5*s.options.Rate)
+	}
+	for size := min(s.options.Canary, most); ; size = min(size*2, most) {
+		handled, err := s.sendNext(size)
 		if err != nil || handled == 0 {
 			return err
 		}

@@ -87,7 +87,7 @@ func (s *Service) describe(ctx context.Context, found store.MessagesByPrefixRow,
 		return Detail{}, err
 	}
 	related, err := s.store.Related(ctx, store.RelatedParams{
-		CorrelationID: row.CorrelationID, OtherThan: lives, Cluster: s.info.Cluster, Vhost: s.info.Vhost,
+		CorrelationID: row.CorrelationID, OtherThan: lives, Clusters: s.clusters, Vhost: s.info.Vhost,
 	})
 	for _, other := range related {
 		d.Related = append(d.Related, newMessage(other.TriageMessage, other.Queue, other.Decision))

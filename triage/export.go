@@ -61,11 +61,11 @@ func (r *run) export() error {
 }
 
 func (r *run) writeRecords(out *exportfile.Writer) error {
-	for after := int64(0); ; {
-		items, err := r.nextItems(after, maxWindow)
-		if err != nil || len(items) == 0 {
-			return cmp.Or(err, out.Flush())
-		}
+	positions, _, _, err := r.nextItems(everything)
+	if err != nil {
+		return err
+	}
+	err = r.eachBatch(positions, func(items []*item) error {
 		messages, err := r.contentsOf(items)
 		if err != nil {
 			return err
@@ -80,7 +80,8 @@ func (r *run) writeRecords(out *exportfile.Writer) error {
 			if err := out.Write(record); err != nil {
 				return err
 			}
-			after = item.ItemPosition
 		}
-	}
+		return nil
+	})
+	return cmp.Or(err, out.Flush())
 }

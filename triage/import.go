@@ -97,8 +97,12 @@ func (r *run) load(q *store.Queries) error {
 		// The exporting side had the failures table and the queue's name to go by.
 		for i, record := range records {
 			if report := &reports[i]; record.Error != "" {
-				report.Origin, report.Error, report.Attempts, report.FailedAt = record.Origin, record.Error, record.Attempts, record.FailedAt
-				report.Exchange, report.RoutingKey, report.HasRoute = record.Exchange, record.RoutingKey, record.Exchange+record.RoutingKey != ""
+				report.Error, report.Attempts, report.FailedAt = record.Error, record.Attempts, record.FailedAt
+				var exchange *string
+				if record.Exchange+record.RoutingKey != "" {
+					exchange = &record.Exchange
+				}
+				takeAccount(report, record.Origin, exchange, record.RoutingKey)
 			}
 		}
 		rows, err := r.index(q, letters, reports, Collected)

@@ -5,14 +5,11 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"fmt"
 	"math"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/bodyview"
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/deadletter"
-	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/safetext"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
@@ -25,78 +22,12 @@ const (
 	maxErrorBytes = 1000
 )
 
-// description is what the index keeps of a letter, as far as the letter alone can say.
-type description struct {
-	report   deadletter.Report
-	identity envelope.Identity
-	headers  []byte
-	// text is nil where the body is itself clean text.
-	text   *string
-	isJSON bool
-	// cause and pattern go with the report as it is here.
-	cause, pattern string
-}
-
-// describe is most of the work of indexing, and needs no connection, so a scan does it ahead.
-func (x *session) describe(l *letter) *description {
-	if l.described != nil {
-		return l.described
-	}
-	d := &description{
-		report: x.letters.Read(x.queue.Name, l.message), identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message),
-	}
-	if report := &d.report; report.Origin == "" && !report.HasRoute && l.exchange != "" {
-		report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
-		if entry, listed := x.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
-			report.Error = fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key)
-		}
-	}
-	var text string
-	if text, d.isJSON = bodyview.Searchable(l.message.Body); text != string(l.message.Body) {
-		d.text = &text
-	}
-	d.cause, d.pattern = deadletter.Cause(wording(&d.report))
-	l.described = d
-	return d
-}
-
-// explain finds out why each letter died. Our own consumers leave the reason in the failures table, since a nack carries none.
-func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Report, error) {
-	type death struct {
-		body  fingerprint
-		queue string
-	}
-	reports := make([]deadletter.Report, len(letters))
-	rejected := map[death][]int{}
-	var hashes [][]byte
-	for i, l := range letters {
-		report := x.describe(l).report
-		if report.Rejected {
-			key := death{sha256.Sum256(l.message.Body), report.Origin}
-			if rejected[key] = append(rejected[key], i); len(rejected[key]) == 1 {
-				hashes = append(hashes, key.body[:])
-			}
-		}
-		reports[i] = report
-	}
-	if len(hashes) == 0 {
-		return reports, nil
-	}
-	failures, err := q.LastFailures(x.work, x.info.Vhost, hashes)
-	for _, failure := range failures {
-		for _, i := range rejected[death{fingerprint(failure.BodySha256), failure.Queue}] {
-			reports[i].Error, reports[i].Attempts, reports[i].FailedAt = failure.Error, failure.Attempt, failure.FailedAt
-		}
-	}
-	return reports, err
-}
-
 // indexNew stores the matches that the index does not know yet, and gives each its row.
 func (x *session) indexNew(q *store.Queries, m *matcher, matches []match, state State) error {
 	var letters []*letter
 	var fresh []*match
 	for i := range matches {
-		if matches[i].isNew() {
+		if matches[i].seq == 0 {
 			letters, fresh = append(letters, matches[i].letter), append(fresh, &matches[i])
 		}
 	}
@@ -112,10 +43,13 @@ func (x *session) indexNew(q *store.Queries, m *matcher, matches []match, state 
 		return err
 	}
 	for i, match := range fresh {
-		match.seq, match.state, match.added = rows.Seqs[i], state, true
+		match.seq, match.position, match.state, match.added = rows.Seqs[i], rows.Seqs[i], state, true
 		m.matchedTo[match.fingerprint] = rows.Ordinals[i]
 	}
-	return nil
+	if !x.info.CanAct {
+		return nil
+	}
+	return m.suspects.save(x.work, q)
 }
 
 // index stores letters as new messages.
@@ -147,10 +81,6 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 			knownCauses[cause] = true
 			causes.Ids, causes.Origins, causes.Patterns = append(causes.Ids, cause), append(causes.Origins, origin), append(causes.Patterns, postgres.Text(pattern))
 		}
-		var exchange []byte // NULL, since the default exchange has the empty name
-		if report.HasRoute {
-			exchange = append([]byte{}, indexText(report.Exchange, maxNameBytes)...)
-		}
 		if report.FailedAt.Year() < 2000 || report.FailedAt.After(now.Add(24*time.Hour)) {
 			report.FailedAt = now
 		}
@@ -163,13 +93,19 @@ func (x *session) index(q *store.Queries, letters []*letter, reports []deadlette
 		rows.FailedAts = append(rows.FailedAts, report.FailedAt)
 		rows.Causes = append(rows.Causes, cause)
 		rows.Tenants = append(rows.Tenants, indexText(d.identity.TenantID, maxNameBytes))
-		rows.MessageIds = append(rows.MessageIds, indexText(cmp.Or(l.message.MessageId, d.identity.MessageID), maxNameBytes))
-		rows.CorrelationIds = append(rows.CorrelationIds, indexText(cmp.Or(l.message.CorrelationId, d.identity.CorrelationID), maxNameBytes))
+		rows.MessageIds = append(rows.MessageIds, indexText(cmp.Or(l.message.MessageId, report.MessageID, d.identity.MessageID), maxNameBytes))
+		rows.CorrelationIds = append(rows.CorrelationIds, indexText(cmp.Or(l.message.CorrelationId, report.CorrelationID, d.identity.CorrelationID), maxNameBytes))
 		rows.PreviousIds = append(rows.PreviousIds, indexText(l.message.Header(broker.HeaderPrevious), idDigits))
 		rows.Origins = append(rows.Origins, origin)
 		rows.Errors = append(rows.Errors, reason)
-		rows.Exchanges = append(rows.Exchanges, exchange)
+		rows.Exchanges = append(rows.Exchanges, exchangeOf(report))
 		rows.RoutingKeys = append(rows.RoutingKeys, indexText(report.RoutingKey, maxNameBytes))
+		rows.OriginBases = append(rows.OriginBases, string(cmp.Or(report.Basis, deadletter.Guessed)))
+		rows.Traits = append(rows.Traits, int16(traitsOf(l, report)))
+		rows.Cautions = append(rows.Cautions, indexText(report.Warning, maxErrorBytes))
+		// What an action sends names the message that it was, so two that are alike were sent twice.
+		sentTwice := ordinal > 1 && l.message.Header(broker.HeaderPrevious) != ""
+		rows.PossibleDuplicates = append(rows.PossibleDuplicates, l.possibleDuplicate || sentTwice)
 	}
 	if err := q.AddCauses(x.work, causes); err != nil {
 		return rows, err
@@ -194,16 +130,20 @@ func wording(report *deadletter.Report) (origin, reason string) {
 	return indexText(report.Origin, maxNameBytes), indexText(cmp.Or(report.Error, "no reason was recorded"), maxErrorBytes)
 }
 
+// exchangeOf gives NULL for none, since the default exchange has the empty name.
+func exchangeOf(report *deadletter.Report) []byte {
+	if !report.HasRoute {
+		return nil
+	}
+	return append([]byte{}, indexText(report.Exchange, maxNameBytes)...)
+}
+
 func indexText(text string, limit int) string { return safetext.Cut(postgres.Text(text), limit) }
 
 // storeContents asks first which are there, since COPY is much faster than INSERT and cannot skip a row.
 // The queue's lock keeps other writers out in between. It returns the fingerprints of those that were.
 func (x *session) storeContents(q *store.Queries, letters []*letter) (known [][]byte, err error) {
-	fingerprints := make([][]byte, len(letters))
-	for i, l := range letters {
-		fingerprints[i] = l.fingerprint[:]
-	}
-	if known, err = q.KnownContents(x.work, x.queue.ID, fingerprints); err != nil {
+	if known, err = q.KnownContents(x.work, x.queue.ID, fingerprintsOf(letters)); err != nil {
 		return nil, err
 	}
 	stored := make(map[fingerprint]bool, len(letters))

@@ -3,8 +3,7 @@ package triage
 import (
 	"context"
 	"fmt"
-
-	"github.com/jackc/pgx/v5"
+	"slices"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/postgres"
@@ -16,7 +15,9 @@ const itemsPerBatch = 500
 
 // item is one selected message on its way through an action.
 type item struct {
-	store.PendingItemsRow
+	store.ItemsAtRow
+	// held is its copy from the broker, which is acknowledged once the item is done. It is nil for a stored message.
+	held *letter
 	// A settled item is done or failed. One that is neither stays pending.
 	done, failed bool
 	outcome      string
@@ -28,35 +29,82 @@ func (i *item) succeed(becomes State, outcome string) {
 }
 func (i *item) fail(why string) { i.failed, i.outcome = true, why }
 
-// checkState fails an item whose message did not reach custody, or was moved on by another action.
+// checkState fails an item whose message is neither held nor stored as it was selected.
 func (i *item) checkState() {
 	state, from := State(i.TriageMessage.State), State(i.FromState)
 	switch {
-	case state == from && state != Waiting, state == Collected && from == Waiting:
+	case i.held != nil, state == from && state != Waiting, state == Collected && from == Waiting:
 	case state == Gone:
 		i.fail("it is no longer in the queue")
 	case state == Waiting && from == Waiting:
-		i.fail("it was not in the part of the queue that could be read")
+		i.fail("it was not in the part of the queue that could be read; the broker may still hold it for another reader, or for one that died")
 	default:
 		i.fail("another action has moved it, and it is now " + string(state))
 	}
 }
 
-// nextItems returns the pending items after a position, at most limit and about batchBytes of them.
-func (r *run) nextItems(after int64, limit int) ([]*item, error) {
-	if err := r.stopped(); err != nil {
-		return nil, err
-	}
-	rows, err := r.tables.PendingItems(r.work, r.row.Seq, after, int64(limit))
-	var items []*item
-	size := 0
+// nextItems splits the next pending items by where their messages are: the positions of the stored ones,
+// and the position for each message in the broker.
+func (r *run) nextItems(limit int) (stored []int64, waiting map[int64]int64, seqs []int64, err error) {
+	rows, err := r.tables.NextItems(r.work, r.row.Seq, int64(limit))
+	waiting = map[int64]int64{}
 	for _, row := range rows {
-		items = append(items, &item{PendingItemsRow: row})
-		if size += row.TriageMessage.Size; size >= batchBytes {
-			break
+		if seqs = append(seqs, row.MessageSeq); row.InBroker && r.kind.takes() {
+			waiting[row.MessageSeq] = row.Position
+		} else {
+			stored = append(stored, row.Position)
 		}
 	}
+	return stored, waiting, seqs, err
+}
+
+func (r *run) itemsAt(positions []int64) ([]*item, error) {
+	rows, err := r.tables.ItemsAt(r.work, positions, r.row.Seq)
+	items := make([]*item, len(rows))
+	for i, row := range rows {
+		items[i] = &item{ItemsAtRow: row}
+	}
 	return items, err
+}
+
+// storedItems returns a function that hands the items out in order: at most limit and about batchBytes at a time, and none at the end.
+func (r *run) storedItems(positions []int64) func(limit int) ([]*item, error) {
+	return func(limit int) (items []*item, err error) {
+		for len(items) == 0 && len(positions) > 0 {
+			if err := r.stopped(); err != nil {
+				return nil, err
+			}
+			n := min(limit, len(positions))
+			if items, err = r.itemsAt(positions[:n]); err != nil {
+				return nil, err
+			}
+			size := 0
+			for i, item := range items {
+				if size += item.TriageMessage.Size; size >= batchBytes {
+					items, n = items[:i+1], slices.Index(positions, item.ItemPosition)+1
+					break
+				}
+			}
+			positions = positions[n:]
+		}
+		return items, nil
+	}
+}
+
+func (r *run) eachBatch(positions []int64, visit func([]*item) error) error {
+	return each(r.storedItems(positions), visit)
+}
+
+func each(next func(limit int) ([]*item, error), visit func([]*item) error) error {
+	for {
+		items, err := next(maxWindow)
+		if err != nil || len(items) == 0 {
+			return err
+		}
+		if err := visit(items); err != nil {
+			return err
+		}
+	}
 }
 
 func loadContents(ctx context.Context, q *store.Queries, queueID int, fingerprints [][]byte) ([]broker.Message, error) {
@@ -80,19 +128,33 @@ func loadContents(ctx context.Context, q *store.Queries, queueID int, fingerprin
 	return messages, nil
 }
 
-// contentsOf returns what each item is to send: its edit, or else its stored copy.
+// contentsOf returns what each item is to send: its edit, or else the copy that is held or stored.
 func (r *run) contentsOf(items []*item) ([]broker.Message, error) {
-	fingerprints := make([][]byte, len(items))
+	messages := make([]broker.Message, len(items))
+	var places []int
+	var fingerprints [][]byte
 	for i, item := range items {
-		if fingerprints[i] = item.Edited; item.Edited == nil {
-			fingerprints[i] = item.TriageMessage.Fingerprint
+		switch {
+		case item.Edited != nil:
+			places, fingerprints = append(places, i), append(fingerprints, item.Edited)
+		case item.held == nil:
+			places, fingerprints = append(places, i), append(fingerprints, item.TriageMessage.Fingerprint)
+		default:
+			messages[i] = item.held.message
 		}
 	}
-	return loadContents(r.work, r.tables, r.queue.ID, fingerprints)
+	if len(places) == 0 {
+		return messages, nil
+	}
+	stored, err := loadContents(r.work, r.tables, r.queue.ID, fingerprints)
+	for i, message := range stored {
+		messages[places[i]] = message
+	}
+	return messages, err
 }
 
-// record stores what became of a batch.
-func (r *run) record(items []*item, p progress) error {
+// recordItems stores what became of items, and adds it to the progress.
+func (r *run) recordItems(q *store.Queries, items []*item, p *progress) (err error) {
 	type settlement struct{ state, outcome string }
 	settled, moved := map[settlement][]int64{}, map[State][]int64{}
 	for _, item := range items {
@@ -108,48 +170,24 @@ func (r *run) record(items []*item, p progress) error {
 		}
 		settled[as] = append(settled[as], item.ItemPosition)
 	}
-	return r.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
-		for as, positions := range settled {
-			err := q.SettleItems(r.work, store.SettleItemsParams{
-				ActionSeq: r.row.Seq, State: as.state, Outcome: as.outcome,
-				Positions: positions, FirstPosition: positions[0], LastPosition: positions[len(positions)-1],
-			})
-			if err != nil {
-				return err
-			}
-		}
-		for state, seqs := range moved {
-			if state == Waiting {
-				err = q.PutBack(r.work, seqs)
-			} else {
-				err = r.setState(q, state, seqs)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return r.advance(q, p)
-	})
-}
-
-// discard leaves the messages in custody, where restore finds them.
-func (r *run) discard() error {
-	if err := r.take(everything); err != nil {
-		return err
-	}
-	for after := int64(0); ; {
-		items, err := r.nextItems(after, maxWindow)
-		if err != nil || len(items) == 0 {
-			return err
-		}
-		for _, item := range items {
-			if item.checkState(); !item.failed {
-				item.succeed(Discarded, "")
-			}
-			after = item.ItemPosition
-		}
-		if err := r.record(items, progress{detail: "discarding"}); err != nil {
+	for as, positions := range settled {
+		err := q.SettleItems(r.work, store.SettleItemsParams{
+			ActionSeq: r.row.Seq, State: as.state, Outcome: as.outcome,
+			Positions: positions, FirstPosition: slices.Min(positions), LastPosition: slices.Max(positions),
+		})
+		if err != nil {
 			return err
 		}
 	}
+	for state, seqs := range moved {
+		if state == Waiting {
+			err = q.PutBack(r.work, seqs)
+		} else {
+			err = r.setState(q, state, seqs)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

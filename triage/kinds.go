@@ -34,4 +34,9 @@ func (k Kind) revives() bool { return k == Redrive || k == Edit }
 // returns reports whether the kind sends messages from custody into their own queue.
 func (k Kind) returns() bool { return k == Restore || k == Import }
 
+// takes reports whether the kind takes its selection out of the broker.
+func (k Kind) takes() bool { return k.revives() || k == Park || k == Discard }
+
+func (k Kind) selectsToMove() bool { return k.takes() || k.returns() }
+
 func (k Kind) sends() bool { return k.revives() || k.returns() || k == Park }

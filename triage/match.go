@@ -12,18 +12,14 @@ import (
 // How long the broker is given to take back what a dead reader held.
 const settleTimeout = 3 * time.Second
 
-// match is a letter and what it is to the index: a known row, a leftover, or else new.
+// match is a letter and the row of the index that it stands for. A new one has none until it is indexed.
 type match struct {
 	*letter
-	seq   int64 // of the row that it stands for
-	state State
-	// leftover is a copy of a message that is already in custody, whose ack was lost.
-	leftover bool
+	seq, position int64
+	state         State
 	// added says that its row was made for it in this pass.
 	added bool
 }
-
-func (m match) isNew() bool { return m.seq == 0 && !m.leftover }
 
 // matcher identifies the letters of one pass over a queue. Twins cannot be told apart, so the
 // n-th copy in the queue stands for the n-th row with that fingerprint.
@@ -33,42 +29,28 @@ type matcher struct {
 	mayHaveTwins bool
 	// matchedTo is the highest ordinal that a copy has stood for.
 	matchedTo map[fingerprint]int
-
-	unackedIDs []int64
-	unacked    map[fingerprint]int
-	// surplus is how many more messages the queue holds than it would had every ack arrived.
-	surplus int
+	suspects  *suspects
 }
 
 // prepare learns the state of the queue before a pass, which will expect at least that many messages.
-func (x *session) prepare(expected int) (profile, *matcher, error) {
-	m := &matcher{queueID: x.queue.ID, matchedTo: map[fingerprint]int{}, unacked: map[fingerprint]int{}}
-	batches, err := x.tables.Unacked(x.work, x.queue.ID)
-	if err != nil {
-		return profile{}, nil, err
+func (x *session) prepare(expected int) (p profile, m *matcher, err error) {
+	m = &matcher{queueID: x.queue.ID, matchedTo: map[fingerprint]int{}}
+	if m.suspects, err = x.loadSuspects(); err != nil {
+		return p, nil, err
 	}
 	if m.mayHaveTwins, err = x.tables.MayHaveTwins(x.work, x.queue.ID); err != nil {
-		return profile{}, nil, err
+		return p, nil, err
 	}
-	inDoubt, depthAfter := 0, 0
-	for _, batch := range batches {
-		m.unackedIDs = append(m.unackedIDs, batch.ID)
-		inDoubt, depthAfter = inDoubt+len(batch.Fingerprints), batch.DepthAfter
-		for _, f := range batch.Fingerprints {
-			m.unacked[fingerprint(f)]++
+	if x.wary {
+		if err := x.settle(expected); err != nil {
+			return p, nil, err
 		}
+		x.wary = false
 	}
-	if !x.prepared && (x.wary || inDoubt > 0) {
-		if err := x.settle(max(expected, depthAfter+inDoubt)); err != nil {
-			return profile{}, nil, err
-		}
-	}
-	x.prepared = true
-	p, err := x.profile(x.stop, x.queue.Name)
+	p, err = x.profile(x.stop, x.queue.Name)
 	if errors.Is(err, broker.ErrNoQueue) { // it was deleted, but its index and custody remain
-		p, err = profile{name: x.queue.Name}, nil
+		p, err = profile{name: x.queue.Name, settings: p.settings}, nil
 	}
-	m.surplus = min(inDoubt, max(0, p.depth.Ready-depthAfter))
 	return p, m, err
 }
 
@@ -121,16 +103,12 @@ func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) 
 	matches := make([]match, len(batch))
 	for i, l := range batch {
 		matches[i].letter = l
-		switch f := l.fingerprint; {
-		case len(rows[f]) > 0:
+		if f := l.fingerprint; len(rows[f]) > 0 {
 			row := rows[f][0]
 			rows[f], m.matchedTo[f] = rows[f][1:], row.Ordinal
-			matches[i].seq, matches[i].state = row.Seq, State(row.State)
-		// Dropping a twin would be a loss, so a leftover needs all three signs.
-		case m.unacked[f] > 0 && m.surplus > 0 && l.redelivered:
-			m.unacked[f]--
-			m.surplus--
-			matches[i].leftover = true
+			matches[i].seq, matches[i].position, matches[i].state = row.Seq, row.Position, State(row.State)
+		} else {
+			l.possibleDuplicate = m.suspects.claim(l)
 		}
 	}
 	return matches, nil

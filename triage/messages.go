@@ -19,7 +19,7 @@ func newMessage(row store.TriageMessage, queue, decision string) Message {
 		ID: row.ID, Queue: queue, State: State(row.State), MessageID: redact.Text(row.MessageID),
 		CorrelationID: redact.Text(row.CorrelationID), Tenant: row.Tenant, Origin: row.Origin, Error: redact.Text(row.Error),
 		Cause: row.Cause, Attempts: row.Attempts, FailedAt: row.FailedAt.UTC(), Size: row.Size, Decision: decision,
-		PreviousID: row.PreviousID, seq: row.Seq, position: row.Position,
+		PreviousID: row.PreviousID, PossibleDuplicate: row.PossibleDuplicate, seq: row.Seq, position: row.Position,
 	}
 }
 
@@ -43,14 +43,14 @@ func (s *Service) Messages(ctx context.Context, query Query) ([]Message, error) 
 		return nil, err
 	}
 	sql := fmt.Sprintf(`SELECT m.seq, m.position, m.id, m.state, m.message_id, m.correlation_id, m.tenant, m.origin, m.error,
-		m.cause, m.attempts, m.failed_at, m.size, m.previous_id, %s FROM triage_messages m WHERE %s ORDER BY %s LIMIT %d`,
+		m.cause, m.attempts, m.failed_at, m.size, m.previous_id, m.possible_duplicate, %s FROM triage_messages m WHERE %s ORDER BY %s LIMIT %d`,
 		decision, w, order, max(query.Limit, 0))
 	rows, _ := s.pool.Query(ctx, sql, w.arguments()...) // the rows carry the error
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (Message, error) {
 		var m store.TriageMessage
 		var decision string
 		err := row.Scan(&m.Seq, &m.Position, &m.ID, &m.State, &m.MessageID, &m.CorrelationID, &m.Tenant, &m.Origin, &m.Error,
-			&m.Cause, &m.Attempts, &m.FailedAt, &m.Size, &m.PreviousID, &decision)
+			&m.Cause, &m.Attempts, &m.FailedAt, &m.Size, &m.PreviousID, &m.PossibleDuplicate, &decision)
 		return newMessage(m, query.Queue, decision), err
 	})
 }
@@ -108,7 +108,7 @@ func (s *Service) find(ctx context.Context, queue, id string) (store.MessagesByP
 		return none, exit.Usagef("%q is not an id: use the ID column of `dlqctl list`, or --filter message_id:… for a publisher's own id", id)
 	}
 	rows, err := s.store.MessagesByPrefix(ctx, store.MessagesByPrefixParams{
-		Prefix: prefix, Cluster: s.info.Cluster, Vhost: s.info.Vhost, Queue: postgres.Text(queue),
+		Prefix: prefix, Clusters: s.clusters, Vhost: s.info.Vhost, Queue: postgres.Text(queue),
 	})
 	switch {
 	case err != nil:

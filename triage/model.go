@@ -29,6 +29,8 @@ type Queue struct {
 	OriginConsumers *int     `json:"origin_consumers"`
 	// Oldest is the earliest failure among the waiting messages that a scan has seen.
 	Oldest time.Time `json:"oldest,omitzero"`
+	// Unavailable says why the queue does not answer. Ready and Consumers then mean nothing.
+	Unavailable string `json:"unavailable,omitempty"`
 }
 
 // State says where a message is.
@@ -59,6 +61,8 @@ type Message struct {
 	Size          int       `json:"size"`
 	Decision      string    `json:"decision"`
 	PreviousID    string    `json:"previous_id,omitempty"` // its id before it was last redriven or parked
+	// PossibleDuplicate says that an action which was cut short may have sent it already, or may have left it as a surplus copy.
+	PossibleDuplicate bool `json:"possible_duplicate"`
 
 	seq, position int64
 }
@@ -118,6 +122,10 @@ type Scan struct {
 	Depth    int       // what the queue held
 	Seen     int
 	Complete bool
+	// Unreadable counts those of Seen that are not in the index, since they could not be read.
+	Unreadable int
+	// Warning tells of those, and of messages that will expire, a line each.
+	Warning string
 }
 
 // Sort is an order of messages.

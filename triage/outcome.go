@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 
 	"github.com/jackc/pgx/v5"
 
@@ -17,6 +18,11 @@ import (
 type halt struct{ error }
 
 func (h halt) Unwrap() error { return h.error }
+
+// final is a failure that no resume can mend.
+type final struct{ error }
+
+func (f final) Unwrap() error { return f.error }
 
 // stopped is asked at each safe point.
 func (r *run) stopped() error {
@@ -36,8 +42,67 @@ func (r *run) end(cause error) (Action, error) {
 	detail := ""
 	if cause != nil {
 		detail = postgres.Text(cause.Error())
+	} else if r.row.Done < r.row.Selected && r.kind != Prune {
+		detail = overtaken(r.row)
 	}
-	err := r.transact(func(tx pgx.Tx, q *store.Queries) (err error) {
+	err := r.recordEnd(state, detail)
+	action := r.action()
+	if err != nil {
+		cause = cmp.Or(cause, fmt.Errorf("record the outcome: %w", err))
+		if postgres.Unavailable(err) {
+			cause = fmt.Errorf("lost the connection to PostgreSQL: %w", cause)
+		}
+		action.State, action.Detail = Interrupted, cause.Error()
+		return action, cause
+	}
+	if r.row.Done > 0 && r.kind.selectsToMove() {
+		cause = cmp.Or(cause, r.endOvertaken())
+	}
+	return action, cause
+}
+
+func overtaken(action store.TriageAction) string {
+	return "another action moved the other " + output.Number(action.Selected-action.Done)
+}
+
+// endOvertaken ends the earlier actions on the queue whose remaining messages have all been moved by others.
+// None of them runs, since this session has the lock.
+func (r *run) endOvertaken() error {
+	unfinished, err := r.tables.UnfinishedOn(r.work, r.queue.ID)
+	if err != nil {
+		return err
+	}
+	for _, row := range unfinished {
+		other := &run{session: r.session, kind: Kind(row.Kind), row: row, reason: "overtaken by action " + r.row.ID}
+		if row.Seq == r.row.Seq || !other.kind.selectsToMove() || row.Done == row.Selected {
+			continue
+		}
+		left, err := r.tables.HasWorkLeft(r.work, row.Seq, other.kind.takes())
+		if err != nil {
+			return err
+		}
+		if left {
+			continue
+		}
+		err = other.step(progress{failed: row.Selected - row.Done - row.Failed}, func(q *store.Queries, _ *progress) error {
+			_, err := q.FailPendingItems(r.work, "another action has moved it", row.Seq)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		if err := other.recordEnd(Finished, overtaken(row)); err != nil {
+			return err
+		}
+		if other.kind.revives() && r.letters.Vhost() != nil {
+			r.removeDetours(row.ID, maps.Keys(r.letters.Vhost().Exchanges))
+		}
+	}
+	return nil
+}
+
+func (r *run) recordEnd(state ActionState, detail string) error {
+	return r.transact(func(tx pgx.Tx, q *store.Queries) (err error) {
 		if r.row, err = q.EndAction(r.work, string(state), detail, r.row.Seq); err != nil {
 			return err
 		}
@@ -54,15 +119,6 @@ func (r *run) end(cause error) (Action, error) {
 			Detail   string `json:"detail,omitempty"`
 		}{r.row.Selected, r.row.Done, r.row.Failed, r.row.InDoubt, digest, detail})
 	})
-	action := r.action()
-	if err != nil {
-		cause = cmp.Or(cause, fmt.Errorf("record the outcome: %w", err))
-		if postgres.Unavailable(err) {
-			cause = fmt.Errorf("lost the connection to PostgreSQL: %w", cause)
-		}
-		action.State, action.Detail = Interrupted, cause.Error()
-	}
-	return action, cause
 }
 
 // byOperator reads as a plain stop, and still gives the exit code of an interrupt.
@@ -76,7 +132,7 @@ func (r *run) outcome(cause error) (ActionState, error) {
 	switch {
 	case errors.Is(cause, context.Canceled):
 		return Stopped, byOperator{}
-	case errors.As(cause, &halt{}) && undone == 0:
+	case errors.As(cause, &final{}), errors.As(cause, &halt{}) && undone == 0:
 		return Finished, cause
 	case errors.As(cause, &halt{}), errors.As(cause, new(*RefusedError)):
 		return Stopped, cause
@@ -84,6 +140,11 @@ func (r *run) outcome(cause error) (ActionState, error) {
 		return Interrupted, cause
 	case undone == 0 || r.kind == Prune:
 		return Finished, nil
+	}
+	if r.kind.selectsToMove() {
+		if left, err := r.tables.HasWorkLeft(r.work, r.row.Seq, r.kind.takes()); err == nil && !left {
+			return Finished, nil
+		}
 	}
 	why, err := r.tables.CommonestFailure(r.work, r.row.Seq)
 	if err != nil {

@@ -1,10 +1,12 @@
 package triage
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/deadletter"
 	"github.com/dlqctl/dlqctl/internal/output"
 )
 
@@ -22,8 +24,11 @@ type parcel struct {
 func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
 	row := &item.TriageMessage
 	p = parcel{item: item, message: stored}
-	if p.route, err = s.router.route(row.Origin, row.Exchange, row.RoutingKey); err != nil {
+	if p.route, err = s.router.route(historyOf(row)); err != nil {
 		return p, err
+	}
+	if p.route.way == byDetour {
+		p.route.exchange = broker.DetourName(s.row.ID, p.route.target)
 	}
 	if s.kind.revives() {
 		if p.message, p.movedAside, err = s.letters.Revive(stored); err != nil {
@@ -44,12 +49,23 @@ func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
 
 	headers := p.message.Headers
 	headers[broker.HeaderPrevious], headers[broker.HeaderAction] = row.ID, s.row.ID
+	// Where this route hides how the message first came, the headers keep that for its next life.
+	if s.kind.revives() && row.Exchange != nil && (*row.Exchange != p.route.exchange || row.RoutingKey != p.route.key || p.route.way == byBlindCopy) {
+		headers[broker.HeaderExchange], headers[broker.HeaderRoutingKey], headers[broker.HeaderSentTo] = *row.Exchange, row.RoutingKey, p.route.target
+		p.movedAside = slices.DeleteFunc(p.movedAside, func(name string) bool { return headers[name] != nil })
+	}
+	if p.route.way == byBlindCopy {
+		headers["BCC"] = []any{p.route.target}
+	}
 	if s.kind == Park {
 		// The parking lot's name and the failures table will no longer say these.
 		headers[broker.HeaderParkedBy], headers[broker.HeaderError] = s.info.Operator, row.Error
 		headers[broker.HeaderAttempt], headers[broker.HeaderFailedAt] = strconv.Itoa(row.Attempts), output.Timestamp(row.FailedAt)
 		if row.Origin != "" {
 			headers[broker.HeaderOrigin] = row.Origin
+		}
+		if basis := deadletter.Basis(row.OriginBasis); row.Origin != "" && basis != deadletter.Recorded && basis != "" {
+			headers[broker.HeaderOriginBasis] = row.OriginBasis
 		}
 		if row.Exchange != nil {
 			headers[broker.HeaderExchange], headers[broker.HeaderRoutingKey] = *row.Exchange, row.RoutingKey
@@ -58,10 +74,15 @@ func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
 	return p, nil
 }
 
+func (p parcel) outgoing() broker.Outgoing {
+	zero := traits(p.TriageMessage.Traits)&zeroPriority != 0
+	return broker.Outgoing{Exchange: p.route.exchange, Key: p.route.key, Message: p.message, ZeroPriority: zero}
+}
+
 // delivered settles a parcel that the broker has confirmed.
 func (p parcel) delivered(kind Kind) {
 	outcome := kinds[kind].past + " to " + p.route.target
-	if p.route.exchange != "" {
+	if p.route.way == viaExchange {
 		outcome = kinds[kind].past + " through exchange " + p.route.exchange
 	}
 	if len(p.movedAside) > 0 {

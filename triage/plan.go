@@ -160,12 +160,22 @@ func (s *Service) planCollect(ctx context.Context, p *Plan) error {
 	}
 	p.Count = source.depth.Ready
 	p.warnf("PostgreSQL will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back")
-	return source.refuseCollect(p.request.Force)
+	s.warnOfAMQP10(ctx, p, nil)
+	row, _, err := s.findQueue(ctx, p.Queue)
+	if row.Holder != "" { // as in checkSource
+		source.depth.Consumers, source.readers = 0, ""
+	}
+	return cmp.Or(err, source.refuseCollect(p.request.Force), source.refuseRetry(decodeNotes(row.ScanNotes), p.request.Force))
 }
 
 func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	if _, err := s.Queue(ctx, p.Queue); err != nil {
 		return err
+	}
+	if !kinds[p.Kind].shares {
+		if err := s.tidyIndex(ctx, p.Queue); err != nil {
+			return err
+		}
 	}
 	p.options.Selection = p.request.Selection.String()
 	if err := s.freeze(ctx, p); err != nil {
@@ -188,20 +198,26 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	case Export:
 		return planExport(p)
 	}
-	if err := cmp.Or(s.checkSource(ctx, p, groups), s.warnOfDoubt(ctx, p)); err != nil || p.Kind == Discard {
+	if err := s.checkSource(ctx, p, groups); err != nil {
 		return err
 	}
-	if err := s.planTargets(ctx, p, groups); err != nil {
-		return err
+	if p.Kind != Discard {
+		if err := s.planTargets(ctx, p, groups); err != nil {
+			return err
+		}
 	}
+	s.warnOfAMQP10(ctx, p, groups)
 	return s.planRewrite(ctx, p)
 }
 
 func (p *Plan) noteStates(groups []store.RoutesRow) {
-	counts, sentBefore, wontFix := map[State]int{}, 0, 0
+	counts, sentBefore, wontFix, duplicates := map[State]int{}, 0, 0, 0
 	for _, group := range groups {
 		counts[State(group.State)] += group.Count
-		sentBefore, wontFix = sentBefore+group.SentBefore, wontFix+group.WontFix
+		wontFix, duplicates = wontFix+group.WontFix, duplicates+group.PossibleDuplicates
+		if group.SentBefore {
+			sentBefore += group.Count
+		}
 	}
 	for _, state := range everyState {
 		// A message that is collected or restored in the meantime still waits.
@@ -218,12 +234,16 @@ func (p *Plan) noteStates(groups []store.RoutesRow) {
 	if sentBefore > 0 && p.Kind.revives() {
 		p.warnf("%s had been redriven or parked before", output.Counted(sentBefore, "message"))
 	}
+	if duplicates > 0 && !kinds[p.Kind].shares {
+		p.warnf("this includes %s, which an action that was cut short may have dealt with already; the filter possible_duplicate:true lists them",
+			output.Counted(duplicates, "possible duplicate"))
+	}
 	if wontFix > 0 && p.Kind.revives() {
 		p.warnf("the decision on %s is wont-fix", output.Counted(wontFix, "message"))
 	}
 }
 
-// checkSource refuses early what take would refuse later.
+// checkSource refuses early what a pass would refuse later.
 func (s *Service) checkSource(ctx context.Context, p *Plan, groups []store.RoutesRow) error {
 	if !slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return State(g.State) == Waiting }) {
 		return nil
@@ -232,20 +252,32 @@ func (s *Service) checkSource(ctx context.Context, p *Plan, groups []store.Route
 	if err != nil {
 		return err
 	}
-	// The consumers may be another operator's scan; take asks again once it has the lock.
-	if row, _, err := s.findQueue(ctx, p.Queue); err == nil && row.Holder != "" {
-		source.depth.Consumers = 0
+	row, _, err := s.findQueue(ctx, p.Queue)
+	// The consumers may be another operator's scan; a pass asks again once it has the lock.
+	if row.Holder != "" {
+		source.depth.Consumers, source.readers = 0, ""
 	}
-	return source.refuseScan(p.request.Force)
+	notes := decodeNotes(row.ScanNotes)
+	p.Warnings = append(p.Warnings, notes.warnings()...)
+	return cmp.Or(err, source.refuseScan(p.request.Force), notes.refuseBlocked(p.Queue))
 }
 
-func (s *Service) warnOfDoubt(ctx context.Context, p *Plan) error {
-	unfinished, err := s.unfinished(ctx)
-	for _, action := range unfinished {
-		if action.Queue == p.Queue && action.State != Running && action.InDoubt > 0 && action.Done < action.Selected {
-			p.warnf("action %s did not finish and may already have sent %s of this queue; `dlqctl resume %[1]s` keeps count of those",
-				action.ID, output.Counted(action.InDoubt, "message"))
+// warnOfAMQP10 goes by any sign, since most such messages carry none themselves.
+func (s *Service) warnOfAMQP10(ctx context.Context, p *Plan, groups []store.RoutesRow) {
+	sign := ""
+	if slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return traits(g.Traits)&fromAMQP10 != 0 }) {
+		sign = "some of these messages came by AMQP 1.0"
+	} else if s.management != nil {
+		queues := []string{p.Queue}
+		for _, target := range p.Targets {
+			queues = append(queues, target.Queue)
+		}
+		if inUse, _ := s.management.AMQP10InUse(ctx, queues...); inUse { // what cannot be read is no sign
+			sign = "this vhost has AMQP 1.0 clients"
 		}
 	}
-	return err
+	if sign != "" {
+		p.warnf("%s. dlqctl speaks AMQP 0-9-1, so such a message loses its subject, to, group-sequence, absolute expiry "+
+			"and the milliseconds of its creation time", sign)
+	}
 }

@@ -21,22 +21,40 @@ type profile struct {
 	name  string
 	depth broker.Depth
 	kind  topology.Kind // "" when nothing says
+	// denied is set for a login that may not ask the queue itself. The depth is then the management API's, or unknown.
+	denied error
+	// readers names those who are looking at it with dlqctl, where it has consumers.
+	readers string
 	// unknown says why the fields below could not be learnt, and is empty when they were.
 	unknown    string
 	queueType  string
 	autoDelete bool
+	// readyBytes is known where hasBytes says so, and is learnt only for a queue that has a limit on it.
 	readyBytes int64
+	hasBytes   bool
 	settings   broker.Settings
+	// unread says that the management API is set and did not answer, as opposed to there being none.
+	unread bool
 }
 
 // profile returns an error that wraps broker.ErrNoQueue for a queue that does not exist.
 func (s *Service) profile(ctx context.Context, name string) (profile, error) {
+	return s.profileAfter(ctx, name, nil)
+}
+
+// profileAfter is for a queue that we are filling. The management API has not seen our last batches, so the earlier count of bytes stands.
+func (s *Service) profileAfter(ctx context.Context, name string, earlier *profile) (profile, error) {
 	p := profile{name: name, kind: discover.ByName(name).Kind, settings: broker.SettingsFrom("", nil)}
 	var err error
 	if p.depth, err = s.depth(ctx, name); errors.Is(err, broker.ErrNoQueue) {
 		return p, s.noQueue(ctx, name)
+	} else if errors.As(err, new(*broker.PermissionError)) {
+		p.denied = err
 	} else if err != nil {
 		return p, err
+	}
+	if p.hasBytes = p.depth.Ready == 0 && p.denied == nil; !p.hasBytes && earlier != nil {
+		p.readyBytes, p.hasBytes = earlier.readyBytes, earlier.hasBytes
 	}
 
 	p.unknown = "it is not in dlqctl's catalogue, and RABBITMQ_MANAGEMENT_URL is not set"
@@ -45,9 +63,12 @@ func (s *Service) profile(ctx context.Context, name string) (profile, error) {
 		if err == nil || ctx.Err() != nil {
 			return p, ctx.Err()
 		}
-		p.unknown = err.Error()
+		if errors.Is(err, broker.ErrNoQueue) && p.denied != nil {
+			return p, s.noQueue(ctx, name)
+		}
+		p.unknown, p.unread = err.Error(), true
 	}
-	if entry, listed := s.catalogue.Lookup(name); listed && (isLive(entry.Kind) || s.declaredAs(ctx, entry)) {
+	if entry, listed := s.catalogue.Lookup(name); listed && !p.unread && (isLive(entry.Kind) || s.declaredAs(ctx, entry)) {
 		p.unknown, p.queueType = "", entry.Type
 		p.settings = broker.SettingsFrom(entry.Type, broker.Definition(entry.Arguments))
 	}
@@ -56,18 +77,46 @@ func (s *Service) profile(ctx context.Context, name string) (profile, error) {
 
 func (s *Service) askManagement(ctx context.Context, p *profile) error {
 	var queue broker.Queue
-	certain, err := await(ctx, policyTimeout, 500*time.Millisecond, func() (_ bool, err error) {
-		queue, err = s.management.Queue(ctx, p.name)
-		return queue.Settings.Certain, err
+	started := time.Now()
+	_, err := await(ctx, policyTimeout, 500*time.Millisecond, func() (_ bool, err error) {
+		if queue, err = s.management.Queue(ctx, p.name); err != nil {
+			return false, err
+		}
+		// Its bytes count only once it has seen as many messages as the queue holds.
+		if queue.ReadyBytes != nil && queue.Ready >= p.depth.Ready && p.depth.Ready > 0 {
+			p.hasBytes = true
+		}
+		awaitsBytes := !p.hasBytes && p.denied == nil && queue.Settings.MaxLengthBytes != broker.Unlimited && queue.Settings.Overflow != "reject-publish"
+		if awaitsBytes && time.Since(started) < statsLag+time.Second {
+			if p.depth, err = s.depth(ctx, p.name); p.depth.Ready == 0 {
+				p.hasBytes = true
+			}
+			return false, err
+		}
+		return queue.Settings.Certain, nil
 	})
 	if err != nil {
 		return err
 	}
-	if !certain {
+	if !queue.Settings.Certain {
 		return errors.New("the management API does not say which policy applies to it")
 	}
-	p.unknown, p.queueType, p.autoDelete = "", queue.Type, queue.AutoDelete
-	p.readyBytes, p.settings = *cmp.Or(queue.ReadyBytes, new(int64(0))), queue.Settings
+	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
+	if p.denied != nil {
+		p.depth = broker.Depth{Ready: queue.Ready, Consumers: queue.Consumers}
+	} else if p.depth.Consumers > 0 && !isLive(p.kind) {
+		p.readers = s.readersOf(ctx, p.name)
+	}
+	if queue.ReadyBytes != nil && p.depth.Ready > 0 {
+		p.readyBytes = max(p.readyBytes, *queue.ReadyBytes)
+	}
+	if _, listed := s.catalogue.Lookup(p.name); !listed && p.kind != "" && p.settings.DeadLetters { // the name may mislead
+		v, err := s.vhost(ctx, "")
+		if err != nil {
+			return err
+		}
+		p.kind = cmp.Or(topology.Kind(v.Kinds[p.name]), p.kind)
+	}
 	if p.kind == "" && p.settings.DeadLetters {
 		p.kind = topology.Work
 		if p.settings.MessageTTL != broker.Unlimited && p.depth.Consumers == 0 {

@@ -17,7 +17,7 @@ func (s *Service) planPrune(ctx context.Context, p *Plan) error {
 		return err
 	}
 	p.Queue, p.options.Before = "", now.Add(-p.request.OlderThan).UTC()
-	queues, err := s.store.KnownQueues(ctx, s.info.Cluster, s.info.Vhost, "")
+	queues, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, "")
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (s *Service) planPrune(ctx context.Context, p *Plan) error {
 }
 
 func (r *run) prune() error {
-	queues, err := r.tables.KnownQueues(r.work, r.info.Cluster, r.info.Vhost, "")
+	queues, err := r.tables.KnownQueues(r.work, r.clusters, r.info.Vhost, "")
 	if err != nil {
 		return err
 	}
@@ -50,7 +50,7 @@ func (r *run) pruneQueue(queue store.KnownQueuesRow) error {
 		return err
 	}
 	// Under the lock no scan can bring a gone message back, or lean on a content row that is about to go.
-	if err := r.lock(queue.ID, queue.Name, "prune"); err != nil {
+	if err := r.lock(queue.Name, "prune"); err != nil {
 		return err
 	}
 	seqs, err := r.tables.Prunable(r.work, queue.ID, r.options.Before)

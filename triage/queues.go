@@ -16,6 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/internal/suggest"
 	"github.com/dlqctl/dlqctl/topology"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // Queues lists the dead-letter queues and parking lots, or with all every queue, fullest first. It touches no message.
@@ -25,7 +26,7 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	known, err := s.store.KnownQueues(ctx, s.info.Cluster, s.info.Vhost, "")
+	known, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, "")
 	if err != nil {
 		return nil, err
 	}
@@ -36,11 +37,11 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 		}
 		// An operator opened it, and nothing says that it is anything else.
 		queue.Kind = cmp.Or(queue.Kind, string(topology.DLQ))
-		queue.InCustody, queue.Oldest = row.InCustody, row.Oldest.UTC()
+		queue.addStored(row)
 		candidates[row.Name] = queue
 	}
 
-	depths := depthCache{s, map[string]*broker.Depth{}}
+	depths := depthCache{s, map[string]*broker.Depth{}, s.management != nil}
 	queues := []Queue{}
 	for _, queue := range candidates {
 		queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
@@ -65,26 +66,29 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 	queue := describeRole(name, discover.ByName(name))
 	queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
-	exists, err := depthCache{s, map[string]*broker.Depth{}}.fill(ctx, &queue)
+	exists, err := depthCache{s, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
 	if err != nil {
 		return Queue{}, err
 	}
-	known, err := s.store.KnownQueues(ctx, s.info.Cluster, s.info.Vhost, postgres.Text(name))
+	known, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, postgres.Text(name))
 	if err != nil {
 		return Queue{}, err
 	}
-	if len(known) == 1 && name != "" {
-		queue.InCustody, queue.Oldest = known[0].InCustody, known[0].Oldest.UTC()
-	} else if !exists {
+	if !exists && (len(known) == 0 || name == "") {
 		return Queue{}, s.noQueue(ctx, name)
+	}
+	for _, row := range known {
+		queue.addStored(row)
 	}
 	return queue, nil
 }
 
-// OtherClusters names the clusters that have messages in custody for a vhost of this name.
-// A broker that was renamed, or rebuilt, finds its own among them.
-func (s *Service) OtherClusters(ctx context.Context) ([]string, error) {
-	return s.store.OtherClustersWithCustody(ctx, s.info.Cluster, s.info.Vhost)
+// addStored adds what the store has under one of the broker's names.
+func (q *Queue) addStored(row store.KnownQueuesRow) {
+	q.InCustody += row.InCustody
+	if oldest := row.Oldest.UTC(); q.Oldest.IsZero() || (!oldest.IsZero() && oldest.Before(q.Oldest)) {
+		q.Oldest = oldest
+	}
 }
 
 func describeRole(name string, role discover.Role) Queue {
@@ -102,13 +106,13 @@ func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
 		}
 		return candidates, nil
 	}
-	layout, err := s.management.Layout(ctx)
+	layout, err := s.layout(ctx, "")
 	if err != nil {
 		return nil, err
 	}
 	for name, role := range discover.Kinds(layout) {
 		queue, reported := describeRole(name, role), layout.Queues[name]
-		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, cmp.Or(reported.Unacked, new(0)), reported.Consumers
+		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, reported.Unacked, reported.Consumers
 		candidates[name] = queue
 	}
 	return candidates, nil
@@ -118,6 +122,8 @@ func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
 type depthCache struct {
 	service *Service
 	depths  map[string]*broker.Depth // nil for a queue that does not exist
+	// listed says that the names come from the broker or the operator, so one that we may not ask about is still there.
+	listed bool
 }
 
 func (c depthCache) get(ctx context.Context, name string) (*broker.Depth, error) {
@@ -146,8 +152,11 @@ func isPrivate(err error) bool {
 
 func (c depthCache) fill(ctx context.Context, queue *Queue) (exists bool, err error) {
 	depth, err := c.get(ctx, queue.Name)
-	if isPrivate(err) {
-		return queue.Unacked != nil, nil // the management API's numbers stand
+	if isPrivate(err) || errors.Is(err, broker.ErrQueueDown) {
+		if !isPrivate(err) || queue.Unacked == nil { // else the management API's numbers stand
+			queue.Unavailable = err.Error()
+		}
+		return !isPrivate(err) || c.listed, nil
 	}
 	if err != nil || depth == nil {
 		return false, err
@@ -155,7 +164,7 @@ func (c depthCache) fill(ctx context.Context, queue *Queue) (exists bool, err er
 	queue.Ready, queue.Consumers = depth.Ready, depth.Consumers
 	for _, name := range queue.Origins {
 		origin, err := c.get(ctx, name)
-		if err != nil && !isPrivate(err) {
+		if err != nil && !isPrivate(err) && !errors.Is(err, broker.ErrQueueDown) {
 			return false, err
 		}
 		if origin != nil {

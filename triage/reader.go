@@ -3,7 +3,6 @@ package triage
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"time"
@@ -18,7 +17,7 @@ const (
 	maxWindow   = 2000
 	maxPrefetch = 65535
 	batchBytes  = 8 << 20
-	// A 3.x quorum queue takes messages back consumer by consumer: in the order of their tags for up to 32, and shuffled beyond.
+	// A quorum queue takes messages back consumer by consumer: in the order of their tags for up to 32, and shuffled beyond.
 	maxHeldWindows = 32
 
 	idleTick    = 250 * time.Millisecond
@@ -27,24 +26,6 @@ const (
 	returnAfter = 10 * time.Second
 )
 
-type fingerprint = [sha256.Size]byte
-
-// letter is a message as it came from a queue or a file.
-type letter struct {
-	message       broker.Message
-	properties    []byte
-	fingerprint   fingerprint
-	exchange, key string
-	tag           uint64
-	redelivered   bool
-	described     *description // nil until it is needed
-}
-
-func newLetter(message broker.Message) *letter {
-	properties := message.EncodeProperties()
-	return &letter{message: message, properties: properties, fingerprint: broker.Fingerprint(properties, message.Body)}
-}
-
 // reader receives a set number of messages from a queue, in windows. Each window is a consumer whose
 // prefetch is exactly what we want next, so the broker never hands out more, and the size of the
 // window follows the size of the messages. What is not acknowledged goes back when the reader closes.
@@ -52,35 +33,48 @@ type reader struct {
 	conn    *broker.Conn
 	channel *amqp.Channel
 	queue   string
+	holder  string
 	start   broker.Depth
 	// wanted is how many to receive. holdBytes bounds their size, and is 0 when every batch is acknowledged.
 	wanted    int
 	holdBytes int64
 
-	// linger is how long single acks get to reach the queue before the channel closes.
-	linger time.Duration
+	// acks makes each batch a whole window, so that its consumer can end before the first ack would bring another message.
+	acks bool
 	// eager opens the next window as one fills, so that the broker delivers while the caller works on the batch.
 	eager bool
+	// singly is how many of the next messages come in a window of their own.
+	singly int
+	// deliveryLimit is the queue's, where that is to be feared. Messages that are near it come singly.
+	deliveryLimit int64
 
 	received, acked int
-	ackedSingly     bool
 	bytes           int64
 	dry             bool // the queue ran out early
+	unreadable      []unreadable
+	// after is the queue's depth once it has everything back, and overlapped says that another reader was there too.
+	after      broker.Depth
+	overlapped bool
 
 	windows, window, due int
-	largest              int // in this window
+	largest              int   // in this window
+	mostDelivered        int64 // the highest delivery count in this window
 	deliveries           <-chan amqp.Delivery
 	// batchWindow is the window of the last batch, and cancelled the last one whose consumer was cancelled.
 	batchWindow, cancelled int
+	transactional          bool
 }
 
 func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*reader, error) {
-	r := &reader{queue: x.queue.Name, start: start, wanted: min(wanted, start.Ready), holdBytes: holdBytes}
+	r := &reader{
+		queue: x.queue.Name, holder: x.holder(), start: start, after: start, overlapped: start.Consumers > 0,
+		wanted: min(wanted, start.Ready), holdBytes: holdBytes, deliveryLimit: broker.Unlimited,
+	}
 	if r.wanted == 0 {
 		return r, nil
 	}
 	var err error
-	if r.conn, err = broker.Dial(x.stop, x.address, "reading "+r.queue); err != nil {
+	if r.conn, err = broker.DialReader(x.stop, x.address, "reading "+r.queue); err != nil {
 		return nil, err
 	}
 	if r.channel, err = r.conn.Channel(); err != nil {
@@ -90,13 +84,25 @@ func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*
 	return r, nil
 }
 
-// complete reports whether the reader saw everything that the queue held at the start.
-func (r *reader) complete() bool {
-	return (r.dry || r.received >= r.start.Ready) && r.start.Consumers == 0
-}
+// sawAll reports whether the closed reader had as many messages as the queue held at the start, and had them to itself.
+func (r *reader) sawAll() bool { return r.received >= r.start.Ready && !r.overlapped }
+
+// grew reports whether the queue ended deeper than the reader left it.
+func (r *reader) grew() bool { return r.after.Ready > r.start.Ready-r.acked }
 
 func (r *reader) exhausted() bool {
-	return r.dry || r.received >= r.wanted || (r.holdBytes > 0 && r.bytes >= r.holdBytes)
+	return r.dry || r.received >= r.wanted || (r.holdBytes > 0 && r.bytes >= r.holdBytes && (!r.acks || r.due == 0))
+}
+
+// finishWindow makes the open window the last.
+func (r *reader) finishWindow() { r.wanted = r.received + r.due }
+
+// lost says why the reader's connection has ended, if it has.
+func (r *reader) lost() error {
+	if r.conn == nil {
+		return nil
+	}
+	return r.conn.Err()
 }
 
 // next returns the next batch, and none at the end.
@@ -104,7 +110,7 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 	size, idleFor := 0, time.Duration(0)
 	idle := time.NewTicker(idleTick)
 	defer idle.Stop()
-	for !r.exhausted() && size < batchBytes {
+	for !r.exhausted() && (size < batchBytes || r.acks) {
 		if r.due == 0 {
 			if len(batch) > 0 || !r.hasWindowsLeft() {
 				break
@@ -118,14 +124,13 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 		}
 		select {
 		case delivery, open := <-r.deliveries:
-			if !open && (r.cancelled != r.windows || r.channel.IsClosed()) {
-				return nil, cmp.Or(r.conn.Err(), fmt.Errorf("RabbitMQ stopped delivering from %q; was the queue deleted?", r.queue))
-			}
 			if !open {
-				r.due = 0
-				continue
+				return nil, r.explain(errors.New("RabbitMQ stopped delivering; was the queue deleted?"))
 			}
-			batch, size, idleFor = append(batch, r.accept(&delivery)), size+len(delivery.Body), 0
+			if l := r.accept(&delivery); l != nil {
+				batch, size = append(batch, l), size+len(delivery.Body)
+			}
+			idleFor = 0
 		case <-idle.C:
 			// Counted in ticks and not by the clock, so that a slow answer from the broker is no idleness.
 			idleFor += idleTick
@@ -147,11 +152,20 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 
 func (r *reader) hasWindowsLeft() bool { return r.holdBytes == 0 || r.windows < maxHeldWindows }
 
+// accept returns nil for a message that cannot be read. It stays held, and goes back with the rest.
 func (r *reader) accept(delivery *amqp.Delivery) *letter {
+	r.received, r.due = r.received+1, r.due-1
+	quirk := r.conn.Quirk(delivery.DeliveryTag)
+	if quirk.Unreadable != "" {
+		r.unreadable = append(r.unreadable, unreadable{Position: r.received, Reason: quirk.Unreadable})
+		return nil
+	}
+	count, _ := broker.Integer(delivery.Headers["x-delivery-count"])
 	l := newLetter(broker.FromDelivery(delivery))
-	l.exchange, l.key, l.tag, l.redelivered = delivery.Exchange, delivery.RoutingKey, delivery.DeliveryTag, delivery.Redelivered
+	l.exchange, l.key, l.tag = delivery.Exchange, delivery.RoutingKey, delivery.DeliveryTag
+	l.redelivered, l.zeroPriority = delivery.Redelivered, quirk.ZeroPriority
 	size := len(l.properties) + len(delivery.Body)
-	r.received, r.due, r.bytes, r.largest = r.received+1, r.due-1, r.bytes+int64(size), max(r.largest, size)
+	r.bytes, r.largest, r.mostDelivered = r.bytes+int64(size), max(r.largest, size), max(r.mostDelivered, count)
 	return l
 }
 
@@ -178,6 +192,11 @@ func (r *reader) ready() (int, error) {
 
 func (r *reader) nextWindow() int {
 	left := r.wanted - r.received
+	// A lost connection costs every message in the window a delivery.
+	if r.singly > 0 || (r.deliveryLimit != broker.Unlimited && (r.windows == 0 || r.mostDelivered+2 > r.deliveryLimit)) {
+		r.singly = max(r.singly-1, 0)
+		return 1
+	}
 	if r.windows == 0 {
 		return min(left, firstWindow)
 	}
@@ -193,55 +212,79 @@ func (r *reader) nextWindow() int {
 	return max(1, min(window, left, maxPrefetch))
 }
 
-func consumerTag(window int) string { return fmt.Sprintf("dlqctl-%08d", window) }
-
+// subscribe ends the last window's consumer first, since a queue with a single active consumer serves only the oldest.
 func (r *reader) subscribe() (err error) {
 	defer abortAfter(r.conn, stuckAfter)()
+	if err := r.cancel(r.windows); err != nil {
+		return err
+	}
 	r.window = r.nextWindow()
-	r.windows, r.due, r.largest = r.windows+1, r.window, 0
+	r.windows, r.due, r.largest, r.mostDelivered = r.windows+1, r.window, 0, 0
 	if err := r.channel.Qos(r.window, 0, false); err != nil {
 		return r.explain(err)
 	}
-	r.deliveries, err = r.channel.Consume(r.queue, consumerTag(r.windows), false, false, false, false, nil)
+	r.deliveries, err = r.channel.Consume(r.queue, broker.ReaderTag(r.windows, r.holder), false, false, false, false, nil)
 	return r.explain(err)
 }
 
-// ack removes letters of the last batch from the queue: with one ack for all where nothing else is held.
-// The broker confirms no ack, but a round trip shows that its channel has them.
+func (r *reader) cancel(window int) error {
+	if window <= r.cancelled {
+		return nil
+	}
+	r.cancelled = window
+	return r.explain(r.channel.Cancel(broker.ReaderTag(window, r.holder), false))
+}
+
+// ack removes letters from the queue, in one transaction. The channel then hands the queue one command for all of them,
+// where it would hold single acks back while a quorum queue is busy, and drop them on closing. The round trip through
+// the queue that follows shows that the command has arrived.
 func (r *reader) ack(letters []*letter) error {
 	defer abortAfter(r.conn, stuckAfter)()
-	if r.cancelled != r.batchWindow { // or each ack would bring another message
-		if err := r.channel.Cancel(consumerTag(r.batchWindow), false); err != nil {
+	if err := r.cancel(r.batchWindow); err != nil {
+		return err
+	}
+	if !r.transactional {
+		if err := r.channel.Tx(); err != nil {
 			return r.explain(err)
 		}
-		r.cancelled = r.batchWindow
+		r.transactional = true
 	}
-	r.acked += len(letters)
-	all := r.acked == r.received
+	// Tags count up from 1, so this says that nothing before the last letter is still held.
+	all := letters[len(letters)-1].tag == uint64(r.acked+len(letters))
+	count := len(letters)
 	if all {
-		letters = letters[len(letters)-1:]
+		letters = letters[count-1:]
 	}
-	r.ackedSingly = r.ackedSingly || !all
+	flush := r.conn.Gather()
+	var err error
 	for _, l := range letters {
-		if err := r.channel.Ack(l.tag, all); err != nil {
-			return r.explain(err)
-		}
+		err = cmp.Or(err, r.channel.Ack(l.tag, all))
 	}
-	_, err := r.ready()
+	if err = cmp.Or(err, flush()); err == nil {
+		err = r.channel.TxCommit()
+	}
+	if err != nil {
+		return r.explain(err)
+	}
+	r.acked += count
+	_, err = r.ready()
 	return err
 }
 
 func (r *reader) explain(err error) error {
-	switch {
-	case err == nil:
+	if err == nil {
 		return nil
-	case r.conn.Err() != nil:
-		return r.conn.Err()
-	case broker.HasCode(err, amqp.AccessRefused):
-		return fmt.Errorf("read %q: %w; the login needs read permission on it", r.queue, err)
-	default:
-		return fmt.Errorf("read %q: %w", r.queue, err)
 	}
+	if broker.HasCode(err, amqp.AccessRefused) {
+		return r.conn.Lacks(err, "read", "read")
+	}
+	if r.channel.IsClosed() { // the connection's reason may come a moment later
+		select {
+		case <-r.conn.Done():
+		case <-time.After(idleTick):
+		}
+	}
+	return cmp.Or(r.conn.Err(), fmt.Errorf("read %q: %w", r.queue, err))
 }
 
 // closeReader gives back what is held by closing the channel, which keeps the order where a nack would
@@ -250,22 +293,25 @@ func (x *session) closeReader(r *reader) error {
 	if r.conn == nil {
 		return nil
 	}
-	if r.ackedSingly {
-		time.Sleep(r.linger)
-	}
-	lost := r.conn.Err() != nil
+	lost := r.conn.Err()
 	r.conn.Close()
-	if lost || r.start.Consumers > 0 {
-		return nil //nolint:nilerr // with the connection lost or other consumers there, no depth can be expected
+	if lost != nil && !closedByMessage(lost) {
+		r.overlapped = true // with itself: the broker may not have noticed yet
+		return x.tables.Unsettle(x.work, x.queue.ID)
 	}
 	expected := r.start.Ready - r.acked
 	if r.dry {
 		expected = r.received - r.acked
 	}
-	_, err := await(x.work, returnAfter, 2*time.Millisecond, func() (bool, error) {
-		depth, err := x.depth(x.work, r.queue)
-		return depth.Ready >= expected && depth.Consumers == 0, err
+	patience := returnAfter
+	if r.start.Consumers > 0 { // no depth can be expected
+		patience = 0
+	}
+	back, err := await(x.work, patience, 2*time.Millisecond, func() (_ bool, err error) {
+		r.after, err = x.depth(x.work, r.queue)
+		return r.after.Ready >= expected && r.after.Consumers == 0, err
 	})
+	r.overlapped = r.overlapped || !back
 	if errors.Is(err, broker.ErrNoQueue) {
 		return fmt.Errorf("%q was deleted while it was being read", r.queue)
 	}

@@ -58,6 +58,8 @@ type Target struct {
 	Ready     int    `json:"ready"`
 	Consumers int    `json:"consumers"`
 	Create    bool   `json:"create,omitempty"` // a parking lot that the action will declare
+	// Route says in words how the messages get there.
+	Route string `json:"route,omitempty"`
 }
 
 // ActionState says how far an action has come.
@@ -81,7 +83,7 @@ type Action struct {
 	Selected int         `json:"selected"`
 	Done     int         `json:"done"`
 	Failed   int         `json:"failed"`
-	// InDoubt counts sends that were never confirmed. They are sent again, so as many may be duplicates.
+	// InDoubt counts sends and acks that were never confirmed. Each may have left a duplicate.
 	InDoubt int `json:"in_doubt"`
 	// CameBack counts messages that a canary's watch saw fail again.
 	CameBack int `json:"came_back"`

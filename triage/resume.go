@@ -38,12 +38,17 @@ func (s *Service) Resume(ctx context.Context, id string, with RunOptions) (Actio
 		return Action{}, err
 	}
 	with.Reason = cmp.Or(with.Reason, action.Reason)
-	r, err := s.openRun(ctx, action.Kind, action.Queue, o, with)
+	r, err := s.openRun(action.Kind, o, with, func() (*session, error) { return s.openSessionOf(ctx, found.TriageAction) })
 	if err != nil {
 		return Action{}, err
 	}
 	defer r.close()
-	r.wary = true
+	r.wary, r.resumed = true, true
+	if !rule.shares {
+		if err := r.explainAgain(); err != nil {
+			return Action{}, err
+		}
+	}
 	err = r.transact(func(tx pgx.Tx, q *store.Queries) error { return r.reopen(tx, q, found.TriageAction.Seq) })
 	if errors.Is(err, pgx.ErrNoRows) { // it finished while we waited for the lock
 		return Action{}, fmt.Errorf("%s: %w", action.ID, ErrFinished)
@@ -52,6 +57,14 @@ func (s *Service) Resume(ctx context.Context, id string, with RunOptions) (Actio
 		return Action{}, err
 	}
 	return r.carryOut()
+}
+
+func (s *Service) openSessionOf(ctx context.Context, action store.TriageAction) (*session, error) {
+	row, err := s.store.QueueByID(ctx, action.QueueID)
+	if err != nil {
+		return nil, err
+	}
+	return s.openSessionOn(ctx, row)
 }
 
 func (r *run) reopen(tx pgx.Tx, q *store.Queries, seq int64) error {
@@ -74,18 +87,24 @@ func (r *run) reopen(tx pgx.Tx, q *store.Queries, seq int64) error {
 }
 
 // Stop asks a running action, in any process, to stop at its next safe point. It does not wait for that.
+// An interrupted one becomes stopped, so that only its id resumes it.
 func (s *Service) Stop(ctx context.Context, id string) error {
 	found, err := s.findAction(ctx, id)
 	if err = cmp.Or(err, s.mayAct("stop an action")); err != nil {
 		return err
 	}
 	action := listedAction(found)
-	if action.State != Running {
+	if action.State != Running && action.State != Interrupted {
 		return fmt.Errorf("action %s is not running: it is %s", action.ID, action.State)
 	}
 	return pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
 		if err := store.New(tx).RequestStop(ctx, found.TriageAction.Seq); err != nil {
 			return err
+		}
+		if action.State == Interrupted {
+			if err := store.New(tx).StopInterrupted(ctx, found.TriageAction.Seq, found.TriageAction.BackendPid); err != nil {
+				return err
+			}
 		}
 		entry := s.auditEntry("stop", "")
 		entry.TargetType, entry.TargetID, entry.CorrelationID, entry.New = "action", action.ID, action.ID, s.place(action.Queue)

@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/discover"
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/deadletter"
 	"github.com/dlqctl/dlqctl/topology"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
@@ -18,11 +18,26 @@ import (
 // ErrNoOrigin means that a redrive must be told where to send.
 var ErrNoOrigin = errors.New("nothing says where the message failed")
 
+// way is one kind of route. A plain redrive takes the first that reaches only the queue that failed, keeps the key,
+// and lets the message land somewhere if it fails again.
+type way int
+
+const (
+	byName      way = iota // the default exchange, with the queue's name for a key
+	byExchange             // the first exchange, which leads to this queue alone
+	byBlindCopy            // the default exchange with the first key, and the queue in BCC
+	byDetour               // a fanout exchange of the action's own
+	viaExchange            // the first exchange, wherever it leads, because the operator asked
+)
+
 // route is how one message is published, and what it reaches.
 type route struct {
+	way           way
 	exchange, key string
 	target        string   // the queue that it is meant for; "" if that is unknown
 	others        []string // that get a copy
+	basis         deadletter.Basis
+	landsNowhere  bool // should the target's consumer reject it
 }
 
 func (r route) queues() []string {
@@ -32,152 +47,221 @@ func (r route) queues() []string {
 	return append([]string{r.target}, r.others...)
 }
 
-// router decides routes for one plan or run.
+func (r route) describe() string {
+	switch r.way {
+	case byName:
+		return "by the queue's name"
+	case byBlindCopy:
+		return "with its routing key, through the default exchange and BCC"
+	case byDetour:
+		return "with its routing key, through a temporary exchange"
+	default:
+		return "with its routing key, through exchange " + r.exchange
+	}
+}
+
+// history is what the index knows of how a message came to fail.
+type history struct {
+	deadletter.Evidence
+	hasRoute   bool
+	traits     traits
+	sentBefore bool
+}
+
+func newHistory(origin, basis string, exchange *string, key string, bits int16, sentBefore bool) history {
+	return history{
+		Evidence: deadletter.Evidence{Origin: origin, Basis: deadletter.Basis(basis), Exchange: *cmp.Or(exchange, new("")), RoutingKey: key},
+		hasRoute: exchange != nil, traits: traits(bits), sentBefore: sentBefore,
+	}
+}
+
+func historyOf(m *store.TriageMessage) history {
+	return newHistory(m.Origin, m.OriginBasis, m.Exchange, m.RoutingKey, m.Traits, m.PreviousID != "")
+}
+
+func historyOfGroup(g store.RoutesRow) history {
+	return newHistory(g.Origin, g.OriginBasis, g.Exchange, g.RoutingKey, g.Traits, g.SentBefore)
+}
+
+// router decides routes for one plan or pass.
 type router struct {
 	kind    Kind
 	queue   string
 	options options
-	layout  *broker.Layout // only for a redrive through an exchange, with the management API
+	vhost   *deadletter.Vhost // only for a redrive, with the management API
+	// isServed recognises serve's queues, and mayPublish an exchange that takes this login's messages.
+	isServed   func(queue string) bool
+	mayPublish func(exchange, key string) bool
+
+	// Most of a selection has one history.
+	last      history
+	lastRoute *route
 }
 
-func (s *Service) newRouter(ctx context.Context, kind Kind, queue string, o options) (r router, err error) {
-	r = router{kind: kind, queue: queue, options: o}
-	if o.ViaExchange && s.management != nil {
-		r.layout, err = s.management.Layout(ctx)
+func (s *Service) newRouter(ctx context.Context, kind Kind, queue string, o options) (r *router, err error) {
+	r = &router{kind: kind, queue: queue, options: o}
+	if kind.revives() {
+		if r.vhost, err = s.vhost(ctx, queue); err != nil && (!o.Force || ctx.Err() != nil) {
+			return nil, fmt.Errorf("cannot work out a safe route: %w\nMend that, or add --force to send by the queue's name unchecked", err)
+		}
 	}
-	return r, err
+	r.isServed = func(queue string) bool { return s.isServed(r.vhost, queue) }
+	allowed := map[string]bool{}
+	r.mayPublish = func(exchange, key string) bool {
+		if _, asked := allowed[exchange]; !asked {
+			allowed[exchange] = s.mayPublish(ctx, exchange, key)
+		}
+		return allowed[exchange]
+	}
+	return r, nil
 }
 
-func (r router) route(origin string, exchange *string, key string) (route, error) {
+// mayPublish uses a connection of its own, since a resource alarm freezes one that publishes.
+func (s *Service) mayPublish(ctx context.Context, exchange, key string) bool {
+	conn, err := broker.Dial(ctx, s.address, "checking a route")
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	defer abortAfter(conn, answerTimeout)()
+	return conn.TryPublish(exchange, key) == nil
+}
+
+func (r *router) route(h history) (route, error) {
+	if r.lastRoute != nil && r.last == h {
+		return *r.lastRoute, nil
+	}
+	chosen, err := r.choose(h)
+	if err == nil && r.kind.revives() {
+		chosen, err = r.checkLanding(h, chosen)
+	}
+	if err == nil {
+		r.last, r.lastRoute = h, &chosen
+	}
+	return chosen, err
+}
+
+// The default exchange reaches this one queue, and none of the subscribers that already succeeded.
+func routeByName(queue string) route { return route{way: byName, key: queue, target: queue} }
+
+func (r *router) choose(h history) (chosen route, err error) {
 	switch {
 	case r.kind.returns():
-		return route{key: r.queue, target: r.queue}, nil
-	case r.options.ViaExchange && exchange == nil:
+		return routeByName(r.queue), nil
+	case r.options.To != "":
+		return routeByName(r.options.To), nil
+	case r.options.ViaExchange && !h.hasRoute:
 		return route{}, errors.New("nothing says which exchange the message was first published to; leave out --via-exchange")
-	case r.options.ViaExchange && *exchange != "":
-		return r.through(*exchange, key, origin)
 	}
-	target := cmp.Or(r.options.To, origin)
-	if target == "" {
+	origin, basis, err := r.origin(h)
+	switch {
+	case r.options.ViaExchange && h.Exchange != "":
+		return r.through(h, origin)
+	case err != nil:
+		return route{}, fmt.Errorf("%w: %w; name a queue with --to", ErrNoOrigin, err)
+	case origin == "":
 		return route{}, fmt.Errorf("%w; name a queue with --to, or leave such messages out with a filter on origin", ErrNoOrigin)
 	}
-	// The default exchange reaches this one queue, and none of the subscribers that already succeeded.
-	return route{key: target, target: target}, nil
+	chosen = r.keepingKey(h, origin)
+	chosen.basis = basis
+	return chosen, nil
 }
 
-func (r router) through(exchange, key, origin string) (route, error) {
-	via := route{exchange: exchange, key: key, target: origin}
-	if r.layout == nil {
+// origin refuses a guess that the message's own route speaks against.
+func (r *router) origin(h history) (string, deadletter.Basis, error) {
+	origin, basis, err := r.vhost.Origin(r.queue, h.Evidence)
+	if err != nil || basis != deadletter.Guessed || origin == "" || r.vhost == nil || !h.hasRoute {
+		return origin, basis, err
+	}
+	if reached := r.vhost.Route(h.Exchange, h.RoutingKey); len(reached) > 0 && !slices.Contains(reached, origin) {
+		return "", basis, fmt.Errorf("a name suggests %s, but its exchange and key lead to %s", origin, strings.Join(reached, ", "))
+	}
+	return origin, basis, nil
+}
+
+func (r *router) keepingKey(h history, origin string) route {
+	// The index holds a key that is not text with U+FFFD in its place.
+	if r.vhost == nil || !h.hasRoute || h.RoutingKey == origin || r.isServed(origin) || strings.ContainsRune(h.RoutingKey, '\uFFFD') {
+		return routeByName(origin)
+	}
+	key := h.RoutingKey
+	_, keyIsQueue := r.vhost.Queues[key]
+	switch {
+	case h.sentBefore && len(r.landing(origin, key)) == 0 && len(r.landing(origin, origin)) > 0:
+		return routeByName(origin) // as it came the last time
+	case h.Exchange != "" && r.vhost.Predictable(h.Exchange) && slices.Equal(r.vhost.Route(h.Exchange, key), []string{origin}) && r.mayPublish(h.Exchange, key):
+		return route{way: byExchange, exchange: h.Exchange, key: key, target: origin}
+	case h.traits&retriesByRoute != 0:
+		return routeByName(origin) // its retry would follow either of the other two into nothing
+	case !keyIsQueue && !strings.HasPrefix(key, "amq.") && slices.Equal(r.landing(origin, key), r.landing(origin, key, origin)):
+		return route{way: byBlindCopy, key: key, target: origin}
+	default:
+		return route{way: byDetour, key: key, target: origin}
+	}
+}
+
+func (r *router) through(h history, origin string) (route, error) {
+	via := route{way: viaExchange, exchange: h.Exchange, key: h.RoutingKey, target: origin}
+	if r.vhost == nil {
 		return via, nil
 	}
-	reached := r.layout.Route(exchange, key)
+	reached := r.vhost.Route(via.exchange, via.key)
 	if origin == "" && len(reached) > 0 && reached[0] != r.queue {
 		via.target = reached[0]
 	}
 	if !slices.Contains(reached, via.target) {
 		return route{}, fmt.Errorf("exchange %q does not route key %q to %s; bind it first, or leave out --via-exchange",
-			exchange, key, cmp.Or(origin, "any other queue"))
+			via.exchange, via.key, cmp.Or(origin, "any other queue"))
 	}
 	via.others = slices.DeleteFunc(reached, func(queue string) bool { return queue == via.target })
 	return via, nil
 }
 
-func (s *Service) planTargets(ctx context.Context, p *Plan, groups []store.RoutesRow) error {
-	if p.Kind == Park && p.options.To == "" {
-		if p.options.To = s.parkingLot(p.Queue); p.options.To == p.Queue {
-			return fmt.Errorf("%q is already a parking lot; name another with --to", p.Queue)
+// landing returns every queue that a message passes through when it dies in a queue with these keys, past any delay queues.
+// It is empty where the message does not come to rest or to a consumer.
+func (r *router) landing(queue string, keys ...string) []string {
+	passed, arrives := map[string]bool{}, false
+	var follow func(from string, keys []string)
+	follow = func(from string, keys []string) {
+		queues, keysThere := r.vhost.DeadLetterRoute(from, keys...)
+		for _, name := range queues {
+			seen := passed[name]
+			if passed[name] = true; name == queue || r.vhost.Kinds[name] != string(topology.Retry) {
+				arrives = true
+			} else if !seen {
+				follow(name, keysThere)
+			}
 		}
 	}
-	router, err := s.newRouter(ctx, p.Kind, p.Queue, p.options)
-	if err != nil {
-		return err
-	}
-	counts, bytes := map[string]int{}, map[string]int64{}
-	for _, group := range groups {
-		route, err := router.route(group.Origin, group.Exchange, group.RoutingKey)
-		if err != nil {
-			return err
-		}
-		for _, queue := range route.queues() {
-			counts[queue], bytes[queue] = counts[queue]+group.Count, bytes[queue]+group.Bytes
-		}
-		p.warnOfRoute(router, route, group)
-	}
-	for queue, count := range counts {
-		p.Targets = append(p.Targets, Target{Queue: queue, Count: count})
-	}
-	slices.SortFunc(p.Targets, func(a, b Target) int { return cmp.Or(cmp.Compare(b.Count, a.Count), strings.Compare(a.Queue, b.Queue)) })
-	for i := range p.Targets {
-		if err := s.checkTarget(ctx, p, &p.Targets[i], bytes[p.Targets[i].Queue]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (p *Plan) warnOfRoute(r router, route route, group store.RoutesRow) {
-	switch {
-	case !p.Kind.revives():
-	case len(route.others) > 0:
-		p.warnf("exchange %s also gives a copy to %s", route.exchange, strings.Join(route.others, ", "))
-	case route.exchange != "" && r.layout == nil:
-		p.warnf("every queue bound to exchange %s may get a copy; without RABBITMQ_MANAGEMENT_URL they cannot be named", route.exchange)
-		p.canaryObstacle = cmp.Or(p.canaryObstacle, errCanaryNeedsManagement)
-	case route.exchange == "" && group.Exchange != nil && group.RoutingKey != route.key && p.options.To == "":
-		p.warnf("the routing key becomes the queue's name; if the consumer reads the key, use --via-exchange")
-	}
-}
-
-func (s *Service) parkingLot(queue string) string {
-	role := discover.ByName(queue)
-	if role.Kind == topology.Parking {
-		return queue
-	}
-	if entry, listed := s.catalogue.Lookup(queue); listed {
-		if family, has := s.catalogue.Family(entry.Family); has && family.Parking != "" {
-			return family.Parking
-		}
-	}
-	if len(role.Origins) == 1 {
-		return role.Origins[0] + ".parking"
-	}
-	return queue + ".parking"
-}
-
-func (s *Service) checkTarget(ctx context.Context, p *Plan, t *Target, bytes int64) error {
-	target, err := s.profile(ctx, t.Queue)
-	switch {
-	case errors.Is(err, broker.ErrNoQueue) && p.Kind == Park && p.request.To == "":
-		t.Create, p.options.CreateTo = true, true
-		p.warnf("%s does not exist and will be created", t.Queue)
+	if follow(queue, keys); !arrives {
 		return nil
-	case errors.Is(err, broker.ErrNoQueue) && p.Kind.revives() && p.request.To == "":
-		return fmt.Errorf("%s cannot go back: %w\nDeclare it again, send them elsewhere with --to, or leave them out with a filter on origin", output.Counted(t.Count, "message"), err)
-	case err != nil:
-		return err
-	case p.Kind == Park && isLive(target.kind):
-		return fmt.Errorf("%q is a %s queue, where nothing stays parked; use `dlqctl redrive --to`", t.Queue, target.kind)
-	case p.Kind == Import && (isLive(target.kind) || target.depth.Consumers > 0) && !p.request.Force:
-		return fmt.Errorf("%q is live, so the messages would be consumed at once; import into its dead-letter queue and redrive, or add --force", t.Queue)
 	}
-	t.Ready, t.Consumers = target.depth.Ready, target.depth.Consumers
-	if p.Kind.revives() && t.Consumers == 0 {
-		p.warnf("%s has no consumer, so the messages will wait there", t.Queue)
+	return slices.Sorted(maps.Keys(passed))
+}
+
+// checkLanding refuses a route on which a second failure would delete a message that the first did not.
+func (r *router) checkLanding(h history, chosen route) (route, error) {
+	if r.vhost == nil {
+		return chosen, nil
 	}
-	if ttl := target.settings.MessageTTL; ttl != broker.Unlimited && !target.settings.DeadLetters {
-		p.warnf("%s deletes messages that wait longer than %s ms", t.Queue, output.Number(ttl))
+	target, exists := r.vhost.Queues[chosen.target]
+	if !exists || len(r.landing(chosen.target, chosen.key)) > 0 {
+		return chosen, nil
 	}
-	if target.unknown != "" {
-		p.warnf("cannot check whether %s drops messages at a length limit: %s", t.Queue, target.unknown)
-	}
-	if s.management == nil {
-		ours, err := s.hasInbox(ctx, t.Queue)
-		if err != nil {
-			return err
+	const refusal = "if the message failed again in %s, the broker would delete it: %s"
+	_, sourceExists := r.vhost.Queues[r.queue]
+	switch isOrigin := chosen.target == h.Origin; {
+	case isOrigin && h.hasRoute && len(r.landing(chosen.target, h.RoutingKey)) > 0:
+		way := "Use --via-exchange, or give that queue a dead-letter routing key"
+		if r.options.To != "" {
+			way = "Leave out --to, and the key is kept"
 		}
-		if !ours {
-			p.canaryObstacle = errCanaryNeedsManagement
-		}
+		return chosen, fmt.Errorf(refusal, chosen.target, "its dead letters are routed by their key, and this route would change it. "+way)
+	case isOrigin && h.traits&deadLettered != 0 && sourceExists:
+		return chosen, fmt.Errorf(refusal, chosen.target, "the dead-letter route that saved it the first time no longer leads to a queue. "+
+			"Mend that first; `dlqctl doctor` says how")
 	}
-	return target.refuseFill(t.Count, bytes)
+	// A framework that moves its failures itself needs no dead-letter exchange.
+	chosen.landsNowhere = target.Settings.DeadLetters || h.traits&deadLettered != 0
+	return chosen, nil
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -36,12 +37,18 @@ type run struct {
 	options  options
 	reason   string
 	onUpdate func(Action)
+	// acked are the doubts that the next step clears.
+	acked []doubt
+	// unverified says that the queue was deeper than its acks should have left it, and removed counts those acks.
+	unverified bool
+	removed    int
+	resumed    bool
 }
 
 // Run records a plan in the audit table and carries it out. It stops at a safe point when ctx ends.
 // The Action is valid whenever it has an ID; an error says why it is not finished.
 func (s *Service) Run(ctx context.Context, plan *Plan, with RunOptions) (Action, error) {
-	r, err := s.openRun(ctx, plan.Kind, plan.Queue, plan.options, with)
+	r, err := s.openRun(plan.Kind, plan.options, with, func() (*session, error) { return s.openSession(ctx, plan.Queue) })
 	if err != nil {
 		return Action{}, err
 	}
@@ -55,7 +62,7 @@ func (s *Service) Run(ctx context.Context, plan *Plan, with RunOptions) (Action,
 	return r.carryOut()
 }
 
-func (s *Service) openRun(ctx context.Context, kind Kind, queue string, o options, with RunOptions) (*run, error) {
+func (s *Service) openRun(kind Kind, o options, with RunOptions, open func() (*session, error)) (*run, error) {
 	if err := cmp.Or(s.mayAct(string(kind)), checkLength("the reason", with.Reason)); err != nil {
 		return nil, err
 	}
@@ -63,14 +70,14 @@ func (s *Service) openRun(ctx context.Context, kind Kind, queue string, o option
 	if o.Rate < 0 || o.Canary < 0 {
 		return nil, exit.Usagef("the rate and the canary cannot be negative")
 	}
-	x, err := s.openSession(ctx, queue)
+	x, err := open()
 	if err != nil {
 		return nil, err
 	}
 	if kinds[kind].shares {
 		err = x.tables.ShowAlive(x.work)
 	} else {
-		err = x.lock(x.queue.ID, queue, string(kind))
+		err = x.lock(x.queue.Name, string(kind))
 	}
 	if err != nil {
 		x.close()
@@ -203,7 +210,7 @@ func (r *run) carryOut() (Action, error) {
 	case Annotate:
 		return r.action(), nil
 	case Collect:
-		err = r.collect()
+		err = r.collect(!r.resumed)
 	case Discard:
 		err = r.discard()
 	case Export:
@@ -212,6 +219,9 @@ func (r *run) carryOut() (Action, error) {
 		err = r.prune()
 	default:
 		err = r.move()
+	}
+	if r.unverified && r.stop.Err() == nil && (err == nil || errors.As(err, &halt{})) {
+		err = cmp.Or(err, r.readAgain())
 	}
 	return r.end(err)
 }

@@ -31,6 +31,8 @@ func (e *RefusedError) Error() string {
 func (p profile) refuseCollect(force bool) error {
 	refusal := &RefusedError{Queue: p.name}
 	switch {
+	case p.denied != nil:
+		return p.denied
 	case p.queueType == broker.Stream:
 		refusal.Reason = "it is a stream, from which no message can be removed or given back"
 		refusal.WayForward = "Read it with a stream consumer."
@@ -41,6 +43,9 @@ func (p profile) refuseCollect(force bool) error {
 		refusal.WayForward = "Shovel its messages to a durable queue, and triage that."
 	case force:
 		return nil
+	case p.readers != "":
+		refusal.Reason = p.readers + " is reading it with dlqctl"
+		refusal.WayForward, refusal.CanForce = "Wait for that to end. If it has died, the broker notices within two minutes.", true
 	case p.depth.Consumers > 0:
 		refusal.Reason = "it has " + output.Counted(p.depth.Consumers, "consumer") + ", whose work would be held up"
 		refusal.WayForward, refusal.CanForce = "Stop them, or add --force.", true
@@ -60,11 +65,14 @@ func (p profile) refuseScan(force bool) error {
 	}
 	refusal := &RefusedError{Queue: p.name, CanCollect: p.refuseCollect(force) == nil}
 	collect := "Move its messages into PostgreSQL with `dlqctl collect` or --collect"
-	switch limit := p.settings.DeliveryLimit; {
-	case limit != broker.Unlimited && limit < safeDeliveryLimit:
-		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", limit)
+	switch {
+	case p.limitsDeliveries():
+		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", p.settings.DeliveryLimit)
 		refusal.WayForward = collect + ", or raise the limit to 2000000000."
-	case p.overflows(float64(p.depth.Ready)/nearlyFull+1, float64(p.readyBytes)/nearlyFull):
+	case p.settings.DropsHead() && p.roomUnknown():
+		refusal.Reason = "it drops its oldest messages at a limit in bytes, and the broker does not say how many it holds"
+		refusal.WayForward = collect + ", or set its overflow to reject-publish."
+	case p.settings.DropsHead() && p.overflows(float64(p.depth.Ready)/nearlyFull+1, float64(p.readyBytes)/nearlyFull):
 		refusal.Reason = "it is full or nearly so and drops its oldest messages, which giving them back could trigger"
 		refusal.WayForward = collect + ", or set its overflow to reject-publish."
 	case p.unknown != "" && !force:
@@ -77,16 +85,49 @@ func (p profile) refuseScan(force bool) error {
 	return refusal
 }
 
-func (p profile) overflows(messages, bytes float64) bool {
-	over := func(amount float64, limit int64) bool { return limit != broker.Unlimited && amount > float64(limit) }
-	return p.settings.DropsHead() && (over(messages, p.settings.MaxLength) || over(bytes, p.settings.MaxLengthBytes))
+func (p profile) limitsDeliveries() bool {
+	return p.settings.DeliveryLimit != broker.Unlimited && p.settings.DeliveryLimit < safeDeliveryLimit
 }
 
-// refuseFill returns why more messages must not be sent to the queue: it would confirm them while it drops others.
-func (p profile) refuseFill(messages int, bytes int64) error {
-	if !p.overflows(float64(p.depth.Ready+messages), float64(p.readyBytes+bytes)) {
-		return nil
+func (p profile) overflows(messages, bytes float64) bool {
+	over := func(amount float64, limit int64) bool { return limit != broker.Unlimited && amount > float64(limit) }
+	return over(messages, p.settings.MaxLength) || over(bytes, p.settings.MaxLengthBytes)
+}
+
+func (p profile) roomUnknown() bool {
+	return p.settings.MaxLengthBytes != broker.Unlimited && !p.hasBytes
+}
+
+// losesWhenFull reports a limit at which a queue does more than refuse: it drops its oldest, or dead-letters what it refuses.
+func (p *profile) losesWhenFull() bool {
+	limited := p.settings.MaxLength != broker.Unlimited || p.settings.MaxLengthBytes != broker.Unlimited
+	return limited && p.settings.Overflow != "reject-publish"
+}
+
+// mayDeadLetterRefused reports whether a message that the queue refused may have left a copy elsewhere. p may be nil.
+func (p *profile) mayDeadLetterRefused() bool {
+	return p == nil || p.unknown != "" || p.settings.Overflow == "reject-publish-dlx"
+}
+
+// refuseFill returns why more messages must not be sent to the queue.
+func (p profile) refuseFill(messages int, bytes int64, force bool) error {
+	harm := "silently drops its oldest"
+	if !p.settings.DropsHead() {
+		harm = "dead-letters a copy of each message that it refuses"
 	}
-	return fmt.Errorf("%q holds %s and has no room for %s more: at its length limit it silently drops its oldest. "+
-		"Send fewer with --limit, let it drain, or raise the limit", p.name, output.Counted(p.depth.Ready, "message"), output.Number(messages))
+	switch {
+	case p.unread && !force:
+		return fmt.Errorf("cannot tell whether %q drops messages at a length limit: %s\nMend that, or add --force to send unchecked", p.name, p.unknown)
+	case !p.losesWhenFull():
+		return nil
+	case p.denied != nil:
+		return fmt.Errorf("%q %s at its length limit, and its depth is unknown: %w", p.name, harm, p.denied)
+	case p.overflows(float64(p.depth.Ready+messages), float64(p.readyBytes+bytes)):
+		return fmt.Errorf("%q holds %s and has no room for %s more: at its length limit it %s. "+
+			"Send fewer with --limit, let it drain, or raise the limit", p.name, output.Counted(p.depth.Ready, "message"), output.Number(messages), harm)
+	case p.roomUnknown():
+		return fmt.Errorf("the room in %q is unknown: at %s it %s, and the broker does not say how many bytes it holds. "+
+			"Let it drain, or set its overflow to reject-publish", p.name, output.Bytes(p.settings.MaxLengthBytes), harm)
+	}
+	return nil
 }

@@ -1,8 +1,8 @@
 package triage
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"sync/atomic"
 
@@ -30,34 +30,84 @@ func (s *Service) Scan(ctx context.Context, queue string, options ScanOptions) (
 		return Scan{}, err
 	}
 	defer x.close()
-	if err := x.lock(x.queue.ID, queue, "scan"); err != nil {
+	if err := x.lock(queue, "scan"); err != nil {
 		return Scan{}, err
 	}
+	if err := x.explainAgain(); err != nil {
+		return Scan{}, err
+	}
+	return x.scan(options)
+}
+
+func (x *session) scan(options ScanOptions) (Scan, error) {
+	first, err := x.read(options)
+	if err != nil {
+		return Scan{}, err
+	}
+	scan, err := x.recordScan(first, nil)
+	if err != nil || !first.unsure {
+		return scan, err
+	}
+	second, err := x.read(options)
+	if err != nil {
+		return Scan{}, err
+	}
+	return x.recordScan(second, first)
+}
+
+// reading is one pass over a queue, and the rows that it has seen.
+type reading struct {
+	from    *reader
+	matcher *matcher
+	ttl     int64
+	notes   scanNotes
+	// seqs and positions are in the order of the queue.
+	seqs, positions []int64
+	// unsure says that it missed messages, while others arrived that could have taken their place in the count.
+	unsure bool
+}
+
+func (x *session) read(options ScanOptions) (*reading, error) {
 	p, m, err := x.prepare(0)
 	if err != nil {
-		return Scan{}, err
+		return nil, err
 	}
 	if err := p.refuseScan(options.Force); err != nil {
-		return Scan{}, err
+		return nil, err
 	}
-	r, err := x.openReader(p.depth, s.config.ScanMessages, s.config.ScanBytes)
+	from, err := x.openReader(p.depth, x.config.ScanMessages, x.config.ScanBytes)
 	if err != nil {
-		return Scan{}, err
+		return nil, err
 	}
-	ahead, received := x.readAhead(r), 0
-	seen, err := x.look(ahead.next, m, func(matches []match) error {
-		ahead.describes.Store(matches[len(matches)-1].added)
-		if received += len(matches); options.Progress != nil {
-			options.Progress(Scan{Depth: r.start.Ready, Seen: received})
+	g, ahead := &reading{from: from, matcher: m, ttl: p.settings.MessageTTL}, x.readAhead(from)
+	for err == nil {
+		var matches []match
+		if matches, err = x.lookAt(g, ahead.next); len(matches) == 0 {
+			break
 		}
-		return nil
-	})
-	ahead.stop()
-	err = errors.Join(err, x.closeReader(r))
-	if err != nil {
-		return Scan{}, err
+		x.noteExpiry(&g.notes, g.ttl, matches)
+		ahead.describes.Store(matches[len(matches)-1].added)
+		if options.Progress != nil {
+			options.Progress(Scan{Depth: from.start.Ready, Seen: len(g.seqs)})
+		}
 	}
-	return x.recordScan(r, seen)
+	ahead.stop()
+	return g, x.endReading(g, err)
+}
+
+// endReading gives back what is held, and remembers a message that no read gets past.
+func (x *session) endReading(g *reading, err error) error {
+	g.notes.addUnreadable(g.from.unreadable...)
+	if lost := g.from.lost(); closedByMessage(lost) {
+		notes := scanNotes{Unreadable: 1, First: g.from.blocker(), Blocks: true}
+		err = cmp.Or(x.setNotes(notes), notes.refuseBlocked(x.queue.Name))
+	}
+	return cmp.Or(err, x.closeReader(g.from))
+}
+
+func (x *session) setNotes(notes scanNotes) error {
+	x.queue.ScanNotes = notes.encode()
+	return x.tables.SetScanNotes(x.work, x.queue.ScanNotes, x.queue.ID)
 }
 
 // lookahead receives the next batches while PostgreSQL stores one. It is for a reader that acknowledges nothing.
@@ -93,41 +143,38 @@ func (x *session) readAhead(r *reader) *lookahead {
 	return a
 }
 
-func (a *lookahead) next(context.Context) ([]*letter, error) {
+func (a *lookahead) next() ([]*letter, error) {
 	if batch, more := <-a.batches; more {
 		return batch, nil
 	}
 	return nil, a.err
 }
 
-// look brings the index up to date with every batch, hands each to visit, and returns the rows that it saw.
-func (x *session) look(next func(context.Context) ([]*letter, error), m *matcher, visit func([]match) error) (map[int64]bool, error) {
-	seen := map[int64]bool{}
-	for {
-		batch, err := next(x.stop)
-		if err != nil || len(batch) == 0 {
-			return seen, err
+// lookAt brings the index up to date with the next batch, and returns its rows; none at the end.
+func (x *session) lookAt(g *reading, next func() ([]*letter, error)) (matches []match, err error) {
+	batch, err := next()
+	if err != nil || len(batch) == 0 {
+		return nil, err
+	}
+	err = x.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
+		if matches, err = g.matcher.match(x.work, q, batch); err != nil {
+			return err
 		}
-		var matches []match
-		err = x.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
-			if matches, err = m.match(x.work, q, batch); err != nil {
-				return err
-			}
-			if err := x.setState(q, Waiting, seqsOf(matches, func(m match) bool { return m.state == Gone })); err != nil {
-				return err
-			}
-			return x.indexNew(q, m, matches, Waiting)
-		})
-		if err != nil {
-			return nil, err
+		if err := x.setState(q, Waiting, seqsOf(matches, func(m match) bool { return m.state == Gone })); err != nil {
+			return err
 		}
-		for _, match := range matches {
-			seen[match.seq] = true
-		}
-		if err := visit(matches); err != nil {
-			return nil, err
+		return x.indexNew(q, g.matcher, matches, Waiting)
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range matches {
+		g.seqs, g.positions = append(g.seqs, m.seq), append(g.positions, m.position)
+		if x.meet != nil {
+			x.meet(m.letter)
 		}
 	}
+	return matches, nil
 }
 
 func seqsOf(matches []match, keep func(match) bool) (seqs []int64) {
@@ -146,24 +193,75 @@ func (x *session) setState(q *store.Queries, state State, seqs []int64) error {
 	return q.SetState(x.work, string(state), seqs)
 }
 
-// recordScan marks what a complete pass did not see as gone. A partial one proves nothing about the rest.
-func (x *session) recordScan(r *reader, seen map[int64]bool) (Scan, error) {
-	scan := Scan{Depth: r.start.Ready - r.acked, Seen: r.received - r.acked, Complete: r.complete()}
+// recordScan marks what the queue no longer holds as gone. Only a pass that had the whole queue to itself can tell,
+// or two in a row where the first was unsure.
+func (x *session) recordScan(g, before *reading) (Scan, error) {
+	from := g.from
+	scan := Scan{
+		Depth: from.start.Ready - from.acked, Seen: from.received - from.acked, Complete: from.sawAll(),
+		Unreadable: g.notes.Unreadable, Warning: g.notes.warning(),
+	}
+	if from.dry {
+		scan.Depth = scan.Seen
+	}
 	err := x.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
 		if scan.Complete {
-			scan.Depth = scan.Seen
-			waiting, err := q.WaitingSeqs(x.work, x.queue.ID)
-			if err != nil {
-				return err
-			}
-			if err := x.setState(q, Gone, slices.DeleteFunc(waiting, func(seq int64) bool { return seen[seq] })); err != nil {
+			if scan.Complete, err = x.markGone(q, g, before); err != nil {
 				return err
 			}
 		}
-		scan.At, err = q.RecordScan(x.work, store.RecordScanParams{ID: x.queue.ID, Depth: scan.Depth, Seen: scan.Seen, Complete: scan.Complete})
-		return err
+		if scan.Complete && x.info.CanAct {
+			if err := q.RemoveSettledDoubts(x.work, x.queue.ID); err != nil {
+				return err
+			}
+		}
+		x.queue.ScanNotes = g.notes.encode()
+		if scan.At, err = q.RecordScan(x.work, store.RecordScanParams{
+			ID: x.queue.ID, Depth: scan.Depth, Seen: scan.Seen, Complete: scan.Complete, Notes: x.queue.ScanNotes,
+		}); err != nil || from.acked > 0 {
+			return err
+		}
+		return x.keepOrder(q, g)
 	})
 	return scan, err
+}
+
+// markGone reports whether every waiting message is now accounted for.
+func (x *session) markGone(q *store.Queries, g, before *reading) (bool, error) {
+	missing, err := q.WaitingSeqs(x.work, x.queue.ID)
+	if err != nil {
+		return false, err
+	}
+	seen := slices.Clone(g.seqs)
+	if before != nil && g.from.grew() {
+		seen = append(seen, before.seqs...)
+	}
+	slices.Sort(seen)
+	missing = slices.DeleteFunc(missing, func(seq int64) bool { _, found := slices.BinarySearch(seen, seq); return found })
+	if len(missing) == 0 {
+		return true, nil
+	}
+	if unsettled, err := q.Unsettled(x.work, x.queue.ID); unsettled || err != nil {
+		return false, err
+	}
+	if g.unsure = before == nil && g.from.grew(); g.unsure {
+		return false, nil
+	}
+	return true, x.setState(q, Gone, missing)
+}
+
+// keepOrder deals the rows' positions out again in the order that they came. A priority queue puts new messages in front.
+func (x *session) keepOrder(q *store.Queries, g *reading) error {
+	var seqs, positions []int64
+	for i, position := range slices.Sorted(slices.Values(g.positions)) {
+		if position != g.positions[i] {
+			seqs, positions = append(seqs, g.seqs[i]), append(positions, position)
+		}
+	}
+	if len(seqs) == 0 {
+		return nil
+	}
+	return q.SetPositions(x.work, seqs, positions)
 }
 
 // LastScan says how fresh and how complete a queue's index is.
@@ -172,5 +270,9 @@ func (s *Service) LastScan(ctx context.Context, queue string) (Scan, error) {
 	if err != nil || row.ScannedAt == nil {
 		return Scan{}, err
 	}
-	return Scan{At: *row.ScannedAt, Depth: row.ScanDepth, Seen: row.ScanSeen, Complete: row.ScanComplete}, nil
+	notes := decodeNotes(row.ScanNotes)
+	return Scan{
+		At: *row.ScannedAt, Depth: row.ScanDepth, Seen: row.ScanSeen, Complete: row.ScanComplete,
+		Unreadable: notes.Unreadable, Warning: notes.warning(),
+	}, nil
 }

@@ -4,6 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
+	"maps"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -14,51 +18,44 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-// sender publishes an action's items from custody, in order.
+// sender publishes an action's items: those that are stored, and then those that wait in the queue.
 type sender struct {
 	*run
-	conn         *broker.Conn
-	publisher    *broker.Publisher
-	router       router
-	limiter      *rate.Limiter
+	conn      *broker.Conn
+	publisher *broker.Publisher
+	limiter   *rate.Limiter
+	watch     *watch // nil without a canary
+
+	router   *router
+	routedAt time.Time
+	// targets are the profiles of the queues sent to, and checked those that were read since the router was.
 	targets      map[string]*profile
+	checked      map[string]bool
+	detours      map[string]bool
 	sourceIsLive bool
-	after        int64 // the position of the last item loaded
 }
 
-// move takes and sends. With a canary, only its few leave the queue until they have succeeded.
 func (r *run) move() error {
 	s, err := r.newSender()
 	if err != nil {
 		return err
 	}
-	defer s.conn.Close()
+	defer s.close()
 	if r.options.Canary > 0 && r.kind.revives() {
 		return s.sendWatched()
 	}
-	if !r.kind.returns() {
-		if err := r.take(everything); err != nil {
-			return err
-		}
-	}
-	if r.options.Rate == 0 {
-		return s.sendAll()
-	}
-	for {
-		if handled, err := s.sendBatch(itemsPerBatch, nil); err != nil || handled == 0 {
-			return err
-		}
-	}
+	_, err = s.sendNext(everything)
+	return err
 }
 
 func (r *run) newSender() (s *sender, err error) {
-	s = &sender{run: r, targets: map[string]*profile{}, limiter: rate.NewLimiter(rate.Inf, itemsPerBatch)}
+	s = &sender{run: r, targets: map[string]*profile{}, detours: map[string]bool{}, limiter: rate.NewLimiter(rate.Inf, itemsPerBatch)}
 	if perSecond := r.options.Rate; perSecond > 0 {
 		// A tenth of a second's worth at a time. The bucket starts empty but for one, so that no second sees more than the rate.
 		s.limiter = rate.NewLimiter(rate.Limit(perSecond), min(max(perSecond/10, 1), itemsPerBatch))
 		s.limiter.AllowN(time.Now(), s.limiter.Burst()-1)
 	}
-	if s.router, err = r.newRouter(r.stop, r.kind, r.queue.Name, r.options); err != nil {
+	if err := s.refreshRoutes(); err != nil {
 		return nil, err
 	}
 	if r.kind.returns() {
@@ -66,15 +63,15 @@ func (r *run) newSender() (s *sender, err error) {
 		if err != nil {
 			return nil, err
 		}
-		s.targets[source.name], s.sourceIsLive = &source, isLive(source.kind)
+		s.sourceIsLive = isLive(source.kind)
 	}
 	if s.conn, err = broker.Dial(r.stop, r.address, string(r.kind)+" "+r.row.ID); err != nil {
 		return nil, err
 	}
 	s.publisher = broker.NewPublisher(s.conn)
 	if r.options.CreateTo {
-		if _, err = r.depth(r.stop, r.options.To); errors.Is(err, broker.ErrNoQueue) {
-			err = topology.DeclareParkingLot(s.conn, r.options.To)
+		if _, err = r.depth(r.stop, r.options.To); errors.Is(err, broker.ErrNoQueue) || isPrivate(err) {
+			err = s.conn.Lacks(topology.DeclareParkingLot(s.conn, r.options.To), "configure", "write")
 		}
 	}
 	if err != nil {
@@ -84,96 +81,118 @@ func (r *run) newSender() (s *sender, err error) {
 	return s, nil
 }
 
-// batch is the next pending items, and the parcels of those that can be sent.
-type batch struct {
-	items   []*item
-	parcels []parcel
-	// unconfirmed is known once it has been published.
-	unconfirmed int
-}
-
-func (s *sender) load(limit int) (b batch, err error) {
-	if b.items, err = s.nextItems(s.after, limit); err != nil || len(b.items) == 0 {
-		return batch{}, err
+func (s *sender) close() {
+	s.conn.Close()
+	if s.router.vhost != nil {
+		for name := range s.router.vhost.Exchanges {
+			s.detours[name] = true
+		}
 	}
-	s.after = b.items[len(b.items)-1].ItemPosition
-	b.parcels, err = s.packAll(b.items)
-	return b, err
+	s.removeDetours(s.row.ID, maps.Keys(s.detours))
 }
 
-// doubt counts a batch as in doubt until settle records its confirms, so a crash at any moment leaves the true number.
-func (s *sender) doubt(b batch) error {
-	return s.advance(s.tables, progress{inDoubt: len(b.parcels), detail: "sending"})
+// removeDetours deletes those of the exchanges that an action made, now or before a crash. One that stays does no harm.
+func (x *session) removeDetours(action string, exchanges iter.Seq[string]) {
+	for name := range exchanges {
+		if broker.IsDetour(name) && strings.Contains(name, "."+action+".") {
+			if conn, err := x.broker(x.work); err == nil {
+				cancel := abortAfter(conn, answerTimeout)
+				_ = conn.CloseDetour(name)
+				cancel()
+			}
+		}
+	}
 }
 
-func (s *sender) settle(b batch) error {
-	if len(b.items) == 0 {
+// refreshRoutes reads bindings and limits anew, unless that was done a moment ago.
+func (s *sender) refreshRoutes() (err error) {
+	if time.Since(s.routedAt) < 200*time.Millisecond {
 		return nil
 	}
-	return s.record(b.items, progress{inDoubt: b.unconfirmed - len(b.parcels), detail: "sending"})
+	router, err := s.newRouter(s.stop, s.kind, s.queue.Name, s.options)
+	if err == nil {
+		s.router, s.routedAt, s.checked = router, time.Now(), map[string]bool{}
+	}
+	return err
 }
 
-// sendAll keeps both servers busy: while one batch is on its way, it records the one before and loads the next.
-func (s *sender) sendAll() error {
-	var previous batch
-	current, err := s.load(itemsPerBatch)
-	for err == nil && len(current.items) > 0 {
-		if err = s.checkRoom(current.parcels); err == nil {
-			err = s.doubt(current)
+// sendNext handles up to limit pending items, and returns how many; none means that it has reached the end.
+func (s *sender) sendNext(limit int) (int, error) {
+	stored, waiting, seqs, err := s.nextItems(limit)
+	if err != nil || len(seqs) == 0 {
+		return 0, err
+	}
+	if err := s.refreshRoutes(); err != nil {
+		return 0, err
+	}
+	if s.watch != nil {
+		if err := s.watch.prepare(s.router, seqs); err != nil {
+			return 0, err
 		}
-		if err != nil {
+	}
+	if err := s.sendAll(s.storedItems(stored), nil); err != nil {
+		return 0, err
+	}
+	return len(seqs), s.takeWaiting(waiting, s.refreshRoutes, func(p *pass) error { return s.sendAll(p.next, p) })
+}
+
+// sendAll keeps both servers busy: while one batch is on its way, it settles the one before and gets the next.
+// At a set rate there is no hurry, and only one batch is ever in doubt.
+func (s *sender) sendAll(next func(limit int) ([]*item, error), from *pass) error {
+	var previous *batch
+	settle := func() error {
+		b := previous
+		if previous = nil; b == nil {
+			return nil
+		}
+		err := s.settle(b, from, "sending")
+		if s.watch != nil {
+			s.watch.follow(b.parcels)
+		}
+		return err
+	}
+	current, err := s.load(next)
+	for err == nil && current != nil {
+		if err = s.admit(current, from); err != nil {
 			break
 		}
 		var publishing sync.WaitGroup
 		var lost error
-		var next batch
-		publishing.Go(func() { current.unconfirmed, lost = s.publish(current.parcels) })
-		if err = s.settle(previous); err == nil {
-			next, err = s.load(itemsPerBatch)
+		var following *batch
+		sending := current
+		publishing.Go(func() { lost = s.publish(sending, sending.parcels) })
+		if err = settle(); err == nil {
+			if s.options.Rate > 0 {
+				publishing.Wait()
+				previous, current = current, nil
+				err = settle()
+			}
+			if err == nil {
+				following, err = s.load(next)
+			}
 		}
 		publishing.Wait()
-		previous, current, err = current, next, cmp.Or(lost, err)
+		previous, current, err = current, following, cmp.Or(lost, err)
 	}
-	return cmp.Or(s.settle(previous), err)
+	return cmp.Or(settle(), err)
 }
 
-// sendBatch handles up to limit pending items, and returns how many; none means that it has reached the end.
-func (s *sender) sendBatch(limit int, w *watch) (int, error) {
-	b, err := s.load(min(limit, s.limiter.Burst()))
-	if err != nil || len(b.items) == 0 {
-		return 0, err
+// load returns the next batch, packed, and nil at the end.
+func (s *sender) load(next func(limit int) ([]*item, error)) (*batch, error) {
+	items, err := next(s.limiter.Burst())
+	if err != nil || len(items) == 0 {
+		return nil, err
 	}
-	if err := s.limiter.WaitN(s.stop, len(b.parcels)); err != nil {
-		return 0, cmp.Or(s.stop.Err(), err)
-	}
-	if err := s.checkRoom(b.parcels); err != nil {
-		return 0, err
-	}
-	if w != nil {
-		if err := w.prepare(b.parcels); err != nil {
-			return 0, err
+	if time.Since(s.routedAt) > passDuration { // stored messages come in no pass
+		if err := s.refreshRoutes(); err != nil {
+			return nil, err
 		}
 	}
-	if err := s.doubt(b); err != nil {
-		return 0, err
-	}
-	var lost error
-	b.unconfirmed, lost = s.publish(b.parcels)
-	if err := s.settle(b); err != nil {
-		return 0, err
-	}
-	if w != nil {
-		w.follow(b.parcels)
-	}
-	return len(b.items), lost
-}
-
-func (s *sender) packAll(items []*item) ([]parcel, error) {
 	contents, err := s.contentsOf(items)
 	if err != nil {
 		return nil, err
 	}
-	parcels := make([]parcel, 0, len(items))
+	b := &batch{items: items, parcels: make([]parcel, 0, len(items))}
 	for i, item := range items {
 		if item.checkState(); item.failed {
 			continue
@@ -181,10 +200,35 @@ func (s *sender) packAll(items []*item) ([]parcel, error) {
 		if p, err := s.pack(item, contents[i]); err != nil {
 			item.fail(err.Error())
 		} else {
-			parcels = append(parcels, p)
+			b.parcels = append(b.parcels, p)
 		}
 	}
-	return parcels, nil
+	return b, nil
+}
+
+// admit does all that must come before a batch is sent.
+func (s *sender) admit(b *batch, from *pass) error {
+	if len(b.parcels) == 0 {
+		return nil
+	}
+	if err := s.limiter.WaitN(s.stop, len(b.parcels)); err != nil {
+		return cmp.Or(s.stop.Err(), err)
+	}
+	if err := s.checkRoom(b.parcels); err != nil {
+		return err
+	}
+	for _, p := range b.parcels {
+		if p.route.way == byDetour && !s.detours[p.route.exchange] {
+			if err := s.conn.OpenDetour(p.route.exchange, p.route.target); err != nil {
+				return halt{fmt.Errorf("%s can only keep its routing key through an exchange of its own: %w", p.route.target, err)}
+			}
+			s.detours[p.route.exchange] = true
+		}
+	}
+	if from != nil && from.from.lost() != nil { // the broker has them all back, so each would be a duplicate
+		return from.from.lost()
+	}
+	return s.doubtSending(b)
 }
 
 // checkRoom looks again before each batch, since live traffic fills a target too.
@@ -198,17 +242,15 @@ func (s *sender) checkRoom(parcels []parcel) error {
 	}
 	for queue, count := range counts {
 		target := s.targets[queue]
-		if target == nil || target.settings.DropsHead() {
-			fresh, err := s.profile(s.stop, queue)
-			if err != nil && !errors.Is(err, broker.ErrNoQueue) { // a missing one returns its messages, and holds up no others
+		if !s.checked[queue] || target.losesWhenFull() {
+			// A missing queue returns its messages, and holds up no others.
+			fresh, err := s.profileAfter(s.stop, queue, target)
+			if err != nil && !errors.Is(err, broker.ErrNoQueue) {
 				return err
 			}
-			if target != nil && fresh.depth.Ready > 0 { // the management API has not seen our last batches yet
-				fresh.readyBytes = max(fresh.readyBytes, target.readyBytes)
-			}
-			target, s.targets[queue] = &fresh, &fresh
+			target, s.targets[queue], s.checked[queue] = &fresh, &fresh, true
 		}
-		if err := target.refuseFill(count, bytes[queue]); err != nil {
+		if err := target.refuseFill(count, bytes[queue], s.options.Force); err != nil {
 			return halt{err}
 		}
 		target.readyBytes += bytes[queue]
@@ -216,49 +258,50 @@ func (s *sender) checkRoom(parcels []parcel) error {
 	return nil
 }
 
-// publish settles each parcel that gets an answer. It returns how many sends were left unconfirmed,
-// and an error if the connection is lost, which leaves the rest pending.
-func (s *sender) publish(parcels []parcel) (unconfirmed int, lost error) {
+// publish settles each parcel that gets an answer, and notes those that get none.
+// It returns an error if the connection is lost, which leaves the rest pending.
+func (s *sender) publish(b *batch, parcels []parcel) (lost error) {
 	if len(parcels) == 0 {
-		return 0, nil
+		return nil
 	}
 	batch := make([]broker.Outgoing, len(parcels))
 	for i, p := range parcels {
-		batch[i] = broker.Outgoing{Exchange: p.route.exchange, Key: p.route.key, Message: p.message}
+		batch[i] = p.outgoing()
 	}
 	outcomes := s.publisher.PublishBatch(s.work, batch)
-	// Permission on the default exchange is all or nothing, so none of the batch arrived.
-	if !s.options.ViaExchange && broker.HasCode(outcomes[0], amqp.AccessRefused) {
-		return 0, halt{fmt.Errorf("RabbitMQ does not let %q publish; it needs write permission on the exchange amq.default", s.conn.User())}
+	// The broker closed the channel over the first, and so took none of the others.
+	if first := parcels[0].route; broker.HasCode(outcomes[0], amqp.AccessRefused) && first.exchange == "" &&
+		!slices.ContainsFunc(parcels, func(p parcel) bool { return p.route.exchange != "" }) {
+		return halt{s.conn.Lacks(outcomes[0], "write", "write")}
 	}
 	var again []parcel
 	for i, outcome := range outcomes {
 		p := parcels[i]
-		if p.route.exchange != "" && errors.Is(outcome, broker.ErrRefused) {
-			unconfirmed++ // one full queue refuses it for all, though the others keep their copies
+		// One full queue refuses it for all, though the others keep their copies; or dead-letters what it refuses.
+		if errors.Is(outcome, broker.ErrRefused) && (p.route.way == viaExchange || s.targets[p.route.target].mayDeadLetterRefused()) {
+			b.unconfirmed = append(b.unconfirmed, p)
 		}
 		cutShort := errors.Is(outcome, broker.ErrUnconfirmed) || errors.Is(outcome, broker.ErrNotSent)
 		switch {
 		case outcome == nil:
 			p.delivered(s.kind)
 		case !cutShort, len(parcels) == 1 && s.conn.Err() == nil && s.work.Err() == nil:
-			p.fail(fmt.Sprintf("%s: %s", cmp.Or(p.route.target, p.route.exchange), outcome))
+			p.fail(fmt.Sprintf("%s: %s", cmp.Or(p.route.target, p.route.exchange), s.conn.Lacks(outcome, "write", "write")))
 		default:
 			again = append(again, p)
 			if errors.Is(outcome, broker.ErrUnconfirmed) {
-				unconfirmed++
+				b.unconfirmed = append(b.unconfirmed, p)
 			}
 		}
 	}
 	// The broker closed the channel over one message. Sent singly, that one fails alone.
 	for _, p := range again {
 		if lost = cmp.Or(s.conn.Err(), s.work.Err()); lost != nil {
-			return unconfirmed, lost
+			return lost
 		}
-		more, err := s.publish([]parcel{p})
-		if unconfirmed += more; err != nil {
-			return unconfirmed, err
+		if err := s.publish(b, []parcel{p}); err != nil {
+			return err
 		}
 	}
-	return unconfirmed, nil
+	return nil
 }

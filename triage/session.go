@@ -1,13 +1,16 @@
 package triage
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/dlqctl/dlqctl/internal/deadletter"
 	"github.com/dlqctl/dlqctl/internal/output"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
@@ -45,7 +48,11 @@ type session struct {
 	queue  store.TriageQueue
 	locked []int
 	// wary is set when an earlier holder may have died with messages in its hands. Only the first pass need wait for those.
-	wary, prepared bool
+	wary bool
+	// meet, if set, is shown every letter that a read receives.
+	meet func(*letter)
+	// letters is the Service's, and can ask about the vhost.
+	letters deadletter.Reader
 
 	// stop ends when the operator asks, and is heeded between steps. work outlives it, so that a step is never torn.
 	stop, work context.Context
@@ -62,6 +69,10 @@ func (s *Service) openSession(ctx context.Context, queue string) (*session, erro
 	if err != nil {
 		return nil, err
 	}
+	return s.openSessionOn(ctx, row)
+}
+
+func (s *Service) openSessionOn(ctx context.Context, row store.TriageQueue) (*session, error) {
 	pooled, err := s.pool.Acquire(ctx)
 	if err != nil {
 		return nil, err
@@ -69,7 +80,11 @@ func (s *Service) openSession(ctx context.Context, queue string) (*session, erro
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	unhook := context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })
 	x := &session{Service: s, db: pooled.Hijack(), queue: row, stop: ctx, work: work, release: func() { unhook(); cancel() }}
-	x.tables = store.New(x.db)
+	x.tables, x.letters = store.New(x.db), s.letters
+	x.letters.Vhost = sync.OnceValue(func() *deadletter.Vhost {
+		v, _ := s.vhost(work, row.Name) // without it the origin rests on less, and a plan asks again
+		return v
+	})
 	if _, err := x.db.Exec(ctx, sessionSettings); err != nil {
 		x.close()
 		return nil, err
@@ -78,28 +93,56 @@ func (s *Service) openSession(ctx context.Context, queue string) (*session, erro
 }
 
 func (s *Service) findQueue(ctx context.Context, name string) (row store.TriageQueue, found bool, err error) {
-	row, err = s.store.FindQueue(ctx, s.info.Cluster, s.info.Vhost, postgres.Text(name))
-	if errors.Is(err, pgx.ErrNoRows) {
-		return row, false, nil
+	rows, err := s.store.FindQueues(ctx, s.clusters, s.info.Vhost, postgres.Text(name))
+	if err != nil || len(rows) == 0 {
+		return row, false, err
 	}
-	return row, err == nil, err
+	return rows[0], true, nil
 }
 
-// lock takes a queue's lock until the session closes.
-func (x *session) lock(queueID int, name, purpose string) error {
+// holder says who reads and acts here, to those who find the queue in use.
+func (s *Service) holder() string { return s.info.Operator + " on " + s.host }
+
+// lock takes a queue's lock, under every name of the broker, until the session closes.
+func (x *session) lock(name, purpose string) error {
+	rows, err := x.tables.FindQueues(x.work, x.clusters, x.info.Vhost, name)
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(rows, func(a, b store.TriageQueue) int { return cmp.Compare(a.ID, b.ID) })
+	for _, row := range rows {
+		if slices.Contains(x.locked, row.ID) {
+			continue
+		}
+		if err := x.lockRow(row.ID, name, purpose); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *session) lockRow(queueID int, name, purpose string) error {
 	got, err := await(x.stop, lockTimeout, 25*time.Millisecond, func() (bool, error) { return x.tables.TryLock(x.work, queueID) })
 	if err != nil {
 		return err
 	}
-	row, err := x.tables.FindQueue(x.work, x.info.Cluster, x.info.Vhost, name)
+	row, err := x.tables.QueueByID(x.work, queueID)
 	if err != nil {
 		return err
 	}
 	if !got {
 		return &BusyError{Queue: name, Holder: row.Holder, Since: row.HeldSince}
 	}
-	x.locked, x.wary = append(x.locked, queueID), x.wary || row.Holder != ""
-	return x.tables.SetHolder(x.work, postgres.Text(fmt.Sprintf("%s on %s (%s)", x.info.Operator, x.host, purpose)), queueID)
+	if x.locked = append(x.locked, queueID); row.ID == x.queue.ID {
+		x.queue = row
+	}
+	if row.Holder != "" {
+		x.wary = true
+		if err := x.tables.Unsettle(x.work, queueID); err != nil {
+			return err
+		}
+	}
+	return x.tables.SetHolder(x.work, postgres.Text(fmt.Sprintf("%s (%s)", x.holder(), purpose)), queueID)
 }
 
 func (x *session) transact(steps func(tx pgx.Tx, q *store.Queries) error) error {

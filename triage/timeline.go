@@ -23,7 +23,7 @@ type life struct {
 func (s *Service) lives(ctx context.Context, first life) ([]life, error) {
 	lives := []life{first}
 	for from := 0; from < len(lives) && len(lives) < maxLives; {
-		ask := store.LinkedLivesParams{Cluster: s.info.Cluster, Vhost: s.info.Vhost}
+		ask := store.LinkedLivesParams{Clusters: s.clusters, Vhost: s.info.Vhost}
 		for _, l := range lives[from:] {
 			ask.Ids, ask.PreviousIds = append(ask.Ids, l.ID), append(ask.PreviousIds, l.PreviousID)
 		}

@@ -1,6 +1,6 @@
 // Package triage looks at dead letters and acts on them, on any RabbitMQ broker. A scan copies a queue
-// into PostgreSQL and gives every message back; an action takes messages into custody there before it
-// sends them on. It knows no business domain, and imports only topology, migrations and internal packages.
+// into PostgreSQL and gives every message back; an action sends a message on, or stores it, before it
+// acknowledges it. It knows no business domain, and imports only topology, migrations and internal packages.
 package triage
 
 import (
@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -16,7 +17,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/audit"
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/deadletter"
-	"github.com/dlqctl/dlqctl/internal/discover"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/postgres"
 	"github.com/dlqctl/dlqctl/migrations"
@@ -49,6 +49,7 @@ type Service struct {
 	config       Config
 	info         Info
 	osUser, host string
+	clusters     []string // every name that the store may know this broker by
 
 	address    broker.Address
 	management *broker.Management // nil without one
@@ -70,10 +71,7 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 	config.ScanBytes = cmp.Or(config.ScanBytes, defaultScanBytes)
 	operator := audit.ByOperator(config.Operator)
 	s := &Service{config: config, catalogue: topology.Default(), osUser: operator.OSUser, host: operator.Host}
-	s.letters = deadletter.Reader{
-		ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders,
-		IsDelayQueue: func(name string) bool { return discover.ByName(name).Kind == topology.Retry },
-	}
+	s.letters = deadletter.Reader{ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders}
 	if err := s.connect(ctx); err != nil {
 		s.Close()
 		return nil, err
@@ -102,11 +100,16 @@ func (s *Service) connect(ctx context.Context) (err error) {
 		return err
 	}
 	s.info = Info{
-		Cluster: postgres.Text(cmp.Or(s.config.Cluster, conn.ClusterName())), Vhost: s.address.Vhost(),
-		BrokerVersion: conn.ServerVersion(), Operator: cmp.Or(s.config.Operator, s.osUser), HasManagement: s.management != nil,
+		Vhost: s.address.Vhost(), BrokerVersion: conn.ServerVersion(), Operator: cmp.Or(s.config.Operator, s.osUser), HasManagement: s.management != nil,
 	}
-	s.info.CanAct, err = s.store.CanAct(ctx)
-	return err
+	if s.info.CanAct, err = s.store.CanAct(ctx); err != nil {
+		return err
+	}
+	if s.clusters, err = s.identify(ctx, conn.ClusterName()); err != nil {
+		return err
+	}
+	s.info.Cluster = s.clusters[0]
+	return nil
 }
 
 // Close releases the connections. Let running calls return first.
@@ -129,7 +132,8 @@ func (s *Service) Info() Info { return s.info }
 func (s *Service) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	if _, err := s.depth(ctx, "dlqctl.ping"); err != nil && !errors.Is(err, broker.ErrNoQueue) {
+	// A refusal is an answer too.
+	if _, err := s.depth(ctx, "dlqctl.ping"); err != nil && !errors.Is(err, broker.ErrNoQueue) && !isPrivate(err) {
 		return err
 	}
 	if err := s.pool.Ping(ctx); err != nil {
@@ -162,7 +166,13 @@ func (s *Service) depth(ctx context.Context, queue string) (broker.Depth, error)
 		return broker.Depth{}, err
 	}
 	defer abortAfter(conn, answerTimeout)()
-	return conn.Depth(queue)
+	depth, err := conn.Depth(queue)
+	if errors.Is(err, broker.ErrQueueDown) && s.management != nil && !strings.Contains(err.Error(), "@") {
+		if node := s.management.NodeOf(ctx, queue); node != "" {
+			err = fmt.Errorf("on node %s, %w", node, err)
+		}
+	}
+	return depth, err
 }
 
 func abortAfter(conn *broker.Conn, timeout time.Duration) (cancel func()) {

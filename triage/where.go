@@ -118,6 +118,8 @@ func (w *where) condition(t filter.Term) string {
 			return "NOT EXISTS (SELECT FROM triage_decisions d WHERE d.message_seq = m.seq)"
 		}
 		return "m.seq IN (SELECT d.message_seq FROM triage_decisions d WHERE d.decision = " + w.arg(t.Value) + ")"
+	case "possible_duplicate":
+		return "m.possible_duplicate = " + strconv.FormatBool(t.Value == "true")
 	case "age":
 		return fmt.Sprintf("now() - make_interval(secs => %s::float8) %s m.failed_at", w.arg(t.Age.Seconds()), comparison(t.Op))
 	case "attempts", "size":

@@ -39,7 +39,7 @@ func (w *queueWitness) admit(target string) (err error) {
 		return halt{errCanaryNeedsManagement}
 	}
 	if w.layout == nil {
-		if w.layout, err = w.management.Layout(w.stop); err != nil {
+		if w.layout, err = w.Service.layout(w.stop, w.queue.Name); err != nil {
 			return err
 		}
 		w.roles = discover.Kinds(w.layout)
@@ -51,7 +51,7 @@ func (w *queueWitness) admit(target string) (err error) {
 	for name, role := range w.roles {
 		related := name == w.queue.Name || slices.Contains(role.Origins, target) || slices.Contains(downstream, name)
 		depths := w.dead
-		if role.Kind == topology.Retry {
+		if role.Kind == topology.Retry && name != w.queue.Name {
 			// A delay queue that names no origin may serve any.
 			depths, related = w.delay, related || len(role.Origins) == 0
 		}
@@ -65,6 +65,13 @@ func (w *queueWitness) admit(target string) (err error) {
 		depths[name] = depth.Ready
 	}
 	return nil
+}
+
+// allowFor keeps the action's own acks from hiding as many messages that come back.
+func (w *queueWitness) allowFor(acked int) {
+	if _, watched := w.dead[w.queue.Name]; watched {
+		w.dead[w.queue.Name] -= acked
+	}
 }
 
 func (w *queueWitness) follow(p parcel) { w.targets[p.route.target].sent++ }

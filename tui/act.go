@@ -142,7 +142,7 @@ func (f *confirmation) limitField() *field {
 }
 
 func (f *confirmation) routeField() *field {
-	route := choiceField("Route", "An exchange keeps the key, but others may get a copy.", "straight to the queue", "via the first exchange")
+	route := choiceField("Route", "Through the first exchange, others may get a copy.", "only to the queue", "via the first exchange")
 	return f.shapes(route, func(r *triage.Request) error {
 		r.ViaExchange = route.choice == 1
 		return nil

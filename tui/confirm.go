@@ -188,7 +188,9 @@ func (f *confirmation) text(t *theme, width int) []string {
 		if target.Create {
 			state = "will be created"
 		}
-		lines = append(lines, t.hang(t.paint(accent, "→ "), plain, fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state), width)...)
+		text := fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state)
+		text += when(f.plan.Kind == triage.Redrive || f.plan.Kind == triage.Edit, ", "+target.Route)
+		lines = append(lines, t.hang(t.paint(accent, "→ "), plain, text, width)...)
 	}
 	return append(lines, diffLines(t, f.plan.Diff, width)...)
 }

@@ -86,6 +86,7 @@ func (d *document) addEnvelope(m *triage.Detail) {
 		span
 	}{
 		{"state", span{strong, whereabouts[m.State] + m.Queue}},
+		{"duplicate", span{warning, when(m.PossibleDuplicate, "possibly: an action that was cut short may have dealt with it already")}},
 		{"decision", decisionSpan(m.Decision)},
 		{"origin", span{plain, m.Origin}},
 		{"failed", span{plain, dotted(clock(m.FailedAt), output.Age(m.FailedAt)+" ago", when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},

@@ -44,7 +44,10 @@ func newMessages(v *visit, title, cause, filter string) *messages {
 		{title: "TENANT", most: 14, expendable: 4, cell: func(row triage.Message) span { return span{plain, row.Tenant} }},
 		{title: "ORIGIN", most: 26, expendable: 6, cell: func(row triage.Message) span { return span{muted, when(cause == "", row.Origin)} }},
 		{title: "ERROR", least: 26, cell: func(row triage.Message) span { return errorSpan(row.Error) }},
-		{title: "STATE", most: 9, expendable: 1, cell: func(row triage.Message) span {
+		{title: "STATE", most: 10, expendable: 1, cell: func(row triage.Message) span {
+			if row.PossibleDuplicate {
+				return span{warning, "duplicate?"}
+			}
 			return span{marked, when(row.State != triage.Waiting, string(row.State))}
 		}},
 		{title: "DECISION", most: 13, expendable: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},

@@ -3,6 +3,7 @@ package tui
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/output"
 	"github.com/dlqctl/dlqctl/triage"
@@ -58,6 +59,10 @@ func (v *visit) notice(hasRows bool) span {
 		}
 	case err != nil:
 		return span{bad, when(hasRows && v.c.health.problem() == "", "The scan failed: "+err.Error())}
+	case v.scan.Warning != "":
+		return span{warning, capital(strings.ReplaceAll(v.scan.Warning, "\n", ". Also, ")) + "."}
+	case !v.scan.Complete && v.scan.Seen >= v.scan.Depth:
+		return span{warning, "Another reader may hold messages that the scan could not see. Press ctrl+r to scan again."}
 	case !v.scan.Complete:
 		return span{warning, fmt.Sprintf("The scan saw only %s of %s.", output.Number(v.scan.Seen), output.Counted(v.scan.Depth, "message")) +
 			when(!v.c.readOnly, " Press C to collect the queue and see all of it.")}

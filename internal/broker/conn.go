@@ -115,6 +115,9 @@ func (c *Conn) Close() {
 	<-c.done
 }
 
+// Gather holds writes back until flush is called, so that many small ones go as one. Nothing may wait for an answer in between.
+func (c *Conn) Gather() (flush func() error) { return c.socket.gather() }
+
 // User is the login of this connection.
 func (c *Conn) User() string { return c.user }
 

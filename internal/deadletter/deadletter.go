@@ -98,7 +98,10 @@ func readOwn(report *Report, m broker.Message) {
 	}
 	report.Rejected = false
 	if origin != "" {
-		report.Origin, report.Basis = origin, cmp.Or(Basis(m.Header(broker.HeaderOriginBasis)), Recorded)
+		report.Origin, report.Basis = origin, Recorded
+		if basis := Basis(m.Header(broker.HeaderOriginBasis)); basis == Routed || basis == Guessed {
+			report.Basis = basis
+		}
 	}
 	report.Error = cmp.Or(m.Header(broker.HeaderError), report.Error)
 	report.ErrorType = cmp.Or(m.Header(broker.HeaderErrorType), report.ErrorType)

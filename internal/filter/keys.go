@@ -25,6 +25,7 @@ var keys = []key{
 	{name: "cause", example: "cause:3fa1", check: checkHex},
 	{name: "state", example: "state:discarded", values: []string{"waiting", "collected", "sent", "discarded", "gone", "any"}},
 	{name: "decision", example: "decision:retry", values: []string{"investigating", "retry", "wont-fix", "escalated", "none"}},
+	{name: "possible_duplicate", example: "possible_duplicate:true", values: []string{"true", "false"}},
 	{name: "message_id", example: "message_id:01J8"},
 	{name: "correlation_id", example: "correlation_id:order-17"},
 	{name: "id", example: "id:9c41", check: checkHex},

@@ -6,7 +6,7 @@ VALUES ($1, $2, $3, 'running', $4, $5, $6, $7) RETURNING *;
 SELECT sqlc.embed(a), q.name AS queue, (a.state = 'running' AND NOT EXISTS (
     SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned
 FROM triage_actions a JOIN triage_queues q ON q.id = a.queue_id
-WHERE q.cluster = @cluster AND q.vhost = @vhost AND starts_with(a.id, sqlc.arg(prefix)::text)
+WHERE q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost AND starts_with(a.id, sqlc.arg(prefix)::text)
   AND (NOT sqlc.arg(unfinished)::boolean OR a.state <> 'finished')
 ORDER BY a.seq DESC LIMIT sqlc.arg(page_size)::bigint;
 
@@ -30,6 +30,11 @@ UPDATE triage_actions SET state = @state, detail = @detail, updated_at = now() W
 -- name: RequestStop :exec
 UPDATE triage_actions SET stop_requested = true WHERE seq = $1;
 
+-- name: StopInterrupted :exec
+-- Unless another session has resumed it in the meantime.
+UPDATE triage_actions SET state = 'stopped', detail = 'an operator stopped it after it was interrupted', updated_at = now()
+WHERE seq = $1 AND backend_pid = $2 AND state <> 'finished';
+
 -- name: StopRequested :one
 SELECT stop_requested FROM triage_actions WHERE seq = $1;
 
@@ -48,22 +53,34 @@ WHERE i.action_seq = @action_seq AND i.position = e.position;
 -- name: RetryItems :exec
 UPDATE triage_items SET state = 'pending', outcome = '', settled_at = NULL WHERE action_seq = $1 AND state = 'failed';
 
--- name: PendingItems :many
-SELECT i.position AS item_position, i.from_state, i.edited, sqlc.embed(m)
-FROM (
-    SELECT p.position, p.from_state, p.edited, p.message_seq FROM triage_items p
-    WHERE p.action_seq = @action_seq AND p.position > @after AND p.state || '' = 'pending'
-    ORDER BY p.position LIMIT sqlc.arg(page_size)::bigint
+-- name: NextItems :many
+-- The next pending items, and whether each one's message would be in the broker.
+SELECT i.position, i.message_seq, (m.state IN ('waiting', 'gone') AND i.from_state IN ('waiting', 'collected'))::boolean AS in_broker FROM (
+    SELECT p.position, p.message_seq, p.from_state FROM triage_items p
+    WHERE p.action_seq = @action_seq AND p.state || '' = 'pending' ORDER BY p.position LIMIT sqlc.arg(page_size)::bigint
 ) i JOIN triage_messages m ON m.seq = i.message_seq
 ORDER BY i.position;
 
--- name: ItemsToTake :many
--- Of the next pending items, those that have to come out of the broker.
-SELECT i.message_seq FROM (
-    SELECT p.position, p.message_seq, p.from_state FROM triage_items p
-    WHERE p.action_seq = @action_seq AND p.state = 'pending' ORDER BY p.position LIMIT sqlc.arg(page_size)::bigint
-) i JOIN triage_messages m ON m.seq = i.message_seq
-WHERE m.state IN ('waiting', 'gone') AND i.from_state IN ('waiting', 'collected');
+-- name: ItemsAt :many
+SELECT i.position AS item_position, i.from_state, i.edited, sqlc.embed(m)
+FROM unnest(@positions::bigint[]) WITH ORDINALITY AS wanted (position, n)
+JOIN triage_items i ON i.action_seq = @action_seq AND i.position = wanted.position
+JOIN triage_messages m ON m.seq = i.message_seq
+ORDER BY wanted.n;
+
+-- name: HasWorkLeft :one
+-- Whether any of its messages is neither done nor moved on by another action.
+SELECT EXISTS (
+    SELECT FROM triage_items i JOIN triage_messages m ON m.seq = i.message_seq
+    WHERE i.action_seq = @action_seq AND i.state <> 'done' AND (m.state = i.from_state
+        OR (@takes::boolean AND i.from_state IN ('waiting', 'collected') AND m.state IN ('waiting', 'collected', 'gone')))
+)::boolean;
+
+-- name: UnfinishedOn :many
+SELECT * FROM triage_actions WHERE queue_id = $1 AND state <> 'finished' ORDER BY seq;
+
+-- name: FailPendingItems :execrows
+UPDATE triage_items SET state = 'failed', outcome = @outcome, settled_at = now() WHERE action_seq = @action_seq AND state = 'pending';
 
 -- name: SettleItems :exec
 -- The range keeps the planner to this batch, whatever it believes of the table.
@@ -88,12 +105,12 @@ ON CONFLICT (message_seq) DO UPDATE SET decision = excluded.decision;
 
 -- name: Routes :many
 -- What a plan must know of its selection, for each way that messages first came.
-SELECT m.origin, m.exchange, m.routing_key, m.cause, m.state, count(*)::integer AS count, sum(m.size)::bigint AS bytes,
-    count(*) FILTER (WHERE m.previous_id <> '')::integer AS sent_before,
+SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, (m.previous_id <> '')::boolean AS sent_before,
+    count(*)::integer AS count, sum(m.size)::bigint AS bytes, count(*) FILTER (WHERE m.possible_duplicate)::integer AS possible_duplicates,
     count(*) FILTER (WHERE d.decision = 'wont-fix')::integer AS wont_fix
 FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq
 WHERE m.seq = ANY(@seqs::bigint[])
-GROUP BY 1, 2, 3, 4, 5;
+GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9;
 
 -- name: LastFailureID :one
 SELECT coalesce(max(id), 0)::bigint FROM failures;

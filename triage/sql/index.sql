@@ -1,9 +1,9 @@
 -- name: Twins :many
 -- For each fingerprint, the next rows that a copy in the broker can stand for.
-SELECT m.seq, m.fingerprint, m.ordinal, m.state
+SELECT m.seq, m.fingerprint, m.ordinal, m.state, m.position
 FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint, unnest(@afters::integer[]) AS after, unnest(@wanted::integer[]) AS wanted) f
 CROSS JOIN LATERAL (
-    SELECT t.seq, t.fingerprint, t.ordinal, t.state FROM triage_messages t
+    SELECT t.seq, t.fingerprint, t.ordinal, t.state, t.position FROM triage_messages t
     WHERE t.queue_id = @queue_id AND t.fingerprint = f.fingerprint AND t.ordinal > f.after AND t.state || '' IN ('waiting', 'gone')
     ORDER BY t.ordinal LIMIT f.wanted
 ) m
@@ -36,12 +36,13 @@ ON CONFLICT DO NOTHING;
 
 -- name: AddMessages :exec
 INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
-    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key)
+    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate)
 SELECT @queue_id::integer, @state::text, unnest(@seqs::bigint[]), unnest(@seqs::bigint[]), unnest(@ids::text[]),
     unnest(@fingerprints::bytea[]), unnest(@ordinals::integer[]), unnest(@sizes::integer[]), unnest(@attempts::integer[]),
     unnest(@failed_ats::timestamptz[]), unnest(@causes::text[]), unnest(@tenants::text[]), unnest(@message_ids::text[]),
     unnest(@correlation_ids::text[]), unnest(@previous_ids::text[]), unnest(@origins::text[]), unnest(@errors::text[]),
-    convert_from(unnest(@exchanges::bytea[]), 'UTF8'), unnest(@routing_keys::text[]);
+    convert_from(unnest(@exchanges::bytea[]), 'UTF8'), unnest(@routing_keys::text[]), unnest(@origin_bases::text[]),
+    unnest(@traits::smallint[]), unnest(@cautions::text[]), unnest(@possible_duplicates::boolean[]);
 
 -- name: SetState :exec
 UPDATE triage_messages SET state = @state, changed_at = now() WHERE seq = ANY(@seqs::bigint[]);
@@ -64,14 +65,20 @@ SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error, attempt, fail
 FROM failures WHERE vhost = @vhost AND body_sha256 = ANY(@hashes::bytea[]) AND outcome = 'dlq'
 ORDER BY body_sha256, queue, id DESC;
 
--- name: Unacked :many
-SELECT * FROM triage_unacked WHERE queue_id = $1 ORDER BY id;
+-- name: SetPositions :exec
+UPDATE triage_messages m SET position = p.position
+FROM (SELECT unnest(@seqs::bigint[]) AS seq, unnest(@positions::bigint[]) AS position) p WHERE m.seq = p.seq;
 
--- name: AddUnacked :one
-INSERT INTO triage_unacked (queue_id, fingerprints, depth_after) VALUES ($1, $2, $3) RETURNING id;
+-- name: EarlierRoutes :many
+SELECT id, origin, exchange, routing_key FROM triage_messages WHERE id = ANY(@ids::text[]) AND exchange IS NOT NULL;
 
--- name: MoveDepthAfter :exec
-UPDATE triage_unacked SET depth_after = @depth_after WHERE queue_id = @queue_id;
+-- name: UnexplainedSeqs :many
+SELECT seq FROM triage_messages WHERE queue_id = $1 AND origin_basis = '' AND state <> 'sent';
 
--- name: RemoveUnacked :exec
-DELETE FROM triage_unacked WHERE id = ANY(@ids::bigint[]);
+-- name: ExplainAgain :exec
+UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
+    routing_key = e.routing_key, traits = e.traits, caution = e.caution
+FROM (SELECT unnest(@seqs::bigint[]) AS seq, unnest(@origins::text[]) AS origin, unnest(@origin_bases::text[]) AS basis,
+    unnest(@causes::text[]) AS cause, unnest(@exchanges::bytea[]) AS exchange, unnest(@routing_keys::text[]) AS routing_key,
+    unnest(@traits::smallint[]) AS traits, unnest(@cautions::text[]) AS caution) e
+WHERE m.seq = e.seq;

@@ -3,7 +3,7 @@ SELECT sqlc.embed(m), q.name AS queue, coalesce(d.decision, '')::text AS decisio
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-WHERE m.id >= @prefix::text AND m.id < @prefix::text || 'g' AND q.cluster = @cluster AND q.vhost = @vhost
+WHERE m.id >= @prefix::text AND m.id < @prefix::text || 'g' AND q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost
   AND (@queue::text = '' OR q.name = @queue)
 ORDER BY m.id LIMIT 2;
 
@@ -13,7 +13,7 @@ FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
 WHERE m.correlation_id = @correlation_id AND m.correlation_id <> '' AND m.seq <> ALL(@other_than::bigint[])
-  AND q.cluster = @cluster AND q.vhost = @vhost
+  AND q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost
 LIMIT 20;
 
 -- name: Content :one
@@ -30,7 +30,7 @@ SELECT * FROM triage_messages WHERE seq = ANY(@seqs::bigint[]) ORDER BY position
 SELECT sqlc.embed(m), q.name AS queue
 FROM triage_messages m JOIN triage_queues q ON q.id = m.queue_id
 WHERE (m.id = ANY(@previous_ids::text[]) OR (m.previous_id = ANY(@ids::text[]) AND m.previous_id <> ''))
-  AND q.cluster = @cluster AND q.vhost = @vhost
+  AND q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost
 LIMIT 100;
 
 -- name: Attempts :many

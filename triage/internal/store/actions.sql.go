@@ -13,13 +13,13 @@ const actions = `-- name: Actions :many
 SELECT a.seq, a.id, a.queue_id, a.kind, a.state, a.options, a.selected, a.done, a.failed, a.in_doubt, a.came_back, a.detail, a.actor, a.reason, a.backend_pid, a.stop_requested, a.started_at, a.updated_at, q.name AS queue, (a.state = 'running' AND NOT EXISTS (
     SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned
 FROM triage_actions a JOIN triage_queues q ON q.id = a.queue_id
-WHERE q.cluster = $1 AND q.vhost = $2 AND starts_with(a.id, $3::text)
+WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND starts_with(a.id, $3::text)
   AND (NOT $4::boolean OR a.state <> 'finished')
 ORDER BY a.seq DESC LIMIT $5::bigint
 `
 
 type ActionsParams struct {
-	Cluster    string
+	Clusters   []string
 	Vhost      string
 	Prefix     string
 	Unfinished bool
@@ -34,7 +34,7 @@ type ActionsRow struct {
 
 func (q *Queries) Actions(ctx context.Context, arg ActionsParams) ([]ActionsRow, error) {
 	rows, err := q.db.Query(ctx, actions,
-		arg.Cluster,
+		arg.Clusters,
 		arg.Vhost,
 		arg.Prefix,
 		arg.Unfinished,
@@ -270,6 +270,18 @@ func (q *Queries) EndAction(ctx context.Context, state string, detail string, se
 	return i, err
 }
 
+const failPendingItems = `-- name: FailPendingItems :execrows
+UPDATE triage_items SET state = 'failed', outcome = $1, settled_at = now() WHERE action_seq = $2 AND state = 'pending'
+`
+
+func (q *Queries) FailPendingItems(ctx context.Context, outcome string, actionSeq int64) (int64, error) {
+	result, err := q.db.Exec(ctx, failPendingItems, outcome, actionSeq)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected(), nil
+}
+
 const failuresSince = `-- name: FailuresSince :many
 SELECT DISTINCT ON (body_sha256) body_sha256, error, outcome FROM failures
 WHERE id > $1 AND vhost = $2 AND queue = $3 ORDER BY body_sha256, id DESC
@@ -301,72 +313,46 @@ func (q *Queries) FailuresSince(ctx context.Context, after int64, vhost string, 
 	return items, nil
 }
 
-const itemsToTake = `-- name: ItemsToTake :many
-SELECT i.message_seq FROM (
-    SELECT p.position, p.message_seq, p.from_state FROM triage_items p
-    WHERE p.action_seq = $1 AND p.state = 'pending' ORDER BY p.position LIMIT $2::bigint
-) i JOIN triage_messages m ON m.seq = i.message_seq
-WHERE m.state IN ('waiting', 'gone') AND i.from_state IN ('waiting', 'collected')
+const hasWorkLeft = `-- name: HasWorkLeft :one
+SELECT EXISTS (
+    SELECT FROM triage_items i JOIN triage_messages m ON m.seq = i.message_seq
+    WHERE i.action_seq = $1 AND i.state <> 'done' AND (m.state = i.from_state
+        OR ($2::boolean AND i.from_state IN ('waiting', 'collected') AND m.state IN ('waiting', 'collected', 'gone')))
+)::boolean
 `
 
-// Of the next pending items, those that have to come out of the broker.
-func (q *Queries) ItemsToTake(ctx context.Context, actionSeq int64, pageSize int64) ([]int64, error) {
-	rows, err := q.db.Query(ctx, itemsToTake, actionSeq, pageSize)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []int64
-	for rows.Next() {
-		var message_seq int64
-		if err := rows.Scan(&message_seq); err != nil {
-			return nil, err
-		}
-		items = append(items, message_seq)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
-}
-
-const lastFailureID = `-- name: LastFailureID :one
-SELECT coalesce(max(id), 0)::bigint FROM failures
-`
-
-func (q *Queries) LastFailureID(ctx context.Context) (int64, error) {
-	row := q.db.QueryRow(ctx, lastFailureID)
-	var column_1 int64
+// Whether any of its messages is neither done nor moved on by another action.
+func (q *Queries) HasWorkLeft(ctx context.Context, actionSeq int64, takes bool) (bool, error) {
+	row := q.db.QueryRow(ctx, hasWorkLeft, actionSeq, takes)
+	var column_1 bool
 	err := row.Scan(&column_1)
 	return column_1, err
 }
 
-const pendingItems = `-- name: PendingItems :many
-SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided
-FROM (
-    SELECT p.position, p.from_state, p.edited, p.message_seq FROM triage_items p
-    WHERE p.action_seq = $1 AND p.position > $2 AND p.state || '' = 'pending'
-    ORDER BY p.position LIMIT $3::bigint
-) i JOIN triage_messages m ON m.seq = i.message_seq
-ORDER BY i.position
+const itemsAt = `-- name: ItemsAt :many
+SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate
+FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (position, n)
+JOIN triage_items i ON i.action_seq = $2 AND i.position = wanted.position
+JOIN triage_messages m ON m.seq = i.message_seq
+ORDER BY wanted.n
 `
 
-type PendingItemsRow struct {
+type ItemsAtRow struct {
 	ItemPosition  int64
 	FromState     string
 	Edited        []byte
 	TriageMessage TriageMessage
 }
 
-func (q *Queries) PendingItems(ctx context.Context, actionSeq int64, after int64, pageSize int64) ([]PendingItemsRow, error) {
-	rows, err := q.db.Query(ctx, pendingItems, actionSeq, after, pageSize)
+func (q *Queries) ItemsAt(ctx context.Context, positions []int64, actionSeq int64) ([]ItemsAtRow, error) {
+	rows, err := q.db.Query(ctx, itemsAt, positions, actionSeq)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []PendingItemsRow
+	var items []ItemsAtRow
 	for rows.Next() {
-		var i PendingItemsRow
+		var i ItemsAtRow
 		if err := rows.Scan(
 			&i.ItemPosition,
 			&i.FromState,
@@ -393,7 +379,57 @@ func (q *Queries) PendingItems(ctx context.Context, actionSeq int64, after int64
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
 			&i.TriageMessage.Undecided,
+			&i.TriageMessage.OriginBasis,
+			&i.TriageMessage.Traits,
+			&i.TriageMessage.Caution,
+			&i.TriageMessage.PossibleDuplicate,
 		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const lastFailureID = `-- name: LastFailureID :one
+SELECT coalesce(max(id), 0)::bigint FROM failures
+`
+
+func (q *Queries) LastFailureID(ctx context.Context) (int64, error) {
+	row := q.db.QueryRow(ctx, lastFailureID)
+	var column_1 int64
+	err := row.Scan(&column_1)
+	return column_1, err
+}
+
+const nextItems = `-- name: NextItems :many
+SELECT i.position, i.message_seq, (m.state IN ('waiting', 'gone') AND i.from_state IN ('waiting', 'collected'))::boolean AS in_broker FROM (
+    SELECT p.position, p.message_seq, p.from_state FROM triage_items p
+    WHERE p.action_seq = $1 AND p.state || '' = 'pending' ORDER BY p.position LIMIT $2::bigint
+) i JOIN triage_messages m ON m.seq = i.message_seq
+ORDER BY i.position
+`
+
+type NextItemsRow struct {
+	Position   int64
+	MessageSeq int64
+	InBroker   bool
+}
+
+// The next pending items, and whether each one's message would be in the broker.
+func (q *Queries) NextItems(ctx context.Context, actionSeq int64, pageSize int64) ([]NextItemsRow, error) {
+	rows, err := q.db.Query(ctx, nextItems, actionSeq, pageSize)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []NextItemsRow
+	for rows.Next() {
+		var i NextItemsRow
+		if err := rows.Scan(&i.Position, &i.MessageSeq, &i.InBroker); err != nil {
 			return nil, err
 		}
 		items = append(items, i)
@@ -455,24 +491,28 @@ func (q *Queries) RetryItems(ctx context.Context, actionSeq int64) error {
 }
 
 const routes = `-- name: Routes :many
-SELECT m.origin, m.exchange, m.routing_key, m.cause, m.state, count(*)::integer AS count, sum(m.size)::bigint AS bytes,
-    count(*) FILTER (WHERE m.previous_id <> '')::integer AS sent_before,
+SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, (m.previous_id <> '')::boolean AS sent_before,
+    count(*)::integer AS count, sum(m.size)::bigint AS bytes, count(*) FILTER (WHERE m.possible_duplicate)::integer AS possible_duplicates,
     count(*) FILTER (WHERE d.decision = 'wont-fix')::integer AS wont_fix
 FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq
 WHERE m.seq = ANY($1::bigint[])
-GROUP BY 1, 2, 3, 4, 5
+GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9
 `
 
 type RoutesRow struct {
-	Origin     string
-	Exchange   *string
-	RoutingKey string
-	Cause      string
-	State      string
-	Count      int
-	Bytes      int64
-	SentBefore int
-	WontFix    int
+	Origin             string
+	OriginBasis        string
+	Exchange           *string
+	RoutingKey         string
+	Traits             int16
+	Caution            string
+	Cause              string
+	State              string
+	SentBefore         bool
+	Count              int
+	Bytes              int64
+	PossibleDuplicates int
+	WontFix            int
 }
 
 // What a plan must know of its selection, for each way that messages first came.
@@ -487,13 +527,17 @@ func (q *Queries) Routes(ctx context.Context, seqs []int64) ([]RoutesRow, error)
 		var i RoutesRow
 		if err := rows.Scan(
 			&i.Origin,
+			&i.OriginBasis,
 			&i.Exchange,
 			&i.RoutingKey,
+			&i.Traits,
+			&i.Caution,
 			&i.Cause,
 			&i.State,
+			&i.SentBefore,
 			&i.Count,
 			&i.Bytes,
-			&i.SentBefore,
+			&i.PossibleDuplicates,
 			&i.WontFix,
 		); err != nil {
 			return nil, err
@@ -556,6 +600,17 @@ func (q *Queries) SettleItems(ctx context.Context, arg SettleItemsParams) error 
 	return err
 }
 
+const stopInterrupted = `-- name: StopInterrupted :exec
+UPDATE triage_actions SET state = 'stopped', detail = 'an operator stopped it after it was interrupted', updated_at = now()
+WHERE seq = $1 AND backend_pid = $2 AND state <> 'finished'
+`
+
+// Unless another session has resumed it in the meantime.
+func (q *Queries) StopInterrupted(ctx context.Context, seq int64, backendPid int) error {
+	_, err := q.db.Exec(ctx, stopInterrupted, seq, backendPid)
+	return err
+}
+
 const stopRequested = `-- name: StopRequested :one
 SELECT stop_requested FROM triage_actions WHERE seq = $1
 `
@@ -576,4 +631,47 @@ func (q *Queries) TimesImported(ctx context.Context, queueID int, sha256 string)
 	var column_1 int
 	err := row.Scan(&column_1)
 	return column_1, err
+}
+
+const unfinishedOn = `-- name: UnfinishedOn :many
+SELECT seq, id, queue_id, kind, state, options, selected, done, failed, in_doubt, came_back, detail, actor, reason, backend_pid, stop_requested, started_at, updated_at FROM triage_actions WHERE queue_id = $1 AND state <> 'finished' ORDER BY seq
+`
+
+func (q *Queries) UnfinishedOn(ctx context.Context, queueID int) ([]TriageAction, error) {
+	rows, err := q.db.Query(ctx, unfinishedOn, queueID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []TriageAction
+	for rows.Next() {
+		var i TriageAction
+		if err := rows.Scan(
+			&i.Seq,
+			&i.ID,
+			&i.QueueID,
+			&i.Kind,
+			&i.State,
+			&i.Options,
+			&i.Selected,
+			&i.Done,
+			&i.Failed,
+			&i.InDoubt,
+			&i.CameBack,
+			&i.Detail,
+			&i.Actor,
+			&i.Reason,
+			&i.BackendPid,
+			&i.StopRequested,
+			&i.StartedAt,
+			&i.UpdatedAt,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }

@@ -35,33 +35,38 @@ func (q *Queries) AddCauses(ctx context.Context, arg AddCausesParams) error {
 
 const addMessages = `-- name: AddMessages :exec
 INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
-    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key)
+    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate)
 SELECT $1::integer, $2::text, unnest($3::bigint[]), unnest($3::bigint[]), unnest($4::text[]),
     unnest($5::bytea[]), unnest($6::integer[]), unnest($7::integer[]), unnest($8::integer[]),
     unnest($9::timestamptz[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[]),
     unnest($13::text[]), unnest($14::text[]), unnest($15::text[]), unnest($16::text[]),
-    convert_from(unnest($17::bytea[]), 'UTF8'), unnest($18::text[])
+    convert_from(unnest($17::bytea[]), 'UTF8'), unnest($18::text[]), unnest($19::text[]),
+    unnest($20::smallint[]), unnest($21::text[]), unnest($22::boolean[])
 `
 
 type AddMessagesParams struct {
-	QueueID        int
-	State          string
-	Seqs           []int64
-	Ids            []string
-	Fingerprints   [][]byte
-	Ordinals       []int
-	Sizes          []int
-	Attempts       []int
-	FailedAts      []time.Time
-	Causes         []string
-	Tenants        []string
-	MessageIds     []string
-	CorrelationIds []string
-	PreviousIds    []string
-	Origins        []string
-	Errors         []string
-	Exchanges      [][]byte
-	RoutingKeys    []string
+	QueueID            int
+	State              string
+	Seqs               []int64
+	Ids                []string
+	Fingerprints       [][]byte
+	Ordinals           []int
+	Sizes              []int
+	Attempts           []int
+	FailedAts          []time.Time
+	Causes             []string
+	Tenants            []string
+	MessageIds         []string
+	CorrelationIds     []string
+	PreviousIds        []string
+	Origins            []string
+	Errors             []string
+	Exchanges          [][]byte
+	RoutingKeys        []string
+	OriginBases        []string
+	Traits             []int16
+	Cautions           []string
+	PossibleDuplicates []bool
 }
 
 func (q *Queries) AddMessages(ctx context.Context, arg AddMessagesParams) error {
@@ -84,19 +89,12 @@ func (q *Queries) AddMessages(ctx context.Context, arg AddMessagesParams) error 
 		arg.Errors,
 		arg.Exchanges,
 		arg.RoutingKeys,
+		arg.OriginBases,
+		arg.Traits,
+		arg.Cautions,
+		arg.PossibleDuplicates,
 	)
 	return err
-}
-
-const addUnacked = `-- name: AddUnacked :one
-INSERT INTO triage_unacked (queue_id, fingerprints, depth_after) VALUES ($1, $2, $3) RETURNING id
-`
-
-func (q *Queries) AddUnacked(ctx context.Context, queueID int, fingerprints [][]byte, depthAfter int) (int64, error) {
-	row := q.db.QueryRow(ctx, addUnacked, queueID, fingerprints, depthAfter)
-	var id int64
-	err := row.Scan(&id)
-	return id, err
 }
 
 type CopyContentsParams struct {
@@ -118,6 +116,76 @@ func (q *Queries) CountWaiting(ctx context.Context, id int) (int, error) {
 	var waiting int
 	err := row.Scan(&waiting)
 	return waiting, err
+}
+
+const earlierRoutes = `-- name: EarlierRoutes :many
+SELECT id, origin, exchange, routing_key FROM triage_messages WHERE id = ANY($1::text[]) AND exchange IS NOT NULL
+`
+
+type EarlierRoutesRow struct {
+	ID         string
+	Origin     string
+	Exchange   *string
+	RoutingKey string
+}
+
+func (q *Queries) EarlierRoutes(ctx context.Context, ids []string) ([]EarlierRoutesRow, error) {
+	rows, err := q.db.Query(ctx, earlierRoutes, ids)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []EarlierRoutesRow
+	for rows.Next() {
+		var i EarlierRoutesRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.Origin,
+			&i.Exchange,
+			&i.RoutingKey,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const explainAgain = `-- name: ExplainAgain :exec
+UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
+    routing_key = e.routing_key, traits = e.traits, caution = e.caution
+FROM (SELECT unnest($1::bigint[]) AS seq, unnest($2::text[]) AS origin, unnest($3::text[]) AS basis,
+    unnest($4::text[]) AS cause, unnest($5::bytea[]) AS exchange, unnest($6::text[]) AS routing_key,
+    unnest($7::smallint[]) AS traits, unnest($8::text[]) AS caution) e
+WHERE m.seq = e.seq
+`
+
+type ExplainAgainParams struct {
+	Seqs        []int64
+	Origins     []string
+	OriginBases []string
+	Causes      []string
+	Exchanges   [][]byte
+	RoutingKeys []string
+	Traits      []int16
+	Cautions    []string
+}
+
+func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) error {
+	_, err := q.db.Exec(ctx, explainAgain,
+		arg.Seqs,
+		arg.Origins,
+		arg.OriginBases,
+		arg.Causes,
+		arg.Exchanges,
+		arg.RoutingKeys,
+		arg.Traits,
+		arg.Cautions,
+	)
+	return err
 }
 
 const knownContents = `-- name: KnownContents :many
@@ -229,15 +297,6 @@ func (q *Queries) MayHaveTwins(ctx context.Context, id int) (bool, error) {
 	return column_1, err
 }
 
-const moveDepthAfter = `-- name: MoveDepthAfter :exec
-UPDATE triage_unacked SET depth_after = $1 WHERE queue_id = $2
-`
-
-func (q *Queries) MoveDepthAfter(ctx context.Context, depthAfter int, queueID int) error {
-	_, err := q.db.Exec(ctx, moveDepthAfter, depthAfter, queueID)
-	return err
-}
-
 const nextSeqs = `-- name: NextSeqs :many
 SELECT nextval('triage_order')::bigint FROM generate_series(1, $1::integer)
 `
@@ -274,12 +333,13 @@ func (q *Queries) PutBack(ctx context.Context, seqs []int64) error {
 	return err
 }
 
-const removeUnacked = `-- name: RemoveUnacked :exec
-DELETE FROM triage_unacked WHERE id = ANY($1::bigint[])
+const setPositions = `-- name: SetPositions :exec
+UPDATE triage_messages m SET position = p.position
+FROM (SELECT unnest($1::bigint[]) AS seq, unnest($2::bigint[]) AS position) p WHERE m.seq = p.seq
 `
 
-func (q *Queries) RemoveUnacked(ctx context.Context, ids []int64) error {
-	_, err := q.db.Exec(ctx, removeUnacked, ids)
+func (q *Queries) SetPositions(ctx context.Context, seqs []int64, positions []int64) error {
+	_, err := q.db.Exec(ctx, setPositions, seqs, positions)
 	return err
 }
 
@@ -293,10 +353,10 @@ func (q *Queries) SetState(ctx context.Context, state string, seqs []int64) erro
 }
 
 const twins = `-- name: Twins :many
-SELECT m.seq, m.fingerprint, m.ordinal, m.state
+SELECT m.seq, m.fingerprint, m.ordinal, m.state, m.position
 FROM (SELECT unnest($1::bytea[]) AS fingerprint, unnest($2::integer[]) AS after, unnest($3::integer[]) AS wanted) f
 CROSS JOIN LATERAL (
-    SELECT t.seq, t.fingerprint, t.ordinal, t.state FROM triage_messages t
+    SELECT t.seq, t.fingerprint, t.ordinal, t.state, t.position FROM triage_messages t
     WHERE t.queue_id = $4 AND t.fingerprint = f.fingerprint AND t.ordinal > f.after AND t.state || '' IN ('waiting', 'gone')
     ORDER BY t.ordinal LIMIT f.wanted
 ) m
@@ -315,6 +375,7 @@ type TwinsRow struct {
 	Fingerprint []byte
 	Ordinal     int
 	State       string
+	Position    int64
 }
 
 // For each fingerprint, the next rows that a copy in the broker can stand for.
@@ -337,6 +398,7 @@ func (q *Queries) Twins(ctx context.Context, arg TwinsParams) ([]TwinsRow, error
 			&i.Fingerprint,
 			&i.Ordinal,
 			&i.State,
+			&i.Position,
 		); err != nil {
 			return nil, err
 		}
@@ -348,28 +410,23 @@ func (q *Queries) Twins(ctx context.Context, arg TwinsParams) ([]TwinsRow, error
 	return items, nil
 }
 
-const unacked = `-- name: Unacked :many
-SELECT id, queue_id, fingerprints, depth_after FROM triage_unacked WHERE queue_id = $1 ORDER BY id
+const unexplainedSeqs = `-- name: UnexplainedSeqs :many
+SELECT seq FROM triage_messages WHERE queue_id = $1 AND origin_basis = '' AND state <> 'sent'
 `
 
-func (q *Queries) Unacked(ctx context.Context, queueID int) ([]TriageUnacked, error) {
-	rows, err := q.db.Query(ctx, unacked, queueID)
+func (q *Queries) UnexplainedSeqs(ctx context.Context, queueID int) ([]int64, error) {
+	rows, err := q.db.Query(ctx, unexplainedSeqs, queueID)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []TriageUnacked
+	var items []int64
 	for rows.Next() {
-		var i TriageUnacked
-		if err := rows.Scan(
-			&i.ID,
-			&i.QueueID,
-			&i.Fingerprints,
-			&i.DepthAfter,
-		); err != nil {
+		var seq int64
+		if err := rows.Scan(&seq); err != nil {
 			return nil, err
 		}
-		items = append(items, i)
+		items = append(items, seq)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err

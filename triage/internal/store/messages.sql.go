@@ -215,17 +215,17 @@ func (q *Queries) Contents(ctx context.Context, queueID int, fingerprints [][]by
 }
 
 const linkedLives = `-- name: LinkedLives :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue
 FROM triage_messages m JOIN triage_queues q ON q.id = m.queue_id
 WHERE (m.id = ANY($1::text[]) OR (m.previous_id = ANY($2::text[]) AND m.previous_id <> ''))
-  AND q.cluster = $3 AND q.vhost = $4
+  AND q.cluster = ANY($3::text[]) AND q.vhost = $4
 LIMIT 100
 `
 
 type LinkedLivesParams struct {
 	PreviousIds []string
 	Ids         []string
-	Cluster     string
+	Clusters    []string
 	Vhost       string
 }
 
@@ -239,7 +239,7 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 	rows, err := q.db.Query(ctx, linkedLives,
 		arg.PreviousIds,
 		arg.Ids,
-		arg.Cluster,
+		arg.Clusters,
 		arg.Vhost,
 	)
 	if err != nil {
@@ -272,6 +272,10 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
 			&i.TriageMessage.Undecided,
+			&i.TriageMessage.OriginBasis,
+			&i.TriageMessage.Traits,
+			&i.TriageMessage.Caution,
+			&i.TriageMessage.PossibleDuplicate,
 			&i.Queue,
 		); err != nil {
 			return nil, err
@@ -285,20 +289,20 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 }
 
 const messagesByPrefix = `-- name: MessagesByPrefix :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-WHERE m.id >= $1::text AND m.id < $1::text || 'g' AND q.cluster = $2 AND q.vhost = $3
+WHERE m.id >= $1::text AND m.id < $1::text || 'g' AND q.cluster = ANY($2::text[]) AND q.vhost = $3
   AND ($4::text = '' OR q.name = $4)
 ORDER BY m.id LIMIT 2
 `
 
 type MessagesByPrefixParams struct {
-	Prefix  string
-	Cluster string
-	Vhost   string
-	Queue   string
+	Prefix   string
+	Clusters []string
+	Vhost    string
+	Queue    string
 }
 
 type MessagesByPrefixRow struct {
@@ -310,7 +314,7 @@ type MessagesByPrefixRow struct {
 func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixParams) ([]MessagesByPrefixRow, error) {
 	rows, err := q.db.Query(ctx, messagesByPrefix,
 		arg.Prefix,
-		arg.Cluster,
+		arg.Clusters,
 		arg.Vhost,
 		arg.Queue,
 	)
@@ -344,6 +348,10 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
 			&i.TriageMessage.Undecided,
+			&i.TriageMessage.OriginBasis,
+			&i.TriageMessage.Traits,
+			&i.TriageMessage.Caution,
+			&i.TriageMessage.PossibleDuplicate,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {
@@ -358,7 +366,7 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 }
 
 const messagesBySeq = `-- name: MessagesBySeq :many
-SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, undecided FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
+SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, undecided, origin_basis, traits, caution, possible_duplicate FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
 `
 
 func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMessage, error) {
@@ -393,6 +401,10 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 			&i.Exchange,
 			&i.RoutingKey,
 			&i.Undecided,
+			&i.OriginBasis,
+			&i.Traits,
+			&i.Caution,
+			&i.PossibleDuplicate,
 		); err != nil {
 			return nil, err
 		}
@@ -405,19 +417,19 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 }
 
 const related = `-- name: Related :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
 WHERE m.correlation_id = $1 AND m.correlation_id <> '' AND m.seq <> ALL($2::bigint[])
-  AND q.cluster = $3 AND q.vhost = $4
+  AND q.cluster = ANY($3::text[]) AND q.vhost = $4
 LIMIT 20
 `
 
 type RelatedParams struct {
 	CorrelationID string
 	OtherThan     []int64
-	Cluster       string
+	Clusters      []string
 	Vhost         string
 }
 
@@ -431,7 +443,7 @@ func (q *Queries) Related(ctx context.Context, arg RelatedParams) ([]RelatedRow,
 	rows, err := q.db.Query(ctx, related,
 		arg.CorrelationID,
 		arg.OtherThan,
-		arg.Cluster,
+		arg.Clusters,
 		arg.Vhost,
 	)
 	if err != nil {
@@ -464,6 +476,10 @@ func (q *Queries) Related(ctx context.Context, arg RelatedParams) ([]RelatedRow,
 			&i.TriageMessage.Exchange,
 			&i.TriageMessage.RoutingKey,
 			&i.TriageMessage.Undecided,
+			&i.TriageMessage.OriginBasis,
+			&i.TriageMessage.Traits,
+			&i.TriageMessage.Caution,
+			&i.TriageMessage.PossibleDuplicate,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {

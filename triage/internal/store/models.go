@@ -30,48 +30,48 @@ type TriageAction struct {
 }
 
 type TriageMessage struct {
-	Seq           int64
-	Position      int64
-	FailedAt      time.Time
-	SeenAt        time.Time
-	ChangedAt     time.Time
-	QueueID       int
-	Ordinal       int
-	Attempts      int
-	Size          int
-	State         string
-	Cause         string
-	Tenant        string
-	ID            string
-	Fingerprint   []byte
-	MessageID     string
-	CorrelationID string
-	PreviousID    string
-	Origin        string
-	Error         string
-	Exchange      *string
-	RoutingKey    string
-	Undecided     bool
+	Seq               int64
+	Position          int64
+	FailedAt          time.Time
+	SeenAt            time.Time
+	ChangedAt         time.Time
+	QueueID           int
+	Ordinal           int
+	Attempts          int
+	Size              int
+	State             string
+	Cause             string
+	Tenant            string
+	ID                string
+	Fingerprint       []byte
+	MessageID         string
+	CorrelationID     string
+	PreviousID        string
+	Origin            string
+	Error             string
+	Exchange          *string
+	RoutingKey        string
+	Undecided         bool
+	OriginBasis       string
+	Traits            int16
+	Caution           string
+	PossibleDuplicate bool
 }
 
 type TriageQueue struct {
-	ID           int
-	Cluster      string
-	Vhost        string
-	Name         string
-	Holder       string
-	HeldSince    time.Time
-	ScannedAt    *time.Time
-	ScanDepth    int
-	ScanSeen     int
-	ScanComplete bool
-	Waiting      int
-	InCustody    int
-}
-
-type TriageUnacked struct {
-	ID           int64
-	QueueID      int
-	Fingerprints [][]byte
-	DepthAfter   int
+	ID             int
+	Cluster        string
+	Vhost          string
+	Name           string
+	Holder         string
+	HeldSince      time.Time
+	ScannedAt      *time.Time
+	ScanDepth      int
+	ScanSeen       int
+	ScanComplete   bool
+	Waiting        int
+	InCustody      int
+	Explained      bool
+	ScanNotes      []byte
+	UnsettledUntil time.Time
 }

@@ -10,13 +10,51 @@ import (
 	"time"
 )
 
+const addBrokerNames = `-- name: AddBrokerNames :exec
+INSERT INTO triage_broker_names (name, same_as) SELECT unnest($1::text[]), $2::text ON CONFLICT DO NOTHING
+`
+
+func (q *Queries) AddBrokerNames(ctx context.Context, names []string, sameAs string) error {
+	_, err := q.db.Exec(ctx, addBrokerNames, names, sameAs)
+	return err
+}
+
 const addQueue = `-- name: AddQueue :exec
-INSERT INTO triage_queues (cluster, vhost, name) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING
+INSERT INTO triage_queues (cluster, vhost, name, explained) VALUES ($1, $2, $3, true) ON CONFLICT DO NOTHING
 `
 
 func (q *Queries) AddQueue(ctx context.Context, cluster string, vhost string, name string) error {
 	_, err := q.db.Exec(ctx, addQueue, cluster, vhost, name)
 	return err
+}
+
+const brokerNames = `-- name: BrokerNames :many
+SELECT name, same_as FROM triage_broker_names ORDER BY id
+`
+
+type BrokerNamesRow struct {
+	Name   string
+	SameAs string
+}
+
+func (q *Queries) BrokerNames(ctx context.Context) ([]BrokerNamesRow, error) {
+	rows, err := q.db.Query(ctx, brokerNames)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []BrokerNamesRow
+	for rows.Next() {
+		var i BrokerNamesRow
+		if err := rows.Scan(&i.Name, &i.SameAs); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const canAct = `-- name: CanAct :one
@@ -30,28 +68,46 @@ func (q *Queries) CanAct(ctx context.Context) (bool, error) {
 	return column_1, err
 }
 
-const findQueue = `-- name: FindQueue :one
-SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, waiting, in_custody FROM triage_queues WHERE cluster = $1 AND vhost = $2 AND name = $3
+const findQueues = `-- name: FindQueues :many
+SELECT q.id, q.cluster, q.vhost, q.name, q.holder, q.held_since, q.scanned_at, q.scan_depth, q.scan_seen, q.scan_complete, q.waiting, q.in_custody, q.explained, q.scan_notes, q.unsettled_until FROM triage_queues q WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND q.name = $3
+ORDER BY q.in_custody > 0 DESC, (SELECT max(a.updated_at) FROM triage_actions a WHERE a.queue_id = q.id) DESC NULLS LAST, q.id
 `
 
-func (q *Queries) FindQueue(ctx context.Context, cluster string, vhost string, name string) (TriageQueue, error) {
-	row := q.db.QueryRow(ctx, findQueue, cluster, vhost, name)
-	var i TriageQueue
-	err := row.Scan(
-		&i.ID,
-		&i.Cluster,
-		&i.Vhost,
-		&i.Name,
-		&i.Holder,
-		&i.HeldSince,
-		&i.ScannedAt,
-		&i.ScanDepth,
-		&i.ScanSeen,
-		&i.ScanComplete,
-		&i.Waiting,
-		&i.InCustody,
-	)
-	return i, err
+// A queue has a row for each name that its broker was known by. The first is the one with the most at stake.
+func (q *Queries) FindQueues(ctx context.Context, clusters []string, vhost string, name string) ([]TriageQueue, error) {
+	rows, err := q.db.Query(ctx, findQueues, clusters, vhost, name)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []TriageQueue
+	for rows.Next() {
+		var i TriageQueue
+		if err := rows.Scan(
+			&i.ID,
+			&i.Cluster,
+			&i.Vhost,
+			&i.Name,
+			&i.Holder,
+			&i.HeldSince,
+			&i.ScannedAt,
+			&i.ScanDepth,
+			&i.ScanSeen,
+			&i.ScanComplete,
+			&i.Waiting,
+			&i.InCustody,
+			&i.Explained,
+			&i.ScanNotes,
+			&i.UnsettledUntil,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const knownQueues = `-- name: KnownQueues :many
@@ -59,7 +115,7 @@ SELECT q.id, q.name, q.in_custody,
     coalesce((SELECT min(m.failed_at) FROM triage_messages m WHERE m.queue_id = q.id AND m.undecided),
         '0001-01-01Z')::timestamptz AS oldest
 FROM triage_queues q
-WHERE q.cluster = $1 AND q.vhost = $2 AND q.name <> '' AND ($3::text = '' OR q.name = $3)
+WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND q.name <> '' AND ($3::text = '' OR q.name = $3)
 ORDER BY q.name
 `
 
@@ -70,8 +126,8 @@ type KnownQueuesRow struct {
 	Oldest    time.Time
 }
 
-func (q *Queries) KnownQueues(ctx context.Context, cluster string, vhost string, name string) ([]KnownQueuesRow, error) {
-	rows, err := q.db.Query(ctx, knownQueues, cluster, vhost, name)
+func (q *Queries) KnownQueues(ctx context.Context, clusters []string, vhost string, name string) ([]KnownQueuesRow, error) {
+	rows, err := q.db.Query(ctx, knownQueues, clusters, vhost, name)
 	if err != nil {
 		return nil, err
 	}
@@ -95,25 +151,69 @@ func (q *Queries) KnownQueues(ctx context.Context, cluster string, vhost string,
 	return items, nil
 }
 
-const otherClustersWithCustody = `-- name: OtherClustersWithCustody :many
-SELECT DISTINCT q.cluster FROM triage_queues q
-WHERE q.cluster <> $1 AND q.vhost = $2 AND q.in_custody > 0
-ORDER BY q.cluster
+const queueByID = `-- name: QueueByID :one
+SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, waiting, in_custody, explained, scan_notes, unsettled_until FROM triage_queues WHERE id = $1
 `
 
-func (q *Queries) OtherClustersWithCustody(ctx context.Context, cluster string, vhost string) ([]string, error) {
-	rows, err := q.db.Query(ctx, otherClustersWithCustody, cluster, vhost)
+func (q *Queries) QueueByID(ctx context.Context, id int) (TriageQueue, error) {
+	row := q.db.QueryRow(ctx, queueByID, id)
+	var i TriageQueue
+	err := row.Scan(
+		&i.ID,
+		&i.Cluster,
+		&i.Vhost,
+		&i.Name,
+		&i.Holder,
+		&i.HeldSince,
+		&i.ScannedAt,
+		&i.ScanDepth,
+		&i.ScanSeen,
+		&i.ScanComplete,
+		&i.Waiting,
+		&i.InCustody,
+		&i.Explained,
+		&i.ScanNotes,
+		&i.UnsettledUntil,
+	)
+	return i, err
+}
+
+const queuesAtStake = `-- name: QueuesAtStake :many
+SELECT id, cluster, name, in_custody, unfinished FROM (
+    SELECT q.id, q.cluster, q.name, q.in_custody,
+        (SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished')::integer AS unfinished
+    FROM triage_queues q WHERE q.vhost = $1 AND ($2::text = '' OR q.name = $2)
+) q WHERE q.in_custody > 0 OR q.unfinished > 0 ORDER BY q.cluster, q.name
+`
+
+type QueuesAtStakeRow struct {
+	ID         int
+	Cluster    string
+	Name       string
+	InCustody  int
+	Unfinished int
+}
+
+// Under any cluster's name, the queues of a vhost that have messages in custody or an action that did not reach its end.
+func (q *Queries) QueuesAtStake(ctx context.Context, vhost string, name string) ([]QueuesAtStakeRow, error) {
+	rows, err := q.db.Query(ctx, queuesAtStake, vhost, name)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []string
+	var items []QueuesAtStakeRow
 	for rows.Next() {
-		var cluster string
-		if err := rows.Scan(&cluster); err != nil {
+		var i QueuesAtStakeRow
+		if err := rows.Scan(
+			&i.ID,
+			&i.Cluster,
+			&i.Name,
+			&i.InCustody,
+			&i.Unfinished,
+		); err != nil {
 			return nil, err
 		}
-		items = append(items, cluster)
+		items = append(items, i)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err
@@ -122,14 +222,15 @@ func (q *Queries) OtherClustersWithCustody(ctx context.Context, cluster string, 
 }
 
 const recordScan = `-- name: RecordScan :one
-UPDATE triage_queues SET scanned_at = now(), scan_depth = $1, scan_seen = $2, scan_complete = $3
-WHERE id = $4 RETURNING now()::timestamptz
+UPDATE triage_queues SET scanned_at = now(), scan_depth = $1, scan_seen = $2, scan_complete = $3, scan_notes = $4
+WHERE id = $5 RETURNING now()::timestamptz
 `
 
 type RecordScanParams struct {
 	Depth    int
 	Seen     int
 	Complete bool
+	Notes    []byte
 	ID       int
 }
 
@@ -138,11 +239,21 @@ func (q *Queries) RecordScan(ctx context.Context, arg RecordScanParams) (time.Ti
 		arg.Depth,
 		arg.Seen,
 		arg.Complete,
+		arg.Notes,
 		arg.ID,
 	)
 	var column_1 time.Time
 	err := row.Scan(&column_1)
 	return column_1, err
+}
+
+const setExplained = `-- name: SetExplained :exec
+UPDATE triage_queues SET explained = true WHERE id = $1
+`
+
+func (q *Queries) SetExplained(ctx context.Context, id int) error {
+	_, err := q.db.Exec(ctx, setExplained, id)
+	return err
 }
 
 const setHolder = `-- name: SetHolder :exec
@@ -154,6 +265,15 @@ func (q *Queries) SetHolder(ctx context.Context, holder string, iD int) error {
 	return err
 }
 
+const setScanNotes = `-- name: SetScanNotes :exec
+UPDATE triage_queues SET scan_notes = $1 WHERE id = $2
+`
+
+func (q *Queries) SetScanNotes(ctx context.Context, notes []byte, iD int) error {
+	_, err := q.db.Exec(ctx, setScanNotes, notes, iD)
+	return err
+}
+
 const showAlive = `-- name: ShowAlive :exec
 SELECT pg_advisory_lock_shared('triage_queues'::regclass::oid::integer, 0)
 `
@@ -161,6 +281,16 @@ SELECT pg_advisory_lock_shared('triage_queues'::regclass::oid::integer, 0)
 // A lock that excludes nobody, for actions that need no queue's lock.
 func (q *Queries) ShowAlive(ctx context.Context) error {
 	_, err := q.db.Exec(ctx, showAlive)
+	return err
+}
+
+const shrinkScan = `-- name: ShrinkScan :exec
+UPDATE triage_queues SET scan_depth = greatest(scan_depth - $1::integer, 0), scan_seen = greatest(scan_seen - $1::integer, 0)
+WHERE id = $2
+`
+
+func (q *Queries) ShrinkScan(ctx context.Context, removed int, iD int) error {
+	_, err := q.db.Exec(ctx, shrinkScan, removed, iD)
 	return err
 }
 
@@ -183,4 +313,25 @@ SELECT pg_advisory_unlock_all()
 func (q *Queries) Unlock(ctx context.Context) error {
 	_, err := q.db.Exec(ctx, unlock)
 	return err
+}
+
+const unsettle = `-- name: Unsettle :exec
+UPDATE triage_queues SET unsettled_until = now() + interval '2 minutes' WHERE id = $1
+`
+
+// RabbitMQ gives a silent connection up after two heartbeats, and its default heartbeat is a minute.
+func (q *Queries) Unsettle(ctx context.Context, id int) error {
+	_, err := q.db.Exec(ctx, unsettle, id)
+	return err
+}
+
+const unsettled = `-- name: Unsettled :one
+SELECT (unsettled_until > now())::boolean FROM triage_queues WHERE id = $1
+`
+
+func (q *Queries) Unsettled(ctx context.Context, id int) (bool, error) {
+	row := q.db.QueryRow(ctx, unsettled, id)
+	var column_1 bool
+	err := row.Scan(&column_1)
+	return column_1, err
 }

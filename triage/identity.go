@@ -1,0 +1,122 @@
+package triage
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/triage/internal/store"
+)
+
+// identify finds every name that the store may know this broker by. The first is the one that new queues are stored under.
+func (s *Service) identify(ctx context.Context, reported string) ([]string, error) {
+	if s.config.Cluster != "" {
+		return []string{postgres.Text(s.config.Cluster)}, nil
+	}
+	seen := []string{postgres.Text(reported)}
+	if s.management != nil {
+		// Without them it goes by the links made earlier, and Elsewhere tells of what stays out of reach.
+		others, _ := s.management.OtherNames(ctx, reported)
+		for _, name := range others {
+			seen = append(seen, postgres.Text(name))
+		}
+	}
+	links, err := s.store.BrokerNames(ctx)
+	if err != nil {
+		return nil, err
+	}
+	unlinked := slices.DeleteFunc(slices.Clone(seen), func(name string) bool { return slices.Contains(linkedNames(links, seen[:1]), name) })
+	if len(unlinked) > 0 && s.info.CanAct {
+		if err := s.store.AddBrokerNames(ctx, unlinked, seen[0]); err != nil {
+			return nil, err
+		}
+		// Someone may have done the same through another node just now, and both must end with the same first name.
+		if links, err = s.store.BrokerNames(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return linkedNames(links, seen), nil
+}
+
+// linkedNames returns the given names and all that links lead to from them, with the one that was linked first in front.
+func linkedNames(links []store.BrokerNamesRow, names []string) []string {
+	names = slices.Clone(names)
+	for before := -1; before != len(names); {
+		before = len(names)
+		for _, link := range links {
+			switch has, hasOther := slices.Contains(names, link.Name), slices.Contains(names, link.SameAs); {
+			case has && !hasOther:
+				names = append(names, link.SameAs)
+			case hasOther && !has:
+				names = append(names, link.Name)
+			}
+		}
+	}
+	for _, link := range links {
+		if i := slices.Index(names, link.SameAs); i >= 0 {
+			names[0], names[i] = names[i], names[0]
+			break
+		}
+	}
+	return names
+}
+
+// OtherClusters names the clusters that have messages in custody for a vhost of this name.
+// A broker that was renamed, or rebuilt, finds its own among them.
+func (s *Service) OtherClusters(ctx context.Context) (clusters []string, err error) {
+	rows, err := s.outOfReach(ctx, "")
+	for _, row := range rows {
+		if row.InCustody > 0 {
+			clusters = append(clusters, row.Cluster)
+		}
+	}
+	return slices.Compact(clusters), err
+}
+
+// Elsewhere says in sentences what is in custody or unfinished under another broker's name, for a vhost and a queue of
+// these names. An empty queue stands for all.
+func (s *Service) Elsewhere(ctx context.Context, queue string) (notices []string, err error) {
+	rows, err := s.outOfReach(ctx, queue)
+	for len(rows) > 0 {
+		cluster, custody, unfinished := rows[0].Cluster, 0, 0
+		for ; len(rows) > 0 && rows[0].Cluster == cluster; rows = rows[1:] {
+			custody, unfinished = custody+rows[0].InCustody, unfinished+rows[0].Unfinished
+		}
+		var held []string
+		if custody > 0 {
+			held = append(held, fmt.Sprintf("Messages are also in custody for cluster %q (%s).", cluster, output.Number(custody)))
+		}
+		if unfinished > 0 {
+			held = append(held, fmt.Sprintf("Cluster %q has %s.", cluster, output.Counted(unfinished, "unfinished action")))
+		}
+		notices = append(notices, strings.Join(held, " ")+" If that is another name of this broker, add --cluster with it to reach them.")
+	}
+	return notices, err
+}
+
+func (s *Service) outOfReach(ctx context.Context, queue string) (rows []store.QueuesAtStakeRow, err error) {
+	atStake, err := s.store.QueuesAtStake(ctx, s.info.Vhost, postgres.Text(queue))
+	if err != nil {
+		return nil, err
+	}
+	for _, row := range atStake {
+		if slices.Contains(s.clusters, row.Cluster) {
+			if len(s.clusters) == 1 || row.InCustody == 0 {
+				continue
+			}
+			// Two of our own names may each have custody of one queue, and a list shows one of them.
+			shown, _, err := s.findQueue(ctx, row.Name)
+			if err != nil {
+				return nil, err
+			}
+			if row.Unfinished = 0; shown.ID == row.ID {
+				continue
+			}
+		}
+		rows = append(rows, row)
+	}
+	return rows, nil
+}
