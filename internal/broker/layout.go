@@ -14,6 +14,8 @@ type Exchange struct {
 	Durable   bool       `json:"durable"`
 	Arguments Definition `json:"arguments"`
 	Policy    string     `json:"policy"`
+	// AlternateUnknown is true when a policy that could not be read may give it an alternate exchange.
+	AlternateUnknown bool `json:"-"`
 
 	policyKeys Definition
 }
@@ -42,10 +44,7 @@ type exchangeKey struct{ exchange, key string }
 
 // Layout reads the whole vhost.
 func (m *Management) Layout(ctx context.Context) (*Layout, error) {
-	queues, err := m.Queues(ctx)
-	if err != nil {
-		return nil, err
-	}
+	// Without statistics, an exchange names the policy that it has at this moment.
 	var exchanges []Exchange
 	if err := m.get(ctx, Path("exchanges", m.vhost)+"?disable_stats=true", &exchanges); err != nil {
 		return nil, err
@@ -55,11 +54,14 @@ func (m *Management) Layout(ctx context.Context) (*Layout, error) {
 		return nil, err
 	}
 	for i := range exchanges {
-		for _, p := range policies.user {
-			if p.Name == exchanges[i].Policy {
-				exchanges[i].policyKeys = p.Definition
-			}
+		if e := &exchanges[i]; e.Policy != "" {
+			p, listed := policies.user.named(e.Policy)
+			e.policyKeys, e.AlternateUnknown = p.Definition, !listed && e.Arguments["alternate-exchange"] == nil
 		}
+	}
+	queues, err := m.queuesUnder(ctx, policies)
+	if err != nil {
+		return nil, err
 	}
 	var bindings []Binding
 	if err := m.get(ctx, Path("bindings", m.vhost), &bindings); err != nil {
@@ -153,31 +155,6 @@ func (l *Layout) route(name, key string, visited, reached map[string]bool) {
 	}
 }
 
-func topicMatches(bindingKey, key string) bool {
-	if wildcard := strings.IndexAny(bindingKey, "*#"); wildcard > 0 && !strings.HasPrefix(key, bindingKey[:wildcard-1]) {
-		return false
-	}
-	pattern, words := strings.Split(bindingKey, "."), strings.Split(key, ".")
-	if key == "" { // the broker reads an empty key as no words, which * does not match
-		words = nil
-	}
-	// matches[n] says whether the pattern so far matches the first n words.
-	matches := make([]bool, len(words)+1)
-	matches[0] = true
-	for _, part := range pattern {
-		next := make([]bool, len(matches))
-		for n := range next {
-			if part == "#" {
-				next[n] = matches[n] || (n > 0 && next[n-1])
-			} else {
-				next[n] = n > 0 && matches[n-1] && (part == "*" || part == words[n-1])
-			}
-		}
-		matches = next
-	}
-	return matches[len(words)]
-}
-
 // DeadLetterTargets returns the queues where a queue's dead letters can land. Without a fixed dead-letter
 // key that depends on each message's key, so every key that leads into the queue is tried.
 func (l *Layout) DeadLetterTargets(queue string) []string {
@@ -185,7 +162,7 @@ func (l *Layout) DeadLetterTargets(queue string) []string {
 	if !settings.DeadLetters {
 		return nil
 	}
-	if settings.DeadLetterKey != "" {
+	if settings.DeadLetterKey != "" || settings.EmptyDeadLetterKey {
 		return l.Route(settings.DeadLetterExchange, settings.DeadLetterKey)
 	}
 	reached := map[string]bool{}
@@ -194,18 +171,37 @@ func (l *Layout) DeadLetterTargets(queue string) []string {
 	for _, in := range l.incoming[queue] {
 		try(in.Key)
 	}
-	// A wildcard or fanout binding lets in keys of its own: try those that the dead-letter exchange knows.
+	// A wildcard or fanout binding lets in keys of its own.
 	// A fanout lets in all of them, which says nothing, so it counts only when no other key leads anywhere.
 	for _, in := range l.incoming[queue] {
-		isTopic := l.Exchanges[in.Source].Type == "topic"
-		if l.isExact(in) || (!isTopic && len(reached) > 0) {
-			continue
-		}
-		for _, out := range l.outgoing[settings.DeadLetterExchange] {
-			if !isTopic || topicMatches(in.Key, out.Key) {
-				try(out.Key)
-			}
+		switch {
+		case l.isExact(in):
+		case l.Exchanges[in.Source].Type == "topic":
+			l.routePattern(settings.DeadLetterExchange, in.Key, map[string]bool{}, reached)
+		case len(reached) == 0:
+			l.routePattern(settings.DeadLetterExchange, "#", map[string]bool{}, reached)
 		}
 	}
 	return slices.Sorted(maps.Keys(reached))
+}
+
+// routePattern is route for all the keys that match a topic pattern.
+func (l *Layout) routePattern(name, pattern string, visited, reached map[string]bool) {
+	if visited[name] {
+		return
+	}
+	visited[name] = true
+	for _, out := range l.outgoing[name] {
+		switch {
+		case name == "" || l.isExact(out):
+			if topicMatches(pattern, out.Key) {
+				l.route(name, out.Key, map[string]bool{}, reached)
+			}
+		case l.Exchanges[name].Type == "topic" && !topicsOverlap(pattern, out.Key):
+		case out.DestinationType == "queue":
+			reached[out.Destination] = true
+		default:
+			l.routePattern(out.Destination, pattern, visited, reached)
+		}
+	}
 }

@@ -21,7 +21,7 @@ func TestSettingsAreKnownRightAfterTheDeclare(t *testing.T) {
 	b.SetPolicy("operator-policies", "^by-operator|^both", broker.Definition{"delivery-limit": 4})
 	classicOnly, byDefault := broker.Definition{"ha-mode": "all", "max-length": 2}, int64(broker.Unlimited)
 	if b.MajorVersion() >= 4 {
-		classicOnly, byDefault = broker.Definition{"queue-version": 2, "max-length": 2}, 20
+		classicOnly, byDefault = broker.Definition{"queue-mode": "lazy", "max-length": 2}, 20
 	}
 	b.SetPolicy("policies", "^classic-only", classicOnly)
 	type settings = broker.Settings

@@ -147,3 +147,12 @@ func (m *Management) send(req *http.Request) (*http.Response, error) {
 func (m *Management) get(ctx context.Context, path string, reply any) error {
 	return m.Do(ctx, http.MethodGet, path, nil, reply)
 }
+
+// Version is the broker's, such as "3.10.8". LavinMQ gives none.
+func (m *Management) Version(ctx context.Context) (string, error) {
+	var overview struct {
+		Version string `json:"rabbitmq_version"`
+	}
+	err := m.get(ctx, Path("overview")+"?columns=rabbitmq_version&disable_stats=true", &overview)
+	return overview.Version, err
+}

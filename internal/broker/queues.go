@@ -3,8 +3,10 @@ package broker
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -24,7 +26,9 @@ type Queue struct {
 	Durable    bool   `json:"durable"`
 	AutoDelete bool   `json:"auto_delete"`
 	Exclusive  bool   `json:"exclusive"`
-	// Arguments and policies are open sets of keys; read them through Settings.
+	Node       string `json:"node"`
+	State      string `json:"state"`
+	// Arguments and policies are open sets of keys; read them through Settings. What the broker reports of policies lags.
 	Arguments       Definition  `json:"arguments"`
 	EffectivePolicy *Definition `json:"effective_policy_definition"` // nil for a few seconds after the declare
 	// From RabbitMQ 4.0: a number, or "unlimited".
@@ -32,6 +36,8 @@ type Queue struct {
 
 	Ready     int `json:"messages_ready"`
 	Consumers int `json:"consumers"`
+	// Uncounted is true when the broker left out either of those, which then is unknown and not zero.
+	Uncounted bool `json:"-"`
 	// These are nil where the broker does not report them: for a new queue, or with its metrics collector off.
 	Unacked    *int   `json:"messages_unacknowledged"`
 	ReadyBytes *int64 `json:"message_bytes_ready"`
@@ -44,6 +50,43 @@ type Queue struct {
 	} `json:"message_stats"`
 
 	Settings Settings `json:"-"`
+	// Declared is what the settings would be without any policy.
+	Declared Settings `json:"-"`
+	// The names of the policies in force. Each is empty when there is none, or it is not known.
+	Policy, OperatorPolicy string `json:"-"`
+
+	inMinority bool
+}
+
+// UnmarshalJSON tells a count that is left out from zero.
+func (q *Queue) UnmarshalJSON(data []byte) error {
+	type fields Queue
+	reported := struct {
+		*fields
+		Ready     *int `json:"messages_ready"`
+		Consumers *int `json:"consumers"`
+		// Some versions write an empty string for a queue that has no replicas.
+		Members any `json:"members"`
+		Online  any `json:"online"`
+	}{fields: (*fields)(q)}
+	if err := json.Unmarshal(data, &reported); err != nil {
+		return err
+	}
+	q.Ready, q.Consumers = *cmp.Or(reported.Ready, new(0)), *cmp.Or(reported.Consumers, new(0))
+	q.Uncounted = reported.Ready == nil || reported.Consumers == nil
+	members, _ := reported.Members.([]any)
+	online, listed := reported.Online.([]any)
+	q.inMinority = q.Type == Quorum && listed && len(members) > 0 && 2*len(online) <= len(members)
+	if q.Type == "" && q.Arguments["x-queue-type"] == Stream { // LavinMQ reports no type
+		q.Type = Stream
+	}
+	return nil
+}
+
+// Down reports whether the queue cannot be used: its node, or half of its replicas, are down, or it has crashed.
+// Only the list of queues says this of a classic one.
+func (q Queue) Down() bool {
+	return q.inMinority || slices.Contains([]string{"down", "minority", "crashed", "stopped"}, q.State)
 }
 
 // Queue describes one queue, or returns ErrNoQueue.
@@ -62,8 +105,9 @@ func (m *Management) Queue(ctx context.Context, name string) (Queue, error) {
 	if err != nil {
 		return Queue{}, err
 	}
-	queue.Settings = policies.settingsOf(&queue)
-	return queue, nil
+	queues := []Queue{queue}
+	err = m.addSettings(ctx, policies, queues)
+	return queues[0], err
 }
 
 func (m *Management) listedQueue(ctx context.Context, name string) (Queue, error) {
@@ -82,6 +126,10 @@ func (m *Management) Queues(ctx context.Context) ([]Queue, error) {
 	if err != nil {
 		return nil, err
 	}
+	return m.queuesUnder(ctx, policies)
+}
+
+func (m *Management) queuesUnder(ctx context.Context, policies policySet) ([]Queue, error) {
 	var queues []Queue
 	for number := 1; ; number++ {
 		var page struct {
@@ -92,12 +140,9 @@ func (m *Management) Queues(ctx context.Context) ([]Queue, error) {
 		if err := m.get(ctx, path, &page); err != nil {
 			return nil, err
 		}
-		for i := range page.Items {
-			page.Items[i].Settings = policies.settingsOf(&page.Items[i])
-		}
 		queues = append(queues, page.Items...)
 		if number >= page.Count {
-			return queues, nil
+			return queues, m.addSettings(ctx, policies, queues)
 		}
 	}
 }
