@@ -182,7 +182,7 @@ func (s *site) publishRates(ctx context.Context) (readings []prometheus.Metric) 
 	}
 	listed, _ := s.api.Queues(ctx) // without an answer there is no series
 	for _, queue := range listed {
-		if slices.ContainsFunc(s.Catalogue.Families(), func(f topology.Family) bool { return f.Work == queue.Name }) {
+		if !queue.Uncounted && slices.ContainsFunc(s.Catalogue.Families(), func(f topology.Family) bool { return f.Work == queue.Name }) {
 			readings = append(readings, reading(rateGauge, queue.Stats.Published.PerSecond, queue.Name))
 		}
 	}

@@ -32,7 +32,7 @@ const (
 type Config struct {
 	// Places are declared on every new connection. They hold the family of each consumer.
 	Places []topology.Place
-	// ManagementURL, if set, adds the publish rates that only the broker knows to the metrics.
+	// ManagementURL, if set, adds the publish rates that only the broker knows to the metrics, and has the queues' policies checked.
 	ManagementURL string
 	// Pool is a migrated database.
 	Pool      *pgxpool.Pool
@@ -90,6 +90,9 @@ func Start(ctx context.Context, config Config) (*Runtime, error) {
 	}
 	var abort context.CancelFunc
 	r.work, abort = context.WithCancel(context.WithoutCancel(ctx))
+	if r.ManagementURL == "" {
+		r.Log.Info("not checking whether a policy overrides the queues' settings", "reason", "RABBITMQ_MANAGEMENT_URL is not set")
+	}
 	config.Metrics.MustRegister(&gauges{runtime: r})
 	go r.run(ctx, abort, first)
 	return r, nil
@@ -140,6 +143,7 @@ func (r *Runtime) run(stop context.Context, abort context.CancelFunc, first []*b
 	for i, s := range r.sites {
 		if s.api != nil {
 			defer s.api.Close()
+			consuming.Go(func() { r.keepRunning(stop, Task{Name: "checking policies", Run: s.watchPolicies}) })
 		}
 		consuming.Go(func() { r.keepConnected(stop, first[i], s.dialAndDeclare, s.consumeOn) })
 		tasks.Go(func() { r.keepConnected(consumed, nil, s.dialToPublish, s.publishOn) })

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -128,7 +129,7 @@ func (d *declarer) ensure(object, name string, probe, declare func(*amqp.Channel
 	if refusal := (*amqp.Error)(nil); errors.As(err, &refusal) && refusal.Code == amqp.PreconditionFailed && outcome.State == Unchanged {
 		outcome.State, outcome.Differences = Differs, []string{strings.TrimPrefix(refusal.Reason, "PRECONDITION_FAILED - ")}
 	} else if err != nil {
-		return outcome, fmt.Errorf("declare %s %q: %w", object, name, err)
+		return outcome, fmt.Errorf("declare %s %q: %w", object, name, d.namePermission(err, object, name, "configure", "write"))
 	}
 	return outcome, nil
 }
@@ -158,8 +159,31 @@ func (d *declarer) queue(q Queue) (Outcome, error) {
 	}
 	for _, b := range q.Bindings {
 		if err := d.do(func(ch *amqp.Channel) error { return ch.QueueBind(q.Name, b.Key, b.Exchange, false, nil) }); err != nil {
-			return outcome, fmt.Errorf("bind queue %q to exchange %q: %w", q.Name, b.Exchange, err)
+			return outcome, fmt.Errorf("bind queue %q to exchange %q: %w", q.Name, b.Exchange, d.namePermission(err, "queue", q.Name, "write", "read"))
 		}
 	}
 	return outcome, nil
+}
+
+var refusalText = regexp.MustCompile(`(configure |write |read )?access to (queue|exchange) '(.*)' in vhost`)
+
+// namePermission adds to a refusal the permission that is lacking, which RabbitMQ 3.10 does not name. A step needs one
+// permission on its own object, and another on the exchange that it refers to.
+func (d *declarer) namePermission(err error, object, name, onOwn, onOther string) error {
+	if !broker.HasCode(err, amqp.AccessRefused) {
+		return err
+	}
+	permission, also := onOwn, ""
+	if said := refusalText.FindStringSubmatch(err.Error()); said != nil {
+		if said[2] != object || said[3] != name {
+			permission, object, name = onOther, said[2], said[3]
+		}
+		if said[1] != "" {
+			permission = strings.TrimSpace(said[1])
+		} else if permission == "configure" {
+			also = " (and read, if it has a dead-letter or alternate exchange)"
+		}
+	}
+	return fmt.Errorf("%w; %q needs the %s permission on %s %q%s: grant it with rabbitmqctl set_permissions",
+		err, d.conn.User(), permission, object, name, also)
 }

@@ -46,25 +46,12 @@ func exchangeDifferences(want Exchange, found broker.Exchange) []string {
 	return fields
 }
 
-// policyDifferences finds the policies that make a queue drop or move messages where its arguments would not.
-func policyDifferences(found broker.Queue) []string {
-	if found.Type == broker.Stream {
-		return nil // a policy is the usual way to set its retention
+func policyDifferences(found broker.Queue) (fields []string) {
+	if !found.Settings.Certain {
+		return []string{"which policy applies to it is not known"}
 	}
-	is, should := found.Settings, broker.SettingsFrom(found.Type, found.Arguments)
-	limit := func(n int64) any {
-		if n == broker.Unlimited {
-			return nil
-		}
-		return n
-	}
-	var fields comparison
-	fields.of("by policy, delivery-limit", limit(is.DeliveryLimit), limit(should.DeliveryLimit))
-	fields.of("by policy, message-ttl", limit(is.MessageTTL), limit(should.MessageTTL))
-	fields.of("by policy, expires", limit(is.Expires), limit(should.Expires))
-	if is.DropsHead() { // a limit that refuses publishes loses nothing
-		fields.of("by policy, max-length", limit(is.MaxLength), limit(should.MaxLength))
-		fields.of("by policy, max-length-bytes", limit(is.MaxLengthBytes), limit(should.MaxLengthBytes))
+	for _, override := range Overrides(found) {
+		fields = append(fields, "by policy, "+override.Difference)
 	}
 	return fields
 }

@@ -80,7 +80,7 @@ func TestGroupsWorkOverTLSInVhostsAndWithLoginsThatAnExportDefined(t *testing.T)
 	r.Send("payments.validation", r.Wrap("payments.validation", tenant, large))
 	r.Await(1, "compliance_cases")
 	r.AwaitReady(topology.EventsQueue, 2)
-	r.ExpectParts(r.Get(server.URL()+"/metrics"), `queue_publish_rate{queue="compliance.regulatory"}`)
+	r.AwaitRoute(server, "/metrics", `queue_publish_rate{queue="compliance.regulatory"}`)
 	if _, err := r.Conn.Depth("compliance.regulatory"); !errors.Is(err, broker.ErrNoQueue) {
 		t.Errorf("the main vhost has the group's queue: %v", err)
 	}
