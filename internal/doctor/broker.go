@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"regexp"
 	"slices"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -33,6 +32,7 @@ func (e *exam) broker(ctx context.Context, servers config.Servers) {
 		return
 	}
 	defer conn.Close()
+	e.version = conn.ServerVersion()
 	defer context.AfterFunc(ctx, func() { conn.Abort(ctx.Err()) })() // the library's calls cannot be cancelled
 	e.add(OK, "login", brokerSubject,
 		fmt.Sprintf("version %s, cluster %q, vhost %q, as %q", conn.ServerVersion(), conn.ClusterName(), address.Vhost(), conn.User()), "")
@@ -50,10 +50,11 @@ func (e *exam) broker(ctx context.Context, servers config.Servers) {
 		notChecked("correct the problem with the management API")
 		return
 	}
-	refreshIdle(conn, layout)
+	unanswered := refreshIdle(conn, layout)
 	roles := discover.Kinds(layout)
 	e.reading(ctx, api, address.Vhost(), conn.User(), roles)
-	e.queues(layout, roles)
+	e.asking(roles, unanswered)
+	e.queues(layout, roles, unanswered)
 	api.Close()
 }
 
@@ -63,15 +64,7 @@ func (e *exam) management(ctx context.Context, url string, address broker.Addres
 		return nil, nil
 	}
 	defer api.Close()
-	var overview struct {
-		Cluster string `json:"cluster_name"`
-	}
-	if !e.passes("login", apiSubject, api.Do(ctx, http.MethodGet, broker.Path("overview")+"?columns=cluster_name", nil, &overview)) {
-		return nil, nil
-	}
-	if overview.Cluster != cluster {
-		e.add(Problem, "login", apiSubject, fmt.Sprintf("it belongs to cluster %q, and RABBITMQ_URL to %q", overview.Cluster, cluster),
-			"point RABBITMQ_MANAGEMENT_URL and RABBITMQ_URL at the same broker")
+	if !e.sameBroker(ctx, api, cluster) {
 		return nil, nil
 	}
 	layout, err := api.Layout(ctx)
@@ -82,16 +75,22 @@ func (e *exam) management(ctx context.Context, url string, address broker.Addres
 }
 
 // refreshIdle asks the queues that seem to have no consumer, since the management API lags by seconds.
-func refreshIdle(conn *broker.Conn, layout *broker.Layout) {
+// It returns why some did not answer.
+func refreshIdle(conn *broker.Conn, layout *broker.Layout) map[string]error {
+	unanswered := map[string]error{}
 	for name, queue := range layout.Queues {
-		if queue.Consumers > 0 || queue.Exclusive || queue.Type == broker.Stream {
+		if queue.Consumers > 0 || queue.Exclusive || queue.Type == broker.Stream || queue.Down() {
 			continue
 		}
-		if depth, err := conn.Depth(name); err == nil {
-			queue.Ready, queue.Consumers = depth.Ready, depth.Consumers
-			layout.Queues[name] = queue
+		depth, err := conn.Depth(name)
+		if err != nil {
+			unanswered[name] = err
+			continue
 		}
+		queue.Ready, queue.Consumers, queue.Uncounted = depth.Ready, depth.Consumers, false
+		layout.Queues[name] = queue
 	}
+	return unanswered
 }
 
 // publishing sends an empty message to a queue that does not exist. The broker returns it only to a login that may write.
@@ -117,14 +116,14 @@ func (e *exam) reading(ctx context.Context, api *broker.Management, vhost, user 
 		e.add(Unchecked, check, brokerSubject, "the management API shows permissions only to administrators, and only for its own users", byHand)
 		return
 	}
-	pattern, err := regexp.Compile(permission.Read)
-	if err != nil {
-		e.add(Unchecked, check, brokerSubject, "the read pattern uses more than dlqctl's regular expressions know, such as lookahead", byHand)
-		return
-	}
-	before := len(e.findings)
+	pattern, before := broker.NewPattern(permission.Read), len(e.findings)
 	for _, name := range slices.Sorted(maps.Keys(roles)) {
-		if holdsDeadLetters(roles[name].Kind) && (permission.Read == "" || !pattern.MatchString(name)) {
+		if !holdsDeadLetters(roles[name].Kind) {
+			continue
+		}
+		if matches, sure := pattern.Match(name); !sure {
+			e.add(Unchecked, check, name, "the read pattern uses more than dlqctl's regular expressions know", byHand)
+		} else if permission.Read == "" || !matches {
 			e.add(Problem, check, name, "this login may not read it, so it cannot be triaged",
 				"let the user's read pattern match it, with rabbitmqctl set_permissions")
 		}
@@ -132,6 +131,23 @@ func (e *exam) reading(ctx context.Context, api *broker.Management, vhost, user 
 	if len(e.findings) == before {
 		e.add(OK, check, brokerSubject, "may read every dead-letter queue and parking lot", "")
 	}
+}
+
+// asking names the dead-letter queues whose depth the broker would not give, as it does from 4.2.6 to a login without rights on them.
+func (e *exam) asking(roles map[string]discover.Role, unanswered map[string]error) {
+	for _, name := range slices.Sorted(maps.Keys(unanswered)) {
+		if holdsDeadLetters(roles[name].Kind) && broker.HasCode(unanswered[name], amqp.AccessRefused) {
+			e.add(Problem, "depth-permission", name, "this login may not ask for its depth, so it cannot be triaged", e.permitAsking())
+		}
+	}
+}
+
+func (e *exam) permitAsking() string {
+	permission := "read"
+	if e.version == "4.2.6" || e.version == "4.3.0" { // the releases after these take any permission
+		permission = "configure"
+	}
+	return "let the user's " + permission + " pattern match it, with rabbitmqctl set_permissions"
 }
 
 func holdsDeadLetters(kind topology.Kind) bool {

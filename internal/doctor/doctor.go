@@ -32,7 +32,12 @@ type Finding struct {
 	Remedy  string `json:"remedy"`
 }
 
-type exam struct{ findings []Finding }
+type exam struct {
+	findings []Finding
+	// catalogue names the queues that serve declares.
+	catalogue *topology.Catalogue
+	version   string // RabbitMQ's
+}
 
 func (e *exam) add(status Status, check, subject, detail, remedy string) {
 	e.findings = append(e.findings, Finding{status, check, subject, detail, remedy})
@@ -53,7 +58,7 @@ func (e *exam) passes(check, subject string, err error) bool {
 
 // Examine runs every check that it can, and returns the findings with the worst last, where a terminal shows them.
 func Examine(ctx context.Context, load func() (config.Env, error)) []Finding {
-	var e exam
+	e := exam{catalogue: topology.Default()}
 	if servers, readable := e.settings(load); readable {
 		e.database(ctx, servers.DatabaseURL)
 		e.broker(ctx, servers)
@@ -73,8 +78,8 @@ func (e *exam) settings(load func() (config.Env, error)) (servers config.Servers
 		return servers, false
 	}
 	options, err := config.Parse[topology.Options](env)
-	if e.passes("settings", "environment", err) {
-		e.passes("settings", "environment", options.Validate())
+	if e.passes("settings", "environment", err) && e.passes("settings", "environment", options.Validate()) {
+		e.catalogue = topology.New(options)
 	}
 	servers, err = config.Parse[config.Servers](env)
 	return servers, e.passes("settings", "environment", err)

@@ -151,5 +151,5 @@ func TestSettingsLoginsAndPermissionsAreEachNamed(t *testing.T) {
 	}
 
 	found, _ := examine(t, exit.OK, append(env.Environ(), "RABBITMQ_URL="+env.BrokerLogin("monitoring", ".*", ".*"))...)
-	expect(t, slices.DeleteFunc(found, func(f string) bool { return strings.HasPrefix(f, "unchecked policy") }), "unchecked read-permission RabbitMQ")
+	expect(t, found, "unchecked read-permission RabbitMQ")
 }

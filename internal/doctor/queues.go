@@ -16,7 +16,7 @@ import (
 const safeDeliveryLimit = 1_000_000
 
 // Details and remedies leave out the queue's name, so that queues with the same fault can be printed together.
-func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role) {
+func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role, unanswered map[string]error) {
 	movedByFramework := map[string]bool{}
 	for _, role := range roles {
 		for _, origin := range role.Origins {
@@ -25,29 +25,59 @@ func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(roles)) {
 		queue, kind := layout.Queues[name], roles[name].Kind
-		if !queue.Settings.Certain {
-			e.add(Unchecked, "policy", name, "a policy that this login cannot list may apply",
-				"run doctor again in ten seconds, or give the login the policymaker tag")
-		}
+		first := len(e.findings)
 		if queue.Settings.DeadLetters {
 			e.deadLetterRoute(layout, queue)
 		}
+		e.overrides(queue)
+		isWork := !holdsDeadLetters(kind) && kind != topology.Retry && !e.isTemporary(queue)
 		switch {
 		case holdsDeadLetters(kind):
 			e.deadLetterQueue(layout, queue)
 		case kind == topology.Retry && !queue.Settings.DeadLetters && queue.Settings.MessageTTL != broker.Unlimited:
 			e.add(Problem, "no-dead-letter-exchange", name, "a delay queue with no dead-letter exchange deletes each message when its TTL ends",
 				"give it a dead-letter exchange and key that lead back to the work queue")
-		case kind != topology.Retry && !isTemporary(queue):
+		case isWork:
 			e.workQueue(queue, movedByFramework[name])
+		}
+		if !queue.Settings.Certain {
+			e.doubt(first, name)
+		}
+		if e.available(queue, unanswered[name]) && isWork {
+			e.consumers(queue)
 		}
 	}
 	e.add(OK, "queues", brokerSubject, "examined "+output.Counted(len(roles), "queue"), "")
 }
 
+// doubt marks the findings from first on as guesses, since they rest on settings that are not certain.
+func (e *exam) doubt(first int, queue string) {
+	for i := first; i < len(e.findings); i++ {
+		e.findings[i].Status, e.findings[i].Detail = Warning, "depending on its policy, "+e.findings[i].Detail
+	}
+	e.add(Unchecked, "policy", queue, "the broker does not say which policy applies to it, and that cannot be worked out",
+		"give the policies that match it different priorities, and let this login list them")
+}
+
+// overrides reports all of them on serve's queues. On others a policy is the usual way to set limits, and only one that
+// contradicts the declared overflow is a surprise.
+func (e *exam) overrides(queue broker.Queue) {
+	listed, ours := e.catalogue.Lookup(queue.Name)
+	ours = ours && queue.Type == listed.Type && queue.Arguments["x-delivery-limit"] != nil // and not just named like ours
+	for _, o := range topology.Overrides(queue) {
+		status := Warning
+		if o.Loses {
+			status = Problem
+		}
+		if ours || (o.Key == "overflow" && o.Loses) {
+			e.add(status, "policy", queue.Name, fmt.Sprintf("a policy overrides what it was declared with (%s): %s", o.Difference, o.Effect), o.Remedy)
+		}
+	}
+}
+
 // isTemporary is true of reply and subscription queues, and of those that keep only recent history on purpose.
-func isTemporary(queue broker.Queue) bool {
-	listed, ours := topology.Default().Lookup(queue.Name)
+func (e *exam) isTemporary(queue broker.Queue) bool {
+	listed, ours := e.catalogue.Lookup(queue.Name)
 	return queue.Exclusive || queue.AutoDelete || queue.Type == broker.Stream || (ours && listed.Family == "")
 }
 
@@ -58,9 +88,13 @@ func leadsOn(layout *broker.Layout, queue string) bool {
 func (e *exam) deadLetterRoute(layout *broker.Layout, queue broker.Queue) {
 	const check, lost = "dead-letter-route", ", so the broker cannot deliver its dead letters"
 	exchange, key := queue.Settings.DeadLetterExchange, queue.Settings.DeadLetterKey
+	hasKey := key != "" || queue.Settings.EmptyDeadLetterKey
 	switch _, exists := layout.Exchanges[exchange]; {
 	case leadsOn(layout, queue.Name):
-	case exchange == "" && (key == "" || key == queue.Name):
+	case layout.Exchanges[exchange].AlternateUnknown && exchange != "":
+		e.add(Unchecked, check, queue.Name, "its dead letters reach no other queue, unless by an alternate exchange in a policy that this login cannot list",
+			"let this login list policies")
+	case exchange == "" && (!hasKey || key == queue.Name):
 		e.add(Problem, check, queue.Name, "it dead-letters only to itself, where a rejected message loops and an expired one is dropped",
 			"set its dead-letter routing key to the name of a dead-letter queue")
 	case exchange == "":
@@ -68,7 +102,7 @@ func (e *exam) deadLetterRoute(layout *broker.Layout, queue broker.Queue) {
 	case !exists:
 		e.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q does not exist%s", exchange, lost),
 			"declare that exchange, and bind a dead-letter queue to it")
-	case key != "":
+	case hasKey:
 		e.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q routes key %q to no other queue%s", exchange, key, lost),
 			"bind a dead-letter queue to that exchange with that key")
 	default:
@@ -142,16 +176,5 @@ func (e *exam) workQueue(queue broker.Queue, movedByFramework bool) {
 			"it has an error queue but no dead-letter exchange: only what its consumer moves there is kept", remedy)
 	default:
 		e.add(Problem, "no-dead-letter-exchange", queue.Name, "it has no dead-letter exchange, so a rejected or expired message is deleted", remedy)
-	}
-	start := "start its consumer, or delete the queue if it is no longer used"
-	if _, ours := topology.Default().Lookup(queue.Name); ours {
-		start = "start `dlqctl serve`, and see in its log whether this queue's group is configured"
-	}
-	switch {
-	case queue.Consumers > 0:
-	case queue.Ready > 0:
-		e.add(Problem, "no-consumer", queue.Name, fmt.Sprintf("it holds %s and has no consumer", output.Counted(queue.Ready, "message")), start)
-	default:
-		e.add(Warning, "no-consumer", queue.Name, "it is empty and has no consumer", start)
 	}
 }
