@@ -1,9 +1,10 @@
-// Package proxy is a loopback TCP relay whose connections can be cut, for drills and tests.
+// Package proxy is a loopback TCP relay whose connections can be cut or left half-open, for drills and tests.
 // It imports nothing of the project.
 package proxy
 
 import (
 	"errors"
+	"io"
 	"net"
 	"net/url"
 	"sync"
@@ -22,7 +23,15 @@ type Proxy struct {
 	sockets      map[net.Conn]bool
 	down, silent bool
 	tap          func(toServer bool, data []byte) (cut bool)
+	newTripwire  func(toServer bool) Tripwire
+	strike       func()
+	// clients has the client's socket for each socket to the server, and halfOpen those that outlive their client.
+	clients  map[net.Conn]net.Conn
+	halfOpen map[net.Conn]bool
 }
+
+// Tripwire reads one direction of one connection. When it trips, at says how much of data comes before the strike.
+type Tripwire func(data []byte) (at int, tripped bool)
 
 // Start listens on a free loopback port. The URL must name its port.
 func Start(serverURL string) (*Proxy, error) {
@@ -44,7 +53,10 @@ func StartTo(network, target string) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Proxy{listener: listener, network: network, target: target, sockets: map[net.Conn]bool{}}
+	p := &Proxy{
+		listener: listener, network: network, target: target,
+		sockets: map[net.Conn]bool{}, clients: map[net.Conn]net.Conn{}, halfOpen: map[net.Conn]bool{},
+	}
 	p.relays.Go(p.accept)
 	return p, nil
 }
@@ -67,11 +79,24 @@ func (p *Proxy) Cut() {
 	p.closeSockets()
 }
 
+// HalfOpen ends every connection for its client alone. The server hears nothing more on them, not even
+// that they have ended, until Cut or Close. New connections are relayed as usual.
+func (p *Proxy) HalfOpen() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for server, client := range p.clients {
+		p.halfOpen[server] = true
+		_ = client.Close()
+	}
+}
+
 func (p *Proxy) closeSockets() {
 	for socket := range p.sockets {
 		_ = socket.Close()
 	}
 	clear(p.sockets)
+	clear(p.clients)
+	clear(p.halfOpen)
 }
 
 // Restore accepts connections again. Those that lost data to a silence are ended.
@@ -89,6 +114,14 @@ func (p *Proxy) Tap(tap func(toServer bool, data []byte) (cut bool)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.tap = tap
+}
+
+// Trip gives each direction of every later connection a Tripwire, and calls strike at the very byte where one trips.
+// The rest of the data follows, unless strike has ended the connection.
+func (p *Proxy) Trip(newTripwire func(toServer bool) Tripwire, strike func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.newTripwire, p.strike = newTripwire, strike
 }
 
 // Close stops the proxy.
@@ -117,6 +150,9 @@ func (p *Proxy) serve(client net.Conn) {
 		p.release(client)
 		return
 	}
+	p.mu.Lock()
+	p.clients[server] = client
+	p.mu.Unlock()
 	p.relays.Go(func() { p.relay(server, client, false) })
 	p.relay(client, server, true)
 }
@@ -136,13 +172,37 @@ func (p *Proxy) release(sockets ...net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, socket := range sockets {
+		if p.halfOpen[socket] {
+			continue
+		}
 		_ = socket.Close()
 		delete(p.sockets, socket)
+		delete(p.clients, socket)
 	}
+}
+
+func (p *Proxy) isHalfOpen(socket net.Conn) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.halfOpen[socket]
 }
 
 func (p *Proxy) relay(from, to net.Conn, toServer bool) {
 	defer p.release(from, to)
+	p.mu.Lock()
+	newTripwire, strike := p.newTripwire, p.strike
+	p.mu.Unlock()
+	tripwire := Tripwire(func([]byte) (int, bool) { return 0, false })
+	if newTripwire != nil {
+		tripwire = newTripwire(toServer)
+	}
+	p.carry(from, to, toServer, tripwire, strike)
+	if p.isHalfOpen(from) { // a server that cannot write would notice
+		_, _ = io.Copy(io.Discard, from)
+	}
+}
+
+func (p *Proxy) carry(from, to net.Conn, toServer bool, tripwire Tripwire, strike func()) {
 	buffer := make([]byte, 64<<10)
 	for {
 		n, err := from.Read(buffer)
@@ -159,8 +219,22 @@ func (p *Proxy) relay(from, to net.Conn, toServer bool) {
 			p.Cut()
 			return
 		}
-		if _, err := to.Write(buffer[:n]); err != nil {
+		data := buffer[:n]
+		if at, tripped := tripwire(data); tripped {
+			p.write(to, data[:at])
+			strike()
+			data = data[at:]
+		}
+		if !p.write(to, data) {
 			return
 		}
 	}
+}
+
+func (p *Proxy) write(to net.Conn, data []byte) bool {
+	if p.isHalfOpen(to) {
+		return false
+	}
+	_, err := to.Write(data)
+	return err == nil
 }
