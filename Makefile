@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 export CGO_ENABLED ?= 0
 
-.PHONY: build dist demo screenshot test race bench lint generate clean
+.PHONY: build dist demo screenshot test race soak bench lint generate clean
 
 build:
 	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
@@ -26,6 +26,14 @@ test: build bin/helm
 # The same with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
 race:
 	CGO_ENABLED=1 GOFLAGS="$$(go env GOFLAGS) -race" $(MAKE) test TEST='-timeout 1h $(TEST)'
+
+# Random faults, with every message accounted for. To repeat one round: make soak SEED=7 ROUND=12
+FAULTS ?= 1000
+SEED ?= 1
+ROUND ?= 0
+soak: build
+	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run \
+		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND)
 
 # For some of them, once each: make bench BENCH=Redrive ROUNDS=1
 BENCH ?= .
