@@ -55,7 +55,9 @@ type outcome struct {
 func (r *round) run(f *fault, args ...string) (o outcome) {
 	testenv.Eventually(r.t, "the queue's lock", func() bool {
 		o = r.runOnce(f, args)
-		return o.struck || r.brokerIsHeld() || !strings.Contains(o.Stderr, "in use by")
+		// A list succeeds without the lock, from what the last scan saw.
+		lockedOut := strings.Contains(o.Stderr, "in use by") && (o.Code != 0 || args[0] == "list")
+		return !lockedOut || o.struck || r.brokerIsHeld()
 	})
 	r.tell("dlqctl %s: exit %d", strings.Join(args, " "), o.Code)
 	switch {
@@ -74,9 +76,8 @@ func (r *round) run(f *fault, args ...string) (o outcome) {
 		r.tell("    %.400s", strings.Join(lines[max(0, len(lines)-2):], " / "))
 	}
 	r.troubled = r.troubled || o.struck
-	signalled := o.struck && f.signal != nil
-	if allowed := o.Code == 0 || (o.Code == 1 && (r.troubled || r.limited && args[0] == "list")) ||
-		(signalled && (o.Code == -1 || o.Code == 130)); !allowed {
+	mayFail, signalled := r.troubled || r.limited && args[0] == "list", o.struck && f.signal != nil
+	if explained := o.Code == 0 || mayFail && o.Code == 1 || signalled && (o.Code == -1 || o.Code == 130); !explained {
 		r.t.Fatalf("no fault explains the exit code %d of dlqctl %s:\n%s", o.Code, args[0], o.Stderr)
 	}
 	return o

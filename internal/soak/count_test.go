@@ -21,7 +21,8 @@ func (r *round) account() {
 		r.totals.add(roundsWithoutStore, 1)
 	} else {
 		e.rows = r.bringToRest()
-		if r.dice.percent(40) || r.limited {
+		// Without a listing, only a restore shows what is in custody.
+		if r.dice.percent(40) || len(e.rows) == 0 {
 			r.mustRun("restore", r.dlq(), "--all", "--yes", "--reason", countingReason)
 		} else if slices.ContainsFunc(e.rows, row.inCustody) {
 			e.copies = r.exportCustody()

@@ -23,7 +23,10 @@ func (r *round) bringToRest() []row {
 		// This waits for the queue's lock too, and so for the last commit of a killed command.
 		listed := r.run(nil, "list", r.dlq(), "--filter", "state:any")
 		actions := r.actions()
-		open := slices.DeleteFunc(slices.Clone(actions), func(a action) bool { return tries > 0 && r.wasOvertaken(a, actions) || a.State == "finished" })
+		// A failure stands only after a resume with nothing held back.
+		open := slices.DeleteFunc(slices.Clone(actions), func(a action) bool {
+			return a.State == "finished" || tries > 0 && r.wasOvertaken(a, actions)
+		})
 		// A queue with a delivery limit is refused, unless it is empty.
 		if len(open) == 0 && (listed.Code == 0 || r.limited) {
 			return decode[row](r, listed.Stdout)

@@ -88,7 +88,7 @@ func (r *round) play() {
 	}
 	r.perform(first, f)
 	if !r.losesStore {
-		r.playRecovery()
+		r.playRecovery(first)
 	}
 	stopPublisher()
 	r.releaseAll()
@@ -96,13 +96,13 @@ func (r *round) play() {
 }
 
 // playRecovery is the untidy part of an incident: more dead letters, a second operator, and resumes that crash too.
-func (r *round) playRecovery() {
+func (r *round) playRecovery(first step) {
 	if r.dice.percent(50) {
 		r.arrive()
 	}
 	if r.dice.percent(50) {
 		r.operator = "second"
-		s := r.drawSecondStep()
+		s := r.drawSecondStep(first)
 		var f *fault
 		if r.dice.percent(25) {
 			f = r.drawFault(r.dice, s.drawAim(r.dice))

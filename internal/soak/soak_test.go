@@ -14,7 +14,7 @@ var (
 	wantedFaults = flag.Int("faults", 30, "go on until this many faults have hit")
 	seed         = flag.Uint64("seed", 1, "with a round's number, this decides all that the round does")
 	onlyRound    = flag.Int("round", 0, "run only the round of this number")
-	atOnce       = flag.Int("at-once", 6, "how many rounds run at a time")
+	atOnce       = flag.Int("at-once", 8, "how many rounds run at a time")
 	storeName    = flag.String("store", "postgres", "where dlqctl keeps its records")
 )
 

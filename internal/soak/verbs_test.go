@@ -111,10 +111,13 @@ func (r *round) prepareMove(verb string) step {
 }
 
 // drawSecondStep is what another operator does with a queue whose action has crashed.
-func (r *round) drawSecondStep() step {
+func (r *round) drawSecondStep(first step) step {
 	verb := pick(r.dice, "list", "redrive", "redrive", "restore", "restore", "discard", "collect", "park")
-	if r.limited {
+	switch {
+	case r.limited:
 		verb = pick(r.dice, "collect", "restore", "restore")
+	case first.traffic == "collect" || first.traffic == "discard": // favour moving what may not have left the broker
+		verb = pick(r.dice, verb, verb, "restore", "redrive")
 	}
 	s := r.wholeQueue(verb)
 	if verb != "list" && verb != "collect" {
