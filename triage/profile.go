@@ -83,10 +83,10 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 			return false, err
 		}
 		// Its bytes count only once it has seen as many messages as the queue holds.
-		if queue.ReadyBytes != nil && queue.Ready >= p.depth.Ready && p.depth.Ready > 0 {
+		if queue.ReadyBytes != nil && !queue.Uncounted && queue.Ready >= p.depth.Ready && p.depth.Ready > 0 {
 			p.hasBytes = true
 		}
-		awaitsBytes := !p.hasBytes && p.denied == nil && queue.Settings.MaxLengthBytes != broker.Unlimited && queue.Settings.Overflow != "reject-publish"
+		awaitsBytes := !p.hasBytes && p.denied == nil && queue.Settings.MaxLengthBytes != broker.Unlimited && queue.Settings.Overflow != broker.RejectPublish
 		if awaitsBytes && time.Since(started) < statsLag+time.Second {
 			if p.depth, err = s.depth(ctx, p.name); p.depth.Ready == 0 {
 				p.hasBytes = true
@@ -98,10 +98,11 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 	if err != nil {
 		return err
 	}
+	// Where they are not certain they are the worst that was seen, which no --force may override.
+	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
 	if !queue.Settings.Certain {
 		return errors.New("the management API does not say which policy applies to it")
 	}
-	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
 	if p.denied != nil {
 		p.depth = broker.Depth{Ready: queue.Ready, Consumers: queue.Consumers}
 	} else if p.depth.Consumers > 0 && !isLive(p.kind) {

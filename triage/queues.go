@@ -113,6 +113,9 @@ func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
 	for name, role := range discover.Kinds(layout) {
 		queue, reported := describeRole(name, role), layout.Queues[name]
 		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, reported.Unacked, reported.Consumers
+		if reported.Uncounted {
+			queue.Unacked = nil
+		}
 		candidates[name] = queue
 	}
 	return candidates, nil

@@ -69,6 +69,9 @@ func (p profile) refuseScan(force bool) error {
 	case p.limitsDeliveries():
 		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", p.settings.DeliveryLimit)
 		refusal.WayForward = collect + ", or raise the limit to 2000000000."
+	case p.settings.DelaysReturns:
+		refusal.Reason = "it delays the messages that are given back, so a look would hide them from everyone"
+		refusal.WayForward = collect + ", or remove its delayed-retry-type."
 	case p.settings.DropsHead() && p.roomUnknown():
 		refusal.Reason = "it drops its oldest messages at a limit in bytes, and the broker does not say how many it holds"
 		refusal.WayForward = collect + ", or set its overflow to reject-publish."
@@ -101,12 +104,12 @@ func (p profile) roomUnknown() bool {
 // losesWhenFull reports a limit at which a queue does more than refuse: it drops its oldest, or dead-letters what it refuses.
 func (p *profile) losesWhenFull() bool {
 	limited := p.settings.MaxLength != broker.Unlimited || p.settings.MaxLengthBytes != broker.Unlimited
-	return limited && p.settings.Overflow != "reject-publish"
+	return limited && p.settings.Overflow != broker.RejectPublish
 }
 
 // mayDeadLetterRefused reports whether a message that the queue refused may have left a copy elsewhere. p may be nil.
 func (p *profile) mayDeadLetterRefused() bool {
-	return p == nil || p.unknown != "" || p.settings.Overflow == "reject-publish-dlx"
+	return p == nil || p.unknown != "" || p.settings.Overflow == broker.RejectPublishDLX
 }
 
 // refuseFill returns why more messages must not be sent to the queue.

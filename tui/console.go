@@ -66,6 +66,7 @@ func newConsole(ctx context.Context, service *triage.Service, options Options) *
 
 func (c *console) Init() tea.Cmd {
 	c.tick()
+	c.sayElsewhere()
 	return tea.Batch(tea.RequestBackgroundColor, c.awaitMail)
 }
 

@@ -2,6 +2,7 @@ package tui
 
 import (
 	"context"
+	"strings"
 	"time"
 )
 
@@ -51,4 +52,14 @@ func (h *health) problem() string {
 		return "the broker or the database does not answer"
 	}
 	return ""
+}
+
+// sayElsewhere keeps custody from being overlooked because the broker goes by another name today.
+func (c *console) sayElsewhere() {
+	c.spawn(func() {
+		// If the database does not answer, the banner says so.
+		if notices, _ := c.service.Elsewhere(c.ctx, ""); len(notices) > 0 {
+			c.mailbox.post(func() { c.say(warning, strings.Join(notices, " ")) })
+		}
+	})
 }

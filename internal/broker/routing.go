@@ -11,7 +11,7 @@ func (l *Layout) Predictable(exchange string) bool {
 	seen := map[string]bool{}
 	for next := []string{exchange}; len(next) > 0; next = next[1:] {
 		e, exists := l.Exchanges[next[0]]
-		if !exists || e.alternate() != "" || !slices.Contains([]string{"direct", "topic", "fanout"}, e.Type) {
+		if !exists || e.alternate() != "" || e.AlternateUnknown || !slices.Contains([]string{"direct", "topic", "fanout"}, e.Type) {
 			return false
 		}
 		for _, binding := range l.outgoing[e.Name] {
@@ -30,7 +30,7 @@ func (l *Layout) DeadLetterRoute(queue string, keys ...string) (queues, keysTher
 	if !settings.DeadLetters {
 		return nil, nil
 	}
-	if settings.DeadLetterKey != "" {
+	if settings.DeadLetterKey != "" || settings.EmptyDeadLetterKey {
 		keys = []string{settings.DeadLetterKey}
 	}
 	reached := map[string]bool{}

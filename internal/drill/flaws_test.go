@@ -54,7 +54,8 @@ var flaws = map[string]struct {
 		{"consumers/escrow/bank.go", "record := bankRecord{Status: bankNone}", "before.BankAsked = false"},
 	}},
 	"redrive-crash": {"payments that the ledger has exactly once", []patch{
-		{"triage/send.go", "func (s *sender) doubt(b batch) error {", "for _, p := range b.parcels { p.delivered(s.kind) }; _ = s.record(b.items, progress{})"},
+		{"triage/send.go", "func (s *sender) admit(b *batch, from *pass) error {",
+			"for _, p := range b.parcels { p.delivered(s.kind) }; _ = s.settle(&batch{items: b.items}, from, \"\"); for _, i := range b.items { i.held = nil }"},
 	}},
 }
 
