@@ -145,6 +145,7 @@ func (r Reader) Revive(m broker.Message) (fresh broker.Message, movedAside []str
 	for i := range frameworks {
 		if f := &frameworks[i]; f.recognises(fresh) {
 			names = append(names, f.asideIn(fresh)...)
+			movedAside = append(movedAside, f.trimTable(fresh)...)
 		}
 	}
 	names = slices.Concat(names, broker.DeathRecords, broker.DeliveryCounters, retryCounters, ownHeaders, r.ErrorHeaders, r.OriginHeaders)

@@ -3,6 +3,7 @@ package deadletter
 import (
 	"bytes"
 	"cmp"
+	"maps"
 	"net/url"
 	"strings"
 
@@ -17,13 +18,20 @@ type framework struct {
 	retries                                       string // counts the attempts after the first
 	// aside is what a redrive leaves out besides the headers above. A * ends a prefix.
 	aside []string
+	// messageID and correlationID are for ids outside the properties. A redrive keeps them.
+	messageID, correlationID string
+	// table is a header with fields of its own, of which a redrive leaves out asideInTable.
+	table        string
+	asideInTable []string
 
-	// detect is for a framework that errorText, stack and origin do not give away.
+	// detect is for a framework that errorText, stack, origin and table do not give away.
 	detect func(m broker.Message) bool
 	// refine reads what is more than a header's text.
 	refine func(report *Report, queue string, m broker.Message)
 	unwrap func(m broker.Message) (broker.Message, error)
 }
+
+const watermillID = "_watermill_message_uuid"
 
 var frameworks = []framework{
 	{
@@ -42,11 +50,13 @@ var frameworks = []framework{
 		name: "NServiceBus", errorText: "NServiceBus.ExceptionInfo.Message", errorType: "NServiceBus.ExceptionInfo.ExceptionType",
 		stack: "NServiceBus.ExceptionInfo.StackTrace", origin: "NServiceBus.FailedQ",
 		failedAt: "NServiceBus.TimeOfFailure", retries: "NServiceBus.Retries",
-		aside: []string{"NServiceBus.ExceptionInfo.*", "NServiceBus.Retries.Timestamp", "NServiceBus.FLRetries"},
+		aside:     []string{"NServiceBus.ExceptionInfo.*", "NServiceBus.Retries.Timestamp", "NServiceBus.FLRetries"},
+		messageID: "NServiceBus.MessageId", correlationID: "NServiceBus.CorrelationId",
 	},
 	{
 		name: "Rebus", stack: "rbs2-error-details", origin: "rbs2-source-queue",
-		aside:  []string{"rbs2-delivery-count", "rbs2-defer-count"},
+		aside:     []string{"rbs2-delivery-count", "rbs2-defer-count"},
+		messageID: "rbs2-msg-id", correlationID: "rbs2-corr-id",
 		refine: refineRebus,
 	},
 	{
@@ -61,19 +71,12 @@ var frameworks = []framework{
 		refine: refineWolverine,
 	},
 	{
-		name: "Watermill", errorText: "reason_poisoned", origin: "topic_poisoned",
-		aside: []string{"handler_poisoned", "subscriber_poisoned"},
-		refine: func(report *Report, _ string, _ broker.Message) {
-			report.Warning = "Watermill records the topic, not the queue; if the subscriber's queue has another name, redrive with --to"
-		},
-	},
-	{
 		name:   "Symfony Messenger",
 		aside:  []string{errorStamp, failureStamp, redeliveryStamp, delayStamp},
 		detect: isSymfony, refine: refineSymfony,
 	},
 	{
-		name: "Celery", retries: "retries",
+		name: "Celery", retries: "retries", messageID: "id",
 		detect: func(m broker.Message) bool { return has(m, "task") && has(m, "id") },
 		refine: refineCelery,
 	},
@@ -88,6 +91,20 @@ var frameworks = []framework{
 		detect: func(m broker.Message) bool { return has(m, "retry_info") || isSneakersWrapper(m) },
 		refine: refineSneakers, unwrap: unwrapSneakers,
 	},
+	{
+		// The rest of the table stays: without it a worker could neither decrypt the body nor restore the routing key.
+		name: "rascal", table: "rascal", asideInTable: []string{"error", "recovery", "redeliveries", "originalQueue", "originalVhost"},
+		refine: refineRascal,
+	},
+	{name: "Laravel", table: "laravel", asideInTable: []string{"attempts"}, refine: refineLaravel},
+	{
+		// It comes last because its id is also on messages that it published and another framework failed.
+		name: "Watermill", errorText: "reason_poisoned", origin: "topic_poisoned",
+		aside:     []string{"handler_poisoned", "subscriber_poisoned"},
+		messageID: watermillID, correlationID: "correlation_id",
+		detect: func(m broker.Message) bool { return has(m, watermillID) },
+		refine: refineWatermill,
+	},
 }
 
 func has(m broker.Message, header string) bool {
@@ -101,7 +118,11 @@ func bodyOpens(m broker.Message, prefix, field string) bool {
 }
 
 func (f *framework) recognises(m broker.Message) bool {
-	return has(m, f.errorText) || has(m, f.stack) || has(m, f.origin) || (f.detect != nil && f.detect(m))
+	return f.recordsFailure(m) || (f.table != "" && table(m.Headers[f.table]) != nil) || (f.detect != nil && f.detect(m))
+}
+
+func (f *framework) recordsFailure(m broker.Message) bool {
+	return has(m, f.errorText) || has(m, f.stack) || has(m, f.origin)
 }
 
 func (f *framework) read(report *Report, queue string, m broker.Message) {
@@ -117,7 +138,13 @@ func (f *framework) read(report *Report, queue string, m broker.Message) {
 	}
 	report.Stack = text(header(f.stack))
 	report.Origin = cmp.Or(text(header(f.origin)), report.Origin)
-	report.Attempts = max(report.Attempts, count(header(f.retries))+1)
+	report.MessageID, report.CorrelationID = text(header(f.messageID)), text(header(f.correlationID))
+	attempts := count(header(f.retries))
+	// One that expired or overflowed was not tried this time.
+	if len(report.Deaths) == 0 || report.Attempts > 0 || f.recordsFailure(m) {
+		attempts++
+	}
+	report.Attempts = max(report.Attempts, attempts)
 	report.setTime(header(f.failedAt))
 	if f.refine != nil {
 		f.refine(report, queue, m)
@@ -145,6 +172,24 @@ func (f *framework) asideIn(m broker.Message) []string {
 		}
 	}
 	return names
+}
+
+// trimTable takes the story of a failure out of the framework's table, and names the fields that it took.
+// It puts a copy in the table's place, since m shares it with the stored message.
+func (f *framework) trimTable(m broker.Message) (removed []string) {
+	fields := maps.Clone(table(m.Headers[f.table]))
+	for _, name := range f.asideInTable {
+		if _, present := fields[name]; present {
+			delete(fields, name)
+			removed = append(removed, f.table+"."+name)
+		}
+	}
+	if len(removed) > 0 {
+		if m.Headers[f.table] = fields; len(fields) == 0 {
+			delete(m.Headers, f.table)
+		}
+	}
+	return removed
 }
 
 func refineMassTransit(report *Report, _ string, m broker.Message) {
@@ -183,6 +228,12 @@ func refineWolverine(report *Report, _ string, m broker.Message) {
 		report.Origin = queueOfAddress(address)
 	}
 	report.Attempts = max(report.Attempts, count(m.Headers["attempts"]))
+}
+
+func refineWatermill(report *Report, _ string, m broker.Message) {
+	if has(m, "topic_poisoned") {
+		report.Warning = "Watermill records the topic, not the queue; if the target is not the queue of the subscriber that failed, redrive with --to"
+	}
 }
 
 func refineCelery(report *Report, _ string, m broker.Message) {

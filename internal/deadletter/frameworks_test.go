@@ -55,15 +55,15 @@ var examples = []struct {
 		"NServiceBus.ExceptionInfo.Data.Handler type": "H", "NServiceBus.FailedQ": "Sales", "NServiceBus.Retries": "3",
 		"NServiceBus.TimeOfFailure": "2026-01-02 12:00:00:511037 Z", "NServiceBus.MessageId": "m1",
 	}}, []string{"NServiceBus.MessageId"}, Report{
-		Framework: "NServiceBus", Error: "boom", ErrorType: "System.Exception", Origin: "Sales", Attempts: 4, FailedAt: noon,
+		Framework: "NServiceBus", Error: "boom", ErrorType: "System.Exception", Origin: "Sales", MessageID: "m1", Attempts: 4, FailedAt: noon,
 	}},
 	{"error", broker.Message{Headers: amqp.Table{
 		"rbs2-error-details": "System.AggregateException: 5 unhandled exceptions (late) (late)\r\n ---> System.TimeoutException: late\r\n   at A.B()",
 		"rbs2-source-queue":  "billing", "rbs2-msg-id": "m1",
-	}}, []string{"rbs2-msg-id"}, Report{Framework: "Rebus", Error: "late", ErrorType: "System.TimeoutException", Origin: "billing", Attempts: 5}},
+	}}, []string{"rbs2-msg-id"}, Report{Framework: "Rebus", Error: "late", ErrorType: "System.TimeoutException", Origin: "billing", MessageID: "m1", Attempts: 5}},
 	{"EasyNetQ_Default_Error_Queue", easyNetQ, []string{"tenant", "tries"}, Report{
 		Framework: "EasyNetQ", Error: "late", ErrorType: "System.TimeoutException", Origin: "billing",
-		Exchange: "shop", RoutingKey: "placed", HasRoute: true, Attempts: 1, FailedAt: noon,
+		Exchange: "shop", RoutingKey: "placed", HasRoute: true, Attempts: 1, FailedAt: noon, CorrelationID: "c1",
 	}},
 	{"wolverine-dead-letter-queue", broker.Message{Headers: amqp.Table{
 		"exception-message": "boom", "exception-type": "System.Exception", "exception-stack": "at A",
@@ -71,7 +71,29 @@ var examples = []struct {
 	}}, nil, Report{Framework: "Wolverine", Error: "boom", ErrorType: "System.Exception", Origin: "billing", Attempts: 3, FailedAt: noon}},
 	{"poison", broker.Message{Headers: amqp.Table{
 		"reason_poisoned": "boom", "topic_poisoned": "billing", "handler_poisoned": "charge", "_watermill_message_uuid": "m1",
-	}}, []string{"_watermill_message_uuid"}, Report{Framework: "Watermill", Error: "boom", Origin: "billing", Attempts: 1}},
+		"correlation_id": "c1",
+	}}, []string{"_watermill_message_uuid", "correlation_id"}, Report{
+		Framework: "Watermill", Error: "boom", Origin: "billing", Attempts: 1, MessageID: "m1", CorrelationID: "c1",
+	}},
+	{"dead", broker.Message{Headers: amqp.Table{"_watermill_message_uuid": "m1", "x-death": []any{death("billing", "expired", 1)}}},
+		[]string{"_watermill_message_uuid"}, Report{
+			Framework: "Watermill", Error: "expired before a consumer took it", ErrorType: "expired", Origin: "billing",
+			Exchange: "shop", RoutingKey: "placed", HasRoute: true, FailedAt: noon, MessageID: "m1",
+		}},
+	{"dead", broker.Message{Headers: amqp.Table{"rascal": rascalTable(amqp.Table{"republished": int8(2), "forwarded": int8(1)})}},
+		[]string{"rascal"}, Report{
+			Framework: "rascal", Error: "boom", ErrorType: "503", Origin: "billing", Exchange: "first", RoutingKey: "asked", HasRoute: true, Attempts: 3,
+		}},
+	{"jobs.failed", broker.Message{
+		Body: []byte(`{"uuid":"m1","displayName":"Charge"}`),
+		Headers: amqp.Table{"laravel": amqp.Table{"attempts": int32(2), "mine": true}, "x-death": []any{
+			death("jobs", "rejected", 1),
+			amqp.Table{"queue": "jobs.delay.3000", "reason": "expired", "exchange": "", "routing-keys": []any{"jobs.delay.3000"}},
+		}},
+	}, []string{"laravel"}, Report{
+		Framework: "Laravel", Error: "job Charge: rejected by its consumer", ErrorType: "rejected", Origin: "jobs", MessageID: "m1",
+		Exchange: "shop", RoutingKey: "placed", HasRoute: true, Attempts: 3, FailedAt: noon, Rejected: true,
+	}},
 	{"failed", broker.Message{Headers: amqp.Table{
 		errorStamp:   `[{"exceptionClass":"A","exceptionMessage":"old"},{"exceptionClass":"B","exceptionCode":0,"exceptionMessage":"new"}]`,
 		failureStamp: `[{"originalReceiverName":"async"}]`, "type": `App\Charge`,
@@ -80,7 +102,7 @@ var examples = []struct {
 		"task": "charge", "id": "m1", "retries": int32(2), "x-death": []any{death("celery", "rejected", 1)},
 	}}, []string{"id", "task"}, Report{
 		Framework: "Celery", Error: "task charge: rejected by its consumer", ErrorType: "rejected", Origin: "celery",
-		Exchange: "shop", RoutingKey: "placed", HasRoute: true, Attempts: 3, FailedAt: noon, Rejected: true,
+		Exchange: "shop", RoutingKey: "placed", HasRoute: true, Attempts: 3, FailedAt: noon, Rejected: true, MessageID: "m1", RetriesByRoute: true,
 	}},
 	{"default.XQ", broker.Message{Body: []byte(`{"queue_name":"default","actor_name":"charge","options":{"retries":3,` +
 		`"traceback":"Traceback (most recent call last):\n  File \"a.py\", line 1, in f\n    x[0]\n    ~^^^\nKeyError: 'loan'\n"}}`)},
@@ -165,7 +187,7 @@ func knownHeaders() []string {
 }
 
 func TestHeadersOfAnyShapeGiveAReportThatCanBeStored(t *testing.T) {
-	names := rapid.SampledFrom(append(knownHeaders(), "task", "id"))
+	names := rapid.SampledFrom(append(knownHeaders(), "task", "id", "rascal", "laravel", watermillID))
 	fields := rapid.SampledFrom([]string{"queue", "reason", "count", "time", "exchange", "routing-keys"})
 	rapid.Check(t, func(t *rapid.T) {
 		m := testenv.Messages().Draw(t, "message")
@@ -193,9 +215,14 @@ func TestTheManualNamesEveryFrameworkAndHeader(t *testing.T) {
 	for _, f := range frameworks {
 		_, row, _ := strings.Cut(string(manual), "\n| "+f.name)
 		row = firstLine(row)
-		for _, header := range f.headers() {
+		for _, header := range slices.Concat(f.headers(), f.asideInTable) {
 			if header = strings.TrimPrefix(header, stampPrefix); !strings.Contains(row, "`"+header+"`") {
 				t.Errorf("the row of %s lacks %s", f.name, header)
+			}
+		}
+		for _, header := range []string{f.table, f.messageID, f.correlationID} {
+			if header != "" && !strings.Contains(string(manual), "`"+header+"`") {
+				t.Errorf("the manual lacks %s", header)
 			}
 		}
 		if row == "" {

@@ -62,6 +62,7 @@ func refineSneakers(report *Report, queue string, m broker.Message) {
 	report.Error, report.ErrorType = cmp.Or(failure.Message, failure.Error, report.Error), failure.Class
 	report.Attempts = max(report.Attempts, count(failure.Attempts))
 	report.setTime(failure.FailedAt)
+	report.MessageID, report.CorrelationID = failure.Properties.MessageID, failure.Properties.CorrelationID
 	var frames []string
 	for _, frame := range list(failure.Backtrace) {
 		frames = append(frames, text(frame))

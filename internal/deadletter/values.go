@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 
+	amqp "github.com/rabbitmq/amqp091-go"
+
 	"github.com/dlqctl/dlqctl/internal/broker"
 )
 
@@ -44,6 +46,11 @@ func integer(value any) int64 {
 }
 
 func count(value any) int { return int(min(max(integer(value), 0), maxCount)) }
+
+func table(value any) amqp.Table {
+	fields, _ := value.(amqp.Table)
+	return fields
+}
 
 func list(value any) []any {
 	if elements, isList := value.([]any); isList || value == nil {

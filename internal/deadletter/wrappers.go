@@ -8,7 +8,6 @@ import (
 	"errors"
 	"math"
 	"strings"
-	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
@@ -22,58 +21,6 @@ func decodeLoosely(data []byte, into any) bool {
 	var mismatch *json.UnmarshalTypeError
 	err := json.Unmarshal(data, into)
 	return err == nil || errors.As(err, &mismatch)
-}
-
-type easyNetQError struct {
-	Queue, Exchange, RoutingKey, Exception, DateTime string
-
-	Message         *string
-	BasicProperties struct {
-		ContentType, ContentEncoding, CorrelationID, ReplyTo, MessageID, Type, UserID, AppID string
-
-		DeliveryMode, Priority uint8
-		Timestamp              int64
-		Headers                map[string]json.RawMessage
-	}
-}
-
-func refineEasyNetQ(report *Report, _ string, m broker.Message) {
-	var wrapper easyNetQError
-	if !decodeLoosely(m.Body, &wrapper) {
-		report.Error = "the EasyNetQ error wrapper is not JSON"
-		return
-	}
-	report.ErrorType, report.Error = exceptionIn(wrapper.Exception)
-	report.Stack, report.Origin = wrapper.Exception, wrapper.Queue
-	report.Exchange, report.RoutingKey, report.HasRoute = wrapper.Exchange, wrapper.RoutingKey, wrapper.Exchange+wrapper.RoutingKey != ""
-	report.setTime(wrapper.DateTime)
-	report.Warning = "a redrive sends the message inside EasyNetQ's wrapper, not the wrapper"
-}
-
-func unwrapEasyNetQ(m broker.Message) (broker.Message, error) {
-	var wrapper easyNetQError
-	if !decodeLoosely(m.Body, &wrapper) || wrapper.Message == nil {
-		return m, errors.New("its EasyNetQ wrapper holds no message; export it and look at the body")
-	}
-	if strings.ContainsRune(*wrapper.Message, '\uFFFD') {
-		return m, errors.New("EasyNetQ stored its binary body as text and lost bytes; have the producer send it again")
-	}
-	p := wrapper.BasicProperties
-	inner := broker.Message{
-		ContentType: p.ContentType, ContentEncoding: p.ContentEncoding, CorrelationId: p.CorrelationID, ReplyTo: p.ReplyTo,
-		MessageId: p.MessageID, Type: p.Type, UserId: p.UserID, AppId: p.AppID,
-		DeliveryMode: cmp.Or(p.DeliveryMode, m.DeliveryMode), Priority: p.Priority,
-		Headers: amqp.Table{}, Body: []byte(*wrapper.Message),
-	}
-	// EasyNetQ can be set to store bodies as base64, and does not say so. JSON is never base64 by chance.
-	if decoded, err := base64.StdEncoding.DecodeString(*wrapper.Message); err == nil && bytes.HasPrefix(decoded, []byte("{")) && json.Valid(decoded) {
-		inner.Body = decoded
-	}
-	if p.Timestamp > 0 {
-		inner.Timestamp = time.Unix(p.Timestamp, 0)
-	}
-	addHeaders(inner, p.Headers)
-	return inner, nil
 }
 
 func addHeaders(m broker.Message, headers map[string]json.RawMessage) {
@@ -123,6 +70,7 @@ func refineDramatiq(report *Report, _ string, m broker.Message) {
 	var body struct {
 		Queue   string `json:"queue_name"`
 		Actor   string `json:"actor_name"`
+		ID      string `json:"message_id"`
 		Options struct {
 			Retries   int64  `json:"retries"`
 			Traceback string `json:"traceback"`
@@ -131,6 +79,7 @@ func refineDramatiq(report *Report, _ string, m broker.Message) {
 	if !decodeLoosely(m.Body, &body) {
 		return
 	}
+	report.MessageID = body.ID
 	report.Origin = cmp.Or(report.Origin, strings.TrimSuffix(body.Queue, ".DQ"))
 	if body.Options.Retries > 0 {
 		report.Attempts = count(body.Options.Retries) + 1
