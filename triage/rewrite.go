@@ -14,6 +14,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/bodyview"
 	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/deadletter"
 	"github.com/dlqctl/dlqctl/internal/envelope"
 	"github.com/dlqctl/dlqctl/internal/exit"
 	"github.com/dlqctl/dlqctl/internal/output"
@@ -57,8 +58,8 @@ func newRewriter(request Request, validate func(string, []byte) error) (*rewrite
 }
 
 // rewrite returns the body to send. A program that changes no value leaves the bytes as they are.
-func (w *rewriter) rewrite(ctx context.Context, body []byte, target string) (edited []byte, err error) {
-	edited = w.request.Body
+func (w *rewriter) rewrite(ctx context.Context, m broker.Message, target string) (edited []byte, err error) {
+	body, edited := m.Body, w.request.Body
 	if w.program != nil {
 		if edited, err = w.runProgram(ctx, body); err != nil {
 			return nil, err
@@ -70,10 +71,17 @@ func (w *rewriter) rewrite(ctx context.Context, body []byte, target string) (edi
 	if len(edited) == 0 {
 		return nil, errors.New("the edited body is empty")
 	}
-	if syntax := json.Unmarshal(edited, new(json.RawMessage)); syntax != nil && json.Valid(body) {
+	if err := keepsEncoding(m, edited); err != nil {
+		return nil, err
+	}
+	before, after := bytes.TrimPrefix(body, byteOrderMark), bytes.TrimPrefix(edited, byteOrderMark)
+	if syntax := json.Unmarshal(after, new(json.RawMessage)); syntax != nil && json.Valid(before) {
 		return nil, fmt.Errorf("the edited body is no longer JSON: %w", syntax)
 	}
-	if err := keepsIdentity(envelope.Identify(body), envelope.Identify(edited)); err != nil {
+	if err := keepsIdentity(envelope.Identify(before), envelope.Identify(after)); err != nil {
+		return nil, err
+	}
+	if err := reachesConsumer(m, edited); err != nil {
 		return nil, err
 	}
 	if w.validate != nil {
@@ -82,6 +90,17 @@ func (w *rewriter) rewrite(ctx context.Context, body []byte, target string) (edi
 		}
 	}
 	return edited, nil
+}
+
+// reachesConsumer refuses an edit of only the wrapper that a redrive takes off.
+func reachesConsumer(m broker.Message, edited []byte) error {
+	unedited, _, failedBefore := deadletter.Reader{}.Revive(m)
+	m.Body = edited
+	sent, _, err := deadletter.Reader{}.Revive(m)
+	if err == nil && failedBefore == nil && bytes.Equal(sent.Body, unedited.Body) && sent.Fingerprint() == unedited.Fingerprint() {
+		return errors.New("the edit changes only the framework's wrapper, which a redrive takes off; change the message inside it")
+	}
+	return err
 }
 
 // keepsIdentity stops an edit from slipping past the inbox, which would let it take effect twice. What is missing may be added.
@@ -99,16 +118,11 @@ func keepsIdentity(before, after envelope.Identity) error {
 }
 
 func (w *rewriter) runProgram(ctx context.Context, body []byte) ([]byte, error) {
-	var input any
-	decoder := json.NewDecoder(bytes.NewReader(body))
-	decoder.UseNumber() // amounts and ids must not pass through a float
-	if !json.Valid(body) || decoder.Decode(&input) != nil {
-		return nil, errors.New("its body is not JSON; leave it out of the selection, or use `dlqctl edit`")
-	}
-	before, err := gojq.Marshal(input)
+	parsed, err := parseJSONBody(body)
 	if err != nil {
 		return nil, err
 	}
+	input := parsed.root.value
 	_, wasObject := input.(map[string]any)
 
 	ctx, cancel := context.WithTimeout(ctx, jqTimeout)
@@ -124,11 +138,7 @@ func (w *rewriter) runProgram(ctx context.Context, body []byte) ([]byte, error) 
 	if _, isObject := result.(map[string]any); wasObject && !isObject {
 		return nil, errors.New("the jq program must give the whole body, as `.field = value` does")
 	}
-	after, err := gojq.Marshal(result)
-	if bytes.Equal(before, after) {
-		return body, err
-	}
-	return after, err
+	return parsed.with(result)
 }
 
 // edit is a message with a new body.
@@ -175,7 +185,7 @@ func (s *Service) eachEdit(ctx context.Context, q *store.Queries, p *Plan, visit
 func (w *rewriter) rewriteAll(ctx context.Context, rows []store.TriageMessage, messages []broker.Message) (edits []edit, err error) {
 	for i, message := range messages {
 		target, before := cmp.Or(w.request.To, rows[i].Origin), message.Body
-		if message.Body, err = w.rewrite(ctx, before, target); err != nil {
+		if message.Body, err = w.rewrite(ctx, message, target); err != nil {
 			return nil, fmt.Errorf("message %s: %w", rows[i].ID, err)
 		}
 		if !bytes.Equal(message.Body, before) {
@@ -194,6 +204,9 @@ func (s *Service) planRewrite(ctx context.Context, p *Plan) error {
 	err := s.eachEdit(ctx, s.store, p, func(edits []edit) error {
 		if changed == 0 {
 			p.Diff = bodyview.Diff(edits[0].before, edits[0].message.Body, false)
+			if changesStrayBytes(edits[0].before, edits[0].message.Body) {
+				p.warnf("the edit changes bytes that are not UTF-8, which the diff may not show; some editors do that unasked")
+			}
 		}
 		changed += len(edits)
 		return nil
