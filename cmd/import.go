@@ -8,10 +8,11 @@ import (
 
 func newImport(a *app) *cobra.Command {
 	command := &cobra.Command{
-		Use:     "import QUEUE FILE",
-		Short:   "Put the messages of an export file into a queue",
-		Example: "  dlqctl import orders.dlq orders.jsonl --reason 'to reproduce it on staging'",
-		Args:    takes(2, 2, "a queue and a file"),
+		Use:   "import QUEUE FILE",
+		Short: "Put the messages of an export file into a queue",
+		Example: `  dlqctl import orders.dlq orders.jsonl --reason 'to reproduce it on staging'
+  dlqctl import orders.dlq saved.json    # from the management API's get, or rabtap --format json`,
+		Args: takes(2, 2, "a queue and a file"),
 	}
 	v := newVerb(a, triage.Import, command)
 	command.Flags().BoolVar(&v.request.Force, "force", false, "import into a queue whose messages are consumed at once")

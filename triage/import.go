@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/broker"
 	"github.com/dlqctl/dlqctl/internal/exit"
@@ -20,7 +21,7 @@ import (
 func readExport(ctx context.Context, path string, visit func([]exportfile.Record) error) (string, error) {
 	// It is read twice, for the plan and for the action.
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return "", exit.Usagef("%s is not a file; name one that `dlqctl export` wrote", path)
+		return "", exit.Usagef("%s is not a file; name one that `dlqctl export` wrote, or that holds the JSON of the management API or rabtap", path)
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -35,6 +36,14 @@ func readExport(ctx context.Context, path string, visit func([]exportfile.Record
 		atEnd := errors.Is(err, io.EOF)
 		if err != nil && !atEnd {
 			return "", fmt.Errorf("%s: %w", filepath.Base(path), err)
+		}
+		if record.Format == exportfile.Rabtap && len(record.Message.Body) == 0 {
+			// Without --format json, rabtap saves the same JSON with an empty body, and the body beside it.
+			bodyFile := strings.TrimSuffix(path, ".json") + ".dat"
+			if info, err := os.Stat(bodyFile); err == nil && info.Size() > 0 {
+				return "", fmt.Errorf("%s has no body, which rabtap saved in %s; save the messages with --format json, or send them with `rabtap pub`",
+					filepath.Base(path), filepath.Base(bodyFile))
+			}
 		}
 		if !atEnd {
 			batch, size = append(batch, record), size+len(record.Message.Body)
@@ -61,6 +70,7 @@ func (s *Service) planImport(ctx context.Context, p *Plan) (err error) {
 	p.options.SHA256, err = readExport(ctx, p.request.File, func(records []exportfile.Record) error {
 		for _, record := range records {
 			p.Count, bytes = p.Count+1, bytes+int64(len(record.Message.Body))
+			p.warnOfFormat(record)
 		}
 		return nil
 	})
@@ -80,6 +90,20 @@ func (s *Service) planImport(ctx context.Context, p *Plan) (err error) {
 		p.warnf("this file was imported into %s before, so every message would be there twice", p.Queue)
 	}
 	return err
+}
+
+func (p *Plan) warnOfFormat(record exportfile.Record) {
+	switch record.Format {
+	case exportfile.ManagementAPI:
+		p.warnf("header types may have been lost, since the management API does not record them: " +
+			"numbers and times become 64-bit numbers, bytes and nulls become text, and decimals get another value")
+	case exportfile.Rabtap:
+		p.warnf("header types may have been lost, since rabtap does not record them: " +
+			"numbers become 64-bit numbers, times become text, bytes become base64, and decimals become tables")
+		if len(record.Message.Body) == 0 {
+			p.warnf("a message has an empty body; rabtap leaves the body out of its JSON unless it is run with --format json")
+		}
+	}
 }
 
 // load takes the file into custody. From there an import is a restore, and can be resumed without the file.

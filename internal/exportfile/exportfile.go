@@ -1,5 +1,6 @@
 // Package exportfile writes and reads the lossless JSON Lines format of export and import; docs/export-format.md
-// describes it. People keep these files, so a version's meaning never changes.
+// describes it. People keep these files, so a version's meaning never changes. It also reads the messages that
+// the management API and rabtap save.
 // It imports internal/broker and internal/textfile.
 package exportfile
 
@@ -26,6 +27,7 @@ type Record struct {
 	Attempts int
 	FailedAt time.Time
 	Message  broker.Message
+	Format   Format // set by Read
 }
 
 type line struct {

@@ -26,6 +26,8 @@ const (
 	errHeader = fault(`a header is not a string, a boolean, a number, a list or one {"type": value} that fits its type; see docs/export-format.md`)
 )
 
+var errTooDeep = fault(fmt.Sprintf("a header is nested more than %d levels deep; flatten or remove it", maxDepth))
+
 var toBase64, fromBase64 = base64.StdEncoding.EncodeToString, base64.StdEncoding.DecodeString
 
 // text is a string that need not be UTF-8.
@@ -163,7 +165,7 @@ func decodeValue(value any, depth int) (_ any, err error) {
 	list, isList := value.([]any)
 	switch number, isNumber := value.(json.Number); {
 	case depth >= maxDepth && (isList || object["table"] != nil):
-		return nil, fault(fmt.Sprintf("a header is nested more than %d levels deep; flatten or remove it", maxDepth))
+		return nil, errTooDeep
 	case isList:
 		for i := range list {
 			if list[i], err = decodeValue(list[i], depth+1); err != nil {
