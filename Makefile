@@ -4,7 +4,7 @@ export CGO_ENABLED ?= 0
 .PHONY: build dist demo screenshot test race soak bench lint generate clean
 
 build:
-	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
+	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/base/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
 
 # Static archives in dist/. For some systems only: make dist SYSTEMS=linux/amd64
 SYSTEMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
@@ -33,14 +33,14 @@ SEED ?= 1
 ROUND ?= 0
 soak: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run \
-		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND)
+		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/test/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND)
 
 # For some of them, once each: make bench BENCH=Redrive ROUNDS=1
 BENCH ?= .
 ROUNDS ?= 3
 bench: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" DLQCTL_DEV_PLUGINS=rabbitmq_shovel scripts/servers.sh run scripts/with-test-tools.sh \
-		sh -c "go test -run '^\$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h ./internal/bench -rounds $(ROUNDS) && \
+		sh -c "go test -run '^\$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h ./internal/test/bench -rounds $(ROUNDS) && \
 		go test -run '^\$$' -bench '$(BENCH)' -benchtime $(ROUNDS)x -timeout 1h ./tui"
 
 lint: bin/golangci-lint

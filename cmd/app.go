@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/config"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
 // app is what every command shares. Nothing is read or dialled until a command asks, so --help needs nothing.

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
 func textColumn[T any](title string, value func(T) string) output.Column[T] {

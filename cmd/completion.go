@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
 )
 
 // A key press must not hang on a server that is away.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/demo"
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/scratch"
+	"github.com/dlqctl/dlqctl/internal/app/demo"
+	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/tui"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/editor"
+	"github.com/dlqctl/dlqctl/internal/text/editor"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

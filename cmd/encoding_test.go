@@ -3,7 +3,7 @@ package cmd_test
 import (
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
 func TestJQMovesNothingIfItWouldDamageAnyBodyAndAnEditKeepsTheBytes(t *testing.T) {

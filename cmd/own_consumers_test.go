@@ -8,11 +8,11 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/platform"
-	"github.com/dlqctl/dlqctl/internal/sandbox"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 const floodQueue = "flood.command"

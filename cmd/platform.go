@@ -3,7 +3,7 @@ package cmd
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

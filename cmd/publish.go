@@ -15,13 +15,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dlqctl/dlqctl/consumers/intake"
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/envelope"
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/platform"
-	"github.com/dlqctl/dlqctl/internal/rpc"
-	"github.com/dlqctl/dlqctl/internal/textfile"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
+	"github.com/dlqctl/dlqctl/internal/serve/rpc"
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/textfile"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/safetext"
-	"github.com/dlqctl/dlqctl/internal/version"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/base/version"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // Main runs dlqctl with the process's arguments and returns its exit code.

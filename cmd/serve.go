@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/platform"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
 )
 
 func newServe(a *app) *cobra.Command {

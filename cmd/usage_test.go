@@ -7,8 +7,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/dlqctl/dlqctl/internal/proxy"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/sim/proxy"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 // The scripts in testdata read like a terminal. `dlqctl N ARG...` runs the binary and requires exit code N.

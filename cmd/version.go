@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/version"
+	"github.com/dlqctl/dlqctl/internal/base/version"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
 func newVersion(a *app) *cobra.Command {

@@ -12,8 +12,8 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 )
 
 const (

@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/outbox"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/redact"
-	"github.com/dlqctl/dlqctl/internal/safetext"
-	"github.com/dlqctl/dlqctl/internal/version"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/version"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

@@ -12,9 +12,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/envelope"
-	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
@@ -31,7 +31,7 @@ type Spec[T any] struct {
 	OutsideEffects bool
 	// Business picks the values that two messages with one idempotency key must share. By default that is all of T.
 	Business func(T) any
-	// Open makes the handler when serve starts. The type of the handler's error decides the outcome: see internal/fault.
+	// Open makes the handler when serve starts. The type of the handler's error decides the outcome: see internal/base/fault.
 	Open func(Resources) (HandleFunc[T], error)
 	// OnFailure, if set, runs in the transaction that records a failed attempt of a well-formed message.
 	OnFailure func(ctx context.Context, tx *Tx, data T, failure Failure) error

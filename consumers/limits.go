@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

@@ -5,10 +5,10 @@ import (
 	"errors"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/envelope"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 var errDuplicate = errors.New("the message was handled before")

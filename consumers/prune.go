@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

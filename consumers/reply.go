@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/envelope"
-	"github.com/dlqctl/dlqctl/internal/rpc"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
+	"github.com/dlqctl/dlqctl/internal/serve/rpc"
 )
 
 // AwaitsReply reports whether the sender has named a queue for the answer. Only a reply queue counts,

@@ -6,10 +6,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/dlqctl/dlqctl/internal/blob"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/mailer"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

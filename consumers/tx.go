@@ -4,9 +4,9 @@ import (
 	"context"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/outbox"
-	"github.com/dlqctl/dlqctl/internal/postgres"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 // Origin is on whose behalf a transaction runs. Its audit entries and events carry it.

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/migrations"
 )
 

@@ -3,4 +3,4 @@
 # and checks that every payment posted once. It needs Debian's RabbitMQ, and is too heavy for CI.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-exec make test TEST='-tags cluster -run Cluster -v ./internal/platform'
+exec make test TEST='-tags cluster -run Cluster -v ./internal/app/platform'

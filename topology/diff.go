@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
 // Diff compares the catalogue with a vhost, and returns what is Missing or Differs. It looks at no queue or exchange of others.

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/encoding/ianaindex"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
 // keepsEncoding refuses what editors do unasked to text in another encoding than theirs.

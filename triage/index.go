@@ -8,10 +8,10 @@ import (
 	"math"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/deadletter"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 

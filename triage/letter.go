@@ -3,7 +3,7 @@ package triage
 import (
 	"crypto/sha256"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
 type fingerprint = [sha256.Size]byte

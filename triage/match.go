@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 

@@ -3,7 +3,7 @@ package triage
 import (
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/bodyview"
+	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 )
 
 // Info says where the Service is connected, and as whom.

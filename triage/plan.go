@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/dlqctl/dlqctl/internal/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/topology"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )

@@ -8,9 +8,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 // Marks is a set of messages that no refresh can change. It is a value: its methods return new sets.

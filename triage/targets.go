@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/deadletter"
-	"github.com/dlqctl/dlqctl/internal/discover"
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/discover"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/topology"
 	"github.com/dlqctl/dlqctl/triage/internal/store"
 )

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/deadletter"
-	"github.com/dlqctl/dlqctl/internal/discover"
+	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/discover"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

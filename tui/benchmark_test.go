@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
 const million = 1_000_000

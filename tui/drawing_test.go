@@ -11,7 +11,7 @@ import (
 	"github.com/charmbracelet/x/ansi"
 	"pgregory.net/rapid"
 
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

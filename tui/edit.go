@@ -8,7 +8,7 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 
-	"github.com/dlqctl/dlqctl/internal/editor"
+	"github.com/dlqctl/dlqctl/internal/text/editor"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

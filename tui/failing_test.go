@@ -7,8 +7,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/proxy"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/sim/proxy"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

@@ -5,7 +5,7 @@ import (
 
 	"github.com/alecthomas/chroma/v2"
 
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // A longer body is shown without colour.

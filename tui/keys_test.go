@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 func TestNoKeyMeansTwoThingsOnOneScreen(t *testing.T) {

@@ -1,7 +1,7 @@
 package tui
 
 import (
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

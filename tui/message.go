@@ -3,7 +3,7 @@ package tui
 import (
 	"context"
 
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/output"
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 
-	"github.com/dlqctl/dlqctl/internal/output"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage"
 )
 

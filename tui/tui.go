@@ -1,5 +1,5 @@
 // Package tui is the console: queues, causes, messages, and the actions on them.
-// It reaches the servers only through triage, and otherwise imports internal/output, safetext and editor.
+// It reaches the servers only through triage, and otherwise imports internal/text/output, safetext and editor.
 package tui
 
 import (

@@ -10,9 +10,9 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/boarding/internal/boardingdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/notice"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
 )
 
 // Handlers returns the consumers of the request and of its completion.

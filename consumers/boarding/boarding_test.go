@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/boarding"
-	"github.com/dlqctl/dlqctl/internal/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
 )
 
 const request = "loan.board.request.q"

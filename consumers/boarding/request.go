@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/boarding/internal/boardingdb"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 // request is the data of loan.board.requested. What it leaves out is nil.

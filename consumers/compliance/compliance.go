@@ -13,7 +13,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/compliance/internal/compliancedb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/notice"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
 )
 
 const schema = `{

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/compliance"
-	"github.com/dlqctl/dlqctl/internal/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
 )
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {

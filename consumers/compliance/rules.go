@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/compliance/internal/compliancedb"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/notice"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/dlqctl/dlqctl/internal/blob"
-	"github.com/dlqctl/dlqctl/internal/mailer"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
 )
 
 // manifest proves what an e-mail said, and to whom.

@@ -14,10 +14,10 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/crm/internal/crmdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
-	"github.com/dlqctl/dlqctl/internal/mailer"
-	"github.com/dlqctl/dlqctl/internal/safetext"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 const maxTags = 50

@@ -5,7 +5,7 @@ package crm
 import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

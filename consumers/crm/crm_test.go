@@ -15,13 +15,13 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/crm"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/platform"
-	"github.com/dlqctl/dlqctl/internal/proxy"
-	"github.com/dlqctl/dlqctl/internal/sandbox/smtpbox"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/testenv"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/app/platform"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
+	"github.com/dlqctl/dlqctl/internal/sim/proxy"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smtpbox"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/dlqctl/dlqctl/internal/mailer"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/crm/internal/crmdb"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
 )
 
 // policy is the rules of jurisdictions, which are the servicer's to know.

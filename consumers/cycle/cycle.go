@@ -8,8 +8,8 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 const shards = 8

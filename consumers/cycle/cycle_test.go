@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/cycle"
-	"github.com/dlqctl/dlqctl/internal/broker"
-	"github.com/dlqctl/dlqctl/internal/servetest"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
 )
 
 const tick, totals = "svc.cycle.tick.q", "SELECT (tasks_done, tasks_dead, interest_accrued_minor, late_fees_minor, delinquent_loans) FROM cycle_runs"

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 func TestInterestAccruesBy30Over360AndAMonthAddsUp(t *testing.T) {

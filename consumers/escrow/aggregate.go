@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 const monthsInYear = 12

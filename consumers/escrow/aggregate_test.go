@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 func TestAppendixEGivesItsPublishedBalances(t *testing.T) {

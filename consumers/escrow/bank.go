@@ -8,11 +8,11 @@ import (
 	"slices"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/redact"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // What the bank says of a transfer. Only "none" and "pending" can still become "paid".

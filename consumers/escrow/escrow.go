@@ -7,7 +7,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 const (

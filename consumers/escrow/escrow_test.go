@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/escrow"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/sandbox/bank"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/bank"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 const request = "svc.disb.request.q"

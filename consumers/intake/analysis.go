@@ -8,10 +8,10 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/extract"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/push"
-	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/serve/push"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 const completedEvent, analysisTopic = "document.analyze.completed", "documents/analysis"

@@ -16,8 +16,8 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/extract"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/intakedb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 type check struct {

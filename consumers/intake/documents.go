@@ -10,9 +10,9 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/intakedb"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/reader"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 type document struct {

@@ -15,8 +15,8 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/intakedb"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/tape"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
 )
 
 const maxTapeBytes, rowsPerBatch = 64 << 20, 500

@@ -11,12 +11,12 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/extract"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/reader"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/blob"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/outbox"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 // AnalysisQueue is the one queue that replies.

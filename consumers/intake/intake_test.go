@@ -7,15 +7,15 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/intake"
-	"github.com/dlqctl/dlqctl/internal/blob"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/sandbox"
-	"github.com/dlqctl/dlqctl/internal/sandbox/reading"
-	"github.com/dlqctl/dlqctl/internal/sandbox/s3"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/testenv"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/reading"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/s3"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 // part is what one investor gets of a payment.

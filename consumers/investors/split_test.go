@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 func TestASplitMakesAndLosesNoCentAndIsFairToOne(t *testing.T) {

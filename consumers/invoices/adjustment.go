@@ -11,7 +11,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
 )
 
 // adjustmentRequest corrects an issued invoice. Its lines are differences: negative for a refund.

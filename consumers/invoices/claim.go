@@ -13,7 +13,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
 )
 
 // buyer is whom a claimed invoice is made out to. It goes to the provider and nowhere else.

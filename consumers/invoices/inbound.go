@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
 )
 
 // inbound is the data of any of the queue's three schemas.

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/invoices"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/sandbox/invoiceprovider"
-	"github.com/dlqctl/dlqctl/internal/sandbox/sales"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/invoiceprovider"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/sales"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
 )
 
 const inbound = "invoice.inbound"

@@ -6,7 +6,7 @@ import (
 	"time"
 	"unicode/utf16"
 
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 // The hashes are those of Java's String.hashCode.

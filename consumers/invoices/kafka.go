@@ -15,8 +15,8 @@ import (
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
 // A topic's name goes into an idempotency key, which holds 255 bytes.

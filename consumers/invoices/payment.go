@@ -12,10 +12,10 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 const hasInvoice = "the order has an invoice"

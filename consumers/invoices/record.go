@@ -11,8 +11,8 @@ import (
 	"github.com/oklog/ulid/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/dlqctl/dlqctl/internal/envelope"
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
 )
 
 const maxClaimBytes, maxAdjustmentBytes = 16 << 10, 1 << 20

@@ -5,8 +5,8 @@ import (
 	"time"
 	_ "time/tzdata" // an image may have no zone files
 
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
 // The values of a merchant's issuanceMode.

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
-	"github.com/dlqctl/dlqctl/internal/push"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/push"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
 )
 
 func openSocket(resources consumers.Resources) (consumers.Parts, error) {

@@ -10,9 +10,9 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/notifications/internal/notificationsdb"
-	"github.com/dlqctl/dlqctl/internal/mailer"
-	"github.com/dlqctl/dlqctl/internal/notice"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // toBorrower acknowledges only what a provider has taken. A borrower who cannot be reached is recorded, and is no failure.

@@ -11,11 +11,11 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/notifications/internal/notificationsdb"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
-	"github.com/dlqctl/dlqctl/internal/notice"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/push"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/push"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
 )
 
 // item is a notice on the dashboard, in a push and in the route's answer.

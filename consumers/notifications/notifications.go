@@ -8,8 +8,8 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/notifications/internal/notificationsdb"
-	"github.com/dlqctl/dlqctl/internal/notice"
-	"github.com/dlqctl/dlqctl/internal/redact"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 const (

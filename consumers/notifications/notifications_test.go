@@ -5,11 +5,11 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/notifications"
-	"github.com/dlqctl/dlqctl/internal/notice"
-	"github.com/dlqctl/dlqctl/internal/sandbox/smsbox"
-	"github.com/dlqctl/dlqctl/internal/sandbox/smtpbox"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smsbox"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smtpbox"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
 )
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {

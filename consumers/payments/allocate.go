@@ -3,7 +3,7 @@ package payments
 import (
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 // allocation is where a payment goes. Its first seven parts add up to the payment.

@@ -8,9 +8,9 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/notice"
-	"github.com/dlqctl/dlqctl/internal/outbox"
-	"github.com/dlqctl/dlqctl/internal/safetext"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // failure is the data of payment.failed.

@@ -7,9 +7,9 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 // process applies the rules again: the loan may have changed since validation, and an operator may have edited the message.

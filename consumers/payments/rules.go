@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 // refusal is a business reason not to take a payment. The borrower may read its text.

@@ -5,7 +5,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/dlqctl/dlqctl/internal/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
 func TestThePartsOfAnyPaymentAddUpAndItsEntryBalances(t *testing.T) {

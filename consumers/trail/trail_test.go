@@ -10,13 +10,13 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/consumers/trail"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/blob"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/sandbox/s3"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/s3"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

@@ -4,9 +4,9 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/vendors"
-	"github.com/dlqctl/dlqctl/internal/sandbox"
-	"github.com/dlqctl/dlqctl/internal/servetest"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox"
+	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {

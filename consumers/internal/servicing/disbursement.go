@@ -1,6 +1,6 @@
 package servicing
 
-import "github.com/dlqctl/dlqctl/internal/outbox"
+import "github.com/dlqctl/dlqctl/internal/serve/outbox"
 
 // Disbursement asks for a payee to be paid out of a loan's escrow account.
 type Disbursement struct {

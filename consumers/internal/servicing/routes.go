@@ -4,8 +4,8 @@ import (
 	"net/http"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/httpapi"
-	"github.com/dlqctl/dlqctl/internal/token"
+	"github.com/dlqctl/dlqctl/internal/serve/httpapi"
+	"github.com/dlqctl/dlqctl/internal/serve/token"
 )
 
 // Call is a request whose token is good.

@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/audit"
-	"github.com/dlqctl/dlqctl/internal/config"
-	"github.com/dlqctl/dlqctl/internal/exit"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/outbox"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 	"github.com/dlqctl/dlqctl/topology"
 )
 

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/safetext"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 // Of a longer document the model gets the first pages, where the terms stand.

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/fault"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
 )
 
 const (

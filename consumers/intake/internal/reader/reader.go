@@ -13,9 +13,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/dlqctl/dlqctl/internal/fault"
-	"github.com/dlqctl/dlqctl/internal/postgres"
-	"github.com/dlqctl/dlqctl/internal/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
 
 // The limits of one document.

@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
-	"github.com/dlqctl/dlqctl/internal/textfile"
+	"github.com/dlqctl/dlqctl/internal/text/textfile"
 )
 
 // Options settle what a tape leaves open.

@@ -16,8 +16,8 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/tape"
-	"github.com/dlqctl/dlqctl/internal/ledger"
-	"github.com/dlqctl/dlqctl/internal/testenv"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 func read(content string, options tape.Options) (loans []tape.Loan, problems []string, err error) {

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
 
-	"github.com/dlqctl/dlqctl/internal/textfile"
+	"github.com/dlqctl/dlqctl/internal/text/textfile"
 )
 
 const maxLineBytes = 64 << 10

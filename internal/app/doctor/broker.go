@@ -1,0 +1,155 @@
+package doctor
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+
+	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/dlqctl/dlqctl/internal/dlq/discover"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+const (
+	brokerSubject = "RabbitMQ"
+	apiSubject    = "management API"
+)
+
+func (e *exam) broker(ctx context.Context, servers config.Servers) {
+	address, err := broker.ParseAddress(servers.RabbitMQURL)
+	if !e.passes("settings", "RABBITMQ_URL", err) {
+		return
+	}
+	conn, err := broker.Dial(ctx, address, "doctor")
+	if !e.passes("login", brokerSubject, err) {
+		return
+	}
+	defer conn.Close()
+	e.version = conn.ServerVersion()
+	defer context.AfterFunc(ctx, func() { conn.Abort(ctx.Err()) })() // the library's calls cannot be cancelled
+	e.add(OK, "login", brokerSubject,
+		fmt.Sprintf("version %s, cluster %q, vhost %q, as %q", conn.ServerVersion(), conn.ClusterName(), address.Vhost(), conn.User()), "")
+	defer e.publishing(ctx, conn) // last, since an alarm ends the connection
+
+	notChecked := func(remedy string) {
+		e.add(Unchecked, "queues", brokerSubject, "limits, dead-letter exchanges, consumers and read permissions take the management API", remedy)
+	}
+	if servers.ManagementURL == "" {
+		notChecked("set RABBITMQ_MANAGEMENT_URL, such as http://host:15672")
+		return
+	}
+	api, layout := e.management(ctx, servers.ManagementURL, address, conn.ClusterName())
+	if layout == nil {
+		notChecked("correct the problem with the management API")
+		return
+	}
+	unanswered := refreshIdle(conn, layout)
+	roles := discover.Kinds(layout)
+	e.reading(ctx, api, address.Vhost(), conn.User(), roles)
+	e.asking(roles, unanswered)
+	e.queues(layout, roles, unanswered)
+	api.Close()
+}
+
+func (e *exam) management(ctx context.Context, url string, address broker.Address, cluster string) (*broker.Management, *broker.Layout) {
+	api, err := broker.NewManagement(url, address)
+	if !e.passes("settings", "RABBITMQ_MANAGEMENT_URL", err) {
+		return nil, nil
+	}
+	defer api.Close()
+	if !e.sameBroker(ctx, api, cluster) {
+		return nil, nil
+	}
+	layout, err := api.Layout(ctx)
+	if e.passes("login", apiSubject, err) {
+		e.add(OK, "login", apiSubject, "it lists queues, exchanges and bindings", "")
+	}
+	return api, layout
+}
+
+// refreshIdle asks the queues that seem to have no consumer, since the management API lags by seconds.
+// It returns why some did not answer.
+func refreshIdle(conn *broker.Conn, layout *broker.Layout) map[string]error {
+	unanswered := map[string]error{}
+	for name, queue := range layout.Queues {
+		if queue.Consumers > 0 || queue.Exclusive || queue.Type == broker.Stream || queue.Down() {
+			continue
+		}
+		depth, err := conn.Depth(name)
+		if err != nil {
+			unanswered[name] = err
+			continue
+		}
+		queue.Ready, queue.Consumers, queue.Uncounted = depth.Ready, depth.Consumers, false
+		layout.Queues[name] = queue
+	}
+	return unanswered
+}
+
+// publishing sends an empty message to a queue that does not exist. The broker returns it only to a login that may write.
+func (e *exam) publishing(ctx context.Context, conn *broker.Conn) {
+	switch err := broker.NewPublisher(conn).Publish(ctx, broker.Outgoing{Key: "dlqctl.doctor." + rand.Text()}); {
+	case err == nil || errors.Is(err, broker.ErrUnroutable):
+		e.add(OK, "write-permission", brokerSubject, "may publish through the default exchange, as a redrive does", "")
+	case broker.HasCode(err, amqp.AccessRefused):
+		e.add(Problem, "write-permission", brokerSubject, "may not publish through the default exchange, so no redrive can be sent",
+			`let the user's write pattern match amq.default, with rabbitmqctl set_permissions`)
+	default:
+		e.passes("write-permission", brokerSubject, err)
+	}
+}
+
+// reading goes by the permission's pattern: trying to read would count against a delivery limit.
+func (e *exam) reading(ctx context.Context, api *broker.Management, vhost, user string, roles map[string]discover.Role) {
+	const check, byHand = "read-permission", "see with rabbitmqctl list_permissions that the read pattern matches the dead-letter queues"
+	var permission struct {
+		Read string `json:"read"`
+	}
+	if err := api.Do(ctx, http.MethodGet, broker.Path("permissions", vhost, user), nil, &permission); err != nil {
+		e.add(Unchecked, check, brokerSubject, "the management API shows permissions only to administrators, and only for its own users", byHand)
+		return
+	}
+	pattern, before := broker.NewPattern(permission.Read), len(e.findings)
+	for _, name := range slices.Sorted(maps.Keys(roles)) {
+		if !holdsDeadLetters(roles[name].Kind) {
+			continue
+		}
+		if matches, sure := pattern.Match(name); !sure {
+			e.add(Unchecked, check, name, "the read pattern uses more than dlqctl's regular expressions know", byHand)
+		} else if permission.Read == "" || !matches {
+			e.add(Problem, check, name, "this login may not read it, so it cannot be triaged",
+				"let the user's read pattern match it, with rabbitmqctl set_permissions")
+		}
+	}
+	if len(e.findings) == before {
+		e.add(OK, check, brokerSubject, "may read every dead-letter queue and parking lot", "")
+	}
+}
+
+// asking names the dead-letter queues whose depth the broker would not give, as it does from 4.2.6 to a login without rights on them.
+func (e *exam) asking(roles map[string]discover.Role, unanswered map[string]error) {
+	for _, name := range slices.Sorted(maps.Keys(unanswered)) {
+		if holdsDeadLetters(roles[name].Kind) && broker.HasCode(unanswered[name], amqp.AccessRefused) {
+			e.add(Problem, "depth-permission", name, "this login may not ask for its depth, so it cannot be triaged", e.permitAsking())
+		}
+	}
+}
+
+func (e *exam) permitAsking() string {
+	permission := "read"
+	if e.version == "4.2.6" || e.version == "4.3.0" { // the releases after these take any permission
+		permission = "configure"
+	}
+	return "let the user's " + permission + " pattern match it, with rabbitmqctl set_permissions"
+}
+
+func holdsDeadLetters(kind topology.Kind) bool {
+	return kind == topology.DLQ || kind == topology.Parking
+}

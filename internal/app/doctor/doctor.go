@@ -1,0 +1,86 @@
+// Package doctor checks settings, logins, permissions and the schema, and names the queues that can lose messages.
+// It changes nothing and receives no message. It imports topology, migrations and internal packages.
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+// Status is how a check ended.
+type Status string
+
+// The statuses. Only a Problem fails the run.
+const (
+	OK        Status = "ok"
+	Unchecked Status = "unchecked"
+	Warning   Status = "warning"
+	Problem   Status = "problem"
+)
+
+// Finding is the result of one check on one subject. All but OK have a remedy.
+type Finding struct {
+	Status  Status `json:"status"`
+	Check   string `json:"check"`
+	Subject string `json:"subject"`
+	Detail  string `json:"detail"`
+	Remedy  string `json:"remedy"`
+}
+
+type exam struct {
+	findings []Finding
+	// catalogue names the queues that serve declares.
+	catalogue *topology.Catalogue
+	version   string // RabbitMQ's
+}
+
+func (e *exam) add(status Status, check, subject, detail, remedy string) {
+	e.findings = append(e.findings, Finding{status, check, subject, detail, remedy})
+}
+
+// passes records an error as a problem. The project's errors end with the next step, after a semicolon.
+func (e *exam) passes(check, subject string, err error) bool {
+	if err == nil {
+		return true
+	}
+	detail, remedy := err.Error(), "correct it and run `dlqctl doctor` again"
+	if i := strings.LastIndex(detail, "; "); i >= 0 {
+		detail, remedy = detail[:i], detail[i+2:]
+	}
+	e.add(Problem, check, subject, detail, remedy)
+	return false
+}
+
+// Examine runs every check that it can, and returns the findings with the worst last, where a terminal shows them.
+func Examine(ctx context.Context, load func() (config.Env, error)) []Finding {
+	e := exam{catalogue: topology.Default()}
+	if servers, readable := e.settings(load); readable {
+		e.database(ctx, servers.DatabaseURL)
+		e.broker(ctx, servers)
+	} else {
+		e.add(Unchecked, "login", "RabbitMQ and PostgreSQL", "neither server was tried", "correct the settings first")
+	}
+	order := []Status{OK, Unchecked, Warning, Problem}
+	slices.SortStableFunc(e.findings, func(a, b Finding) int {
+		return cmp.Compare(slices.Index(order, a.Status), slices.Index(order, b.Status))
+	})
+	return e.findings
+}
+
+func (e *exam) settings(load func() (config.Env, error)) (servers config.Servers, readable bool) {
+	env, err := load()
+	if !e.passes("settings", ".env", err) {
+		return servers, false
+	}
+	options, err := config.Parse[topology.Options](env)
+	if e.passes("settings", "environment", err) && e.passes("settings", "environment", options.Validate()) {
+		e.catalogue = topology.New(options)
+	}
+	servers, err = config.Parse[config.Servers](env)
+	return servers, e.passes("settings", "environment", err)
+}

@@ -1,0 +1,184 @@
+package platform
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+
+	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/serve/tracing"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
+	"github.com/dlqctl/dlqctl/migrations"
+	"github.com/dlqctl/dlqctl/topology"
+)
+
+const (
+	poolSize = 16
+	// How long requests that are under way get at the end.
+	lastRequests = 2 * time.Second
+)
+
+type settings struct {
+	config.Servers
+	topology.Options
+	consumers.Tuning
+	Host    string `env:"LISTEN_HOST"`
+	Port    string `env:"PORT" envDefault:"3000"`
+	Declare string `env:"DLQCTL_DECLARE" envDefault:"all"`
+}
+
+func (s settings) validate() error {
+	if _, err := strconv.ParseUint(s.Port, 10, 16); err != nil {
+		return exit.Usagef("PORT is %q; give a number up to 65535, or 0 for any free port", s.Port)
+	}
+	if s.Declare != "all" && s.Declare != "consumed" {
+		return exit.Usagef("DLQCTL_DECLARE is %q; give all or consumed", s.Declare)
+	}
+	return errors.Join(s.Options.Validate(), s.Tuning.Validate())
+}
+
+// Server is a running serve.
+type Server struct {
+	address net.Addr
+	runtime atomic.Pointer[consumers.Runtime] // nil while it starts
+	// misfit is true while a table lacks a column that serve writes.
+	misfit atomic.Bool
+	// closers run last to first.
+	closers []func()
+	stopped chan struct{}
+}
+
+// Start migrates, declares the topology and consumes the groups and queues in only, or with none, all that are
+// configured. When ctx ends, the server finishes what is in flight and stops.
+func Start(ctx context.Context, env config.Env, log *slog.Logger, only ...string) (*Server, error) {
+	s := &Server{stopped: make(chan struct{})}
+	if err := s.start(ctx, env, log, only); err != nil {
+		s.close()
+		return nil, err
+	}
+	go func() {
+		<-s.runtime.Load().Stopped()
+		s.close()
+	}()
+	return s, nil
+}
+
+func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, only []string) error {
+	given, err := config.Parse[settings](env)
+	if err != nil {
+		return err
+	}
+	if err := given.validate(); err != nil {
+		return err
+	}
+	log = tracing.Logger(log)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	run := consumers.Config{ManagementURL: given.ManagementURL, Tuning: given.Tuning, Metrics: registry, Log: log}
+	if run.Tracer, err = tracing.New(env, log); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, run.Tracer.Close)
+
+	catalogue := topology.New(given.Options)
+	clients, err := vendorapi.NewClients(env, catalogue.Scale, log)
+	if err != nil {
+		return err
+	}
+	s.closers = append(s.closers, clients.Close)
+	resources := consumers.NewResources(env, catalogue, clients, registry, log)
+	s.closers = append(s.closers, resources.Close)
+	chosen, err := open(only, resources)
+	if err != nil {
+		return err
+	}
+	clients.Expose(registry)
+	run.Consumers, run.Tasks = chosen.consumers, chosen.tasks
+	if given.Declare == "consumed" {
+		if catalogue, err = catalogue.Only(slices.Concat([]string{topology.EventsQueue}, only, chosen.queues)...); err != nil {
+			return err
+		}
+	}
+	if run.Places, err = catalogue.Places(env); err != nil {
+		return err
+	}
+
+	if run.Pool, err = postgres.Connect(ctx, given.DatabaseURL, poolSize); err != nil {
+		return err
+	}
+	s.closers = append(s.closers, run.Pool.Close)
+	// Before the slow steps, so that a probe is told "not ready" and not refused.
+	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run, registry, chosen.routes), log); err != nil {
+		return err
+	}
+	applied, err := migrations.Apply(ctx, run.Pool, migrations.Console, migrations.Servicing)
+	if err != nil {
+		return err
+	}
+	if len(applied) > 0 {
+		log.Info("migrated", "applied", applied)
+	}
+	if err := s.awaitColumns(ctx, run.Pool, log); err != nil {
+		return err
+	}
+	runtime, err := consumers.Start(ctx, run)
+	if err != nil {
+		return err
+	}
+	s.runtime.Store(runtime)
+	log.Info("serving", "queues", chosen.queues)
+	return nil
+}
+
+func (s *Server) listen(address string, routes http.Handler, log *slog.Logger) error {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return fmt.Errorf("%w; choose another PORT or LISTEN_HOST", err)
+	}
+	s.address = listener.Addr()
+	server := &http.Server{
+		Handler: routes, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	go func() { _ = server.Serve(listener) }() // it ends only when it is closed
+	s.closers = append(s.closers, func() {
+		ctx, cancel := context.WithTimeout(context.Background(), lastRequests)
+		defer cancel()
+		_ = server.Shutdown(ctx)
+		_ = server.Close()
+	})
+	log.Info("listening", "address", s.address.String())
+	return nil
+}
+
+func (s *Server) close() {
+	for i := len(s.closers) - 1; i >= 0; i-- {
+		s.closers[i]()
+	}
+	close(s.stopped)
+}
+
+// URL is where the routes are served.
+func (s *Server) URL() string { return "http://" + s.address.String() }
+
+// Ready is what /readyz says.
+func (s *Server) Ready() bool {
+	runtime := s.runtime.Load()
+	return runtime != nil && runtime.Ready()
+}
+
+// Wait returns when the server has stopped, after the context of Start ended.
+func (s *Server) Wait() { <-s.stopped }

@@ -1,0 +1,164 @@
+// Package deadletter reads why a message died and where it came from, whichever framework left it,
+// and makes it fit to be sent again. It imports internal/infra/broker, internal/text/redact and internal/text/safetext.
+package deadletter
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
+)
+
+const maxErrorBytes = 1000
+
+// Reader explains dead letters. The zero value knows every framework of the table.
+type Reader struct {
+	// ErrorHeaders and OriginHeaders name a team's own convention, which wins over all else.
+	ErrorHeaders, OriginHeaders []string
+	// Vhost is asked only where names and headers leave a doubt. It may be nil, and may return nil.
+	Vhost func() *Vhost
+}
+
+// Arrival is the queue where a message lies, and the exchange and key that it came with, if those are known.
+type Arrival struct{ Queue, Exchange, RoutingKey string }
+
+// Report is what a dead letter says of itself. What it does not say is left empty.
+type Report struct {
+	Framework string
+	// Error is one line of at most 1,000 bytes. Neither it nor Stack is masked.
+	Error, ErrorType, Stack string
+	Origin                  string
+	Basis                   Basis // of Origin
+	Exchange, RoutingKey    string
+	HasRoute                bool // Exchange and RoutingKey are how it first reached Origin
+	Attempts                int
+	FailedAt                time.Time
+	Deaths                  []Death // newest first
+	Rejected                bool    // its last death was a consumer's nack, so the failures table may know more
+	Warning                 string  // what a redrive must know; it quotes nothing of the message
+	// MessageID and CorrelationID are for a framework that keeps them outside the properties.
+	MessageID, CorrelationID string
+	// RetriesByRoute says that its consumer retries by publishing to the exchange and key that it was delivered with.
+	RetriesByRoute bool
+}
+
+// Read explains a message that lies in a queue. Headers of an unexpected shape are passed over.
+func (r Reader) Read(queue string, m broker.Message) Report {
+	return r.ReadArrived(Arrival{Queue: queue}, m)
+}
+
+// ReadArrived is Read for a message that has just been delivered.
+func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
+	queue, report := at.Queue, r.readDeaths(m)
+	for i := range frameworks {
+		if f := &frameworks[i]; f.recognises(m) {
+			byBroker := report
+			f.read(&report, queue, m)
+			report = r.reconcile(at, m, byBroker, report, has(m, springKey))
+			break
+		}
+	}
+	readOwn(&report, m)
+	if text := firstText(m, r.ErrorHeaders); text != "" && m.Header(broker.HeaderParkedBy) == "" {
+		report.Error = text
+	} else {
+		report.Error = cmp.Or(report.Error, text, report.ErrorType)
+	}
+	if origin := firstText(m, r.OriginHeaders); origin != "" {
+		report.Origin, report.Basis = origin, Recorded
+	} else if report.Origin == "" && report.Basis != Routed {
+		_, report.Origin = KindByName(queue)
+		report.Basis = Guessed
+	}
+	readFirstRoute(&report, m)
+	report.Error = oneLine(report.Error)
+	return report
+}
+
+// readOwn lays the dlqctl- headers over the report. Serve publishes no death records,
+// so a death in a work queue is newer than the headers, unless an operator parked the message since.
+func readOwn(report *Report, m broker.Message) {
+	parked := m.Header(broker.HeaderParkedBy) != ""
+	origin, attempts := m.Header(broker.HeaderOrigin), count(m.Headers[broker.HeaderAttempt])
+	if !parked && origin == "" && attempts == 0 && m.Header(broker.HeaderError) == "" {
+		return
+	}
+	if !parked || report.Framework == "" {
+		report.Framework = "dlqctl"
+	}
+	diedSince := slices.ContainsFunc(report.Deaths, func(d Death) bool {
+		return d.Queue == report.Origin && (d.Reason != expired || d.Queue == origin)
+	})
+	if diedSince && !parked {
+		report.Attempts += attempts
+		return
+	}
+	report.Rejected = false
+	if origin != "" {
+		report.Origin, report.Basis = origin, Recorded
+		if basis := Basis(m.Header(broker.HeaderOriginBasis)); basis == Routed || basis == Guessed {
+			report.Basis = basis
+		}
+	}
+	report.Error = cmp.Or(m.Header(broker.HeaderError), report.Error)
+	report.ErrorType = cmp.Or(m.Header(broker.HeaderErrorType), report.ErrorType)
+	report.Attempts = cmp.Or(attempts, report.Attempts)
+	report.setTime(m.Headers[broker.HeaderFailedAt])
+}
+
+// readFirstRoute takes the exchange and key of the first life. They say nothing once a consumer has passed the message on to another queue.
+func readFirstRoute(report *Report, m broker.Message) {
+	if sentTo := m.Header(broker.HeaderSentTo); has(m, broker.HeaderRoutingKey) && (sentTo == "" || sentTo == report.Origin) {
+		report.Exchange, report.RoutingKey, report.HasRoute = m.Header(broker.HeaderExchange), m.Header(broker.HeaderRoutingKey), true
+	}
+}
+
+func (r *Report) setTime(value any) {
+	if at := moment(value); !at.IsZero() {
+		r.FailedAt = at
+	}
+}
+
+var ownHeaders = []string{
+	broker.HeaderAttempt, broker.HeaderOrigin, broker.HeaderError, broker.HeaderErrorType,
+	broker.HeaderFailedAt, broker.HeaderExchange, broker.HeaderRoutingKey, broker.HeaderParkedBy, broker.HeaderSentTo, broker.HeaderOriginBasis,
+}
+
+// Revive returns what a redrive sends, and names what it left out: death records, fault headers and retry counters.
+// A wrapped message is unwrapped. It does not change m.
+func (r Reader) Revive(m broker.Message) (fresh broker.Message, movedAside []string, err error) {
+	fresh = m.Clone()
+	for i := range frameworks {
+		if f := &frameworks[i]; f.unwrap != nil && f.recognises(fresh) {
+			if fresh, err = f.unwrap(fresh); err != nil {
+				return broker.Message{}, nil, err
+			}
+			if len(fresh.Body) != len(m.Body) {
+				movedAside = append(movedAside, f.name+" wrapper")
+			}
+		}
+	}
+	var names []string
+	for i := range frameworks {
+		if f := &frameworks[i]; f.recognises(fresh) {
+			names = append(names, f.asideIn(fresh)...)
+			movedAside = append(movedAside, f.trimTable(fresh)...)
+		}
+	}
+	names = slices.Concat(names, broker.DeathRecords, broker.DeliveryCounters, retryCounters, ownHeaders, r.ErrorHeaders, r.OriginHeaders)
+	movedAside = append(movedAside, fresh.Remove(names...)...)
+	slices.Sort(movedAside)
+	return fresh, movedAside, nil
+}
+
+func oneLine(text string) string {
+	text = strings.TrimSpace(text)
+	text = text[:min(len(text), 4*maxErrorBytes)]
+	if strings.ContainsAny(text, "\n\r\t\v\f") {
+		text = strings.Join(strings.Fields(text), " ")
+	}
+	return safetext.Cut(strings.ToValidUTF8(text, "\uFFFD"), maxErrorBytes)
+}

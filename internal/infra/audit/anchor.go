@@ -1,0 +1,115 @@
+package audit
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/infra/audit/internal/auditdb"
+	"github.com/dlqctl/dlqctl/internal/infra/blob"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+)
+
+const anchorFolder = "audit-heads/"
+
+// anchor is the heads of the chains at one moment, kept where the database's owner cannot change them.
+type anchor struct {
+	At    time.Time `json:"at"`
+	Heads []head    `json:"heads"`
+}
+
+type head struct {
+	Chain  int32  `json:"chain"`
+	Length int64  `json:"length"`
+	Hash   string `json:"record_hash"`
+}
+
+// newestAnchor is the zero value when there is none.
+func newestAnchor(ctx context.Context, files blob.Files) (a anchor, err error) {
+	for key, err := range files.List(ctx, anchorFolder) {
+		if err != nil {
+			return a, err
+		}
+		object, err := files.Get(ctx, key)
+		if err != nil {
+			return a, err
+		}
+		if err = errors.Join(json.NewDecoder(io.LimitReader(object, 1<<20)).Decode(&a), object.Close()); err != nil {
+			return a, fmt.Errorf("read the stored heads %s: %w", key, err)
+		}
+		break
+	}
+	return a, nil
+}
+
+// broken lists the chains that no longer have the entry which was their head.
+func (a anchor) broken(ctx context.Context, db postgres.DB) (broken []head, err error) {
+	var wanted auditdb.HashesAtParams
+	for _, h := range a.Heads {
+		wanted.Chains, wanted.Positions = append(wanted.Chains, h.Chain), append(wanted.Positions, h.Length)
+	}
+	found, err := auditdb.New(db).HashesAt(ctx, wanted)
+	return slices.DeleteFunc(slices.Clone(a.Heads), func(h head) bool {
+		return slices.ContainsFunc(found, func(row auditdb.HashesAtRow) bool {
+			return row.Chain == h.Chain && hex.EncodeToString(row.RecordHash) == h.Hash
+		})
+	}), err
+}
+
+// Anchor stores the chains' heads if they have moved. It stores none that do not follow from the newest,
+// so that one stays to bear witness against a table that was rewritten.
+func Anchor(ctx context.Context, db postgres.DB, files blob.Files) error {
+	newest, err := newestAnchor(ctx, files)
+	if err != nil {
+		return err
+	}
+	heads, err := auditdb.New(db).Heads(ctx)
+	if err != nil {
+		return err
+	}
+	next, entries := anchor{At: time.Now().UTC()}, int64(0)
+	for _, h := range heads {
+		if entries += h.Length; h.Length > 0 {
+			next.Heads = append(next.Heads, head{h.Chain, h.Length, hex.EncodeToString(h.RecordHash)})
+		}
+	}
+	if slices.Equal(next.Heads, newest.Heads) {
+		return nil
+	}
+	if broken, err := newest.broken(ctx, db); err != nil {
+		return err
+	} else if len(broken) > 0 {
+		return errors.New("the audit table does not follow from the heads in the store; run `dlqctl audit verify`, and give each database a BLOB_URL of its own")
+	}
+	encoded, err := json.Marshal(next)
+	if err != nil {
+		return err
+	}
+	// Counted down, so that the newest is listed first, and in folders, so that a local one never grows long.
+	n := fmt.Sprintf("%019d", math.MaxInt64-entries)
+	return files.PutOnce(ctx, fmt.Sprintf("%s%s/%s/%s-%.4x.json", anchorFolder, n[:12], n[12:15], n[15:], sha256.Sum256(encoded)), encoded)
+}
+
+// CompareWithAnchor finds a table that was rewritten together with its hashes and heads.
+func (v *Verdict) CompareWithAnchor(ctx context.Context, db postgres.DB, files blob.Files) error {
+	newest, err := newestAnchor(ctx, files)
+	if err != nil {
+		return err
+	}
+	broken, err := newest.broken(ctx, db)
+	if err != nil {
+		return err
+	}
+	v.AnchoredAt = newest.At
+	for _, h := range broken {
+		v.report("chain %d: its entry number %d is not the one that was stored at %s", h.Chain, h.Length, newest.At.Format(time.RFC3339))
+	}
+	return nil
+}

@@ -1,0 +1,57 @@
+package mailer_test
+
+import (
+	"log/slog"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/serve/mailer"
+	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smtpbox"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
+)
+
+func send(t *testing.T, env config.Env) error {
+	clients, err := vendorapi.NewClients(nil, func(d time.Duration) time.Duration { return d }, slog.New(slog.DiscardHandler))
+	testenv.Must(t, err)
+	post, err := mailer.Open(env, clients)
+	if err == nil {
+		_, err = post.Send(t.Context(), vendorapi.Caller{}, mailer.Letter{To: []string{"to@example.com"}, Subject: "s", Text: "t"})
+	}
+	return err
+}
+
+func TestEachFormOfTheURLSends(t *testing.T) {
+	for _, start := range []func() (*smtpbox.Server, error){smtpbox.Start, smtpbox.StartImplicit, smtpbox.StartPlain} {
+		server, err := start()
+		testenv.Must(t, err)
+		if err := send(t, server.Env()); err != nil || server.Accepted() != 1 {
+			t.Errorf("%d accepted: %v", server.Accepted(), err)
+		}
+		server.Close()
+	}
+}
+
+func TestWrongSettingsAreNamedAndAreNotTheMessagesFault(t *testing.T) {
+	secure, err := smtpbox.Start()
+	testenv.Must(t, err)
+	defer secure.Close()
+	plain, err := smtpbox.StartPlain()
+	testenv.Must(t, err)
+	defer plain.Close()
+	good := secure.Env()["SMTP_URL"]
+	for _, c := range [][3]string{
+		{"SMTP_URL", testenv.WithLogin(good, "user", "hunter2"), "check the login in SMTP_URL"}, {"SMTP_CA", "", "certificate is not trusted"},
+		{"SMTP_URL", strings.TrimSuffix(plain.Env()["SMTP_URL"], "?tls=none"), "STARTTLS"}, {"SMTP_URL", good + "?tls=none", "would expose"},
+		{"SMTP_URL", "smtp://user:hunter2/x@127.0.0.1", "percent-encode"}, {"SMTP_FROM", "", "SMTP_FROM"},
+	} {
+		env := secure.Env()
+		env[c[0]] = c[1]
+		if err := send(t, env); err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") || fault.Of(err).Permanent {
+			t.Errorf("got %v, want %q", err, c[2])
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package mailer
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/textproto"
+	"os"
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+
+	gomail "github.com/wneessen/go-mail"
+
+	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
+)
+
+const (
+	maxReasonBytes = 160
+	quitTimeout    = 2 * time.Second
+)
+
+// step is how far a conversation got.
+type step string
+
+const (
+	opening   step = "the connection"
+	sender    step = "the sender"
+	recipient step = "a recipient"
+	data      step = "the content"
+)
+
+func (s step) concernsLetter() bool { return s == recipient || s == data }
+
+// converse speaks the commands itself, since the library's Send reports a failed QUIT or RSET as a failed delivery,
+// and lists the recipients in its errors.
+func (m *Mailer) converse(ctx context.Context, recipients []string, content []byte) (step, error) {
+	ctx, hangUp := context.WithTimeout(ctx, m.settings.Timeout)
+	defer hangUp()
+	timedOut := func(err error) error {
+		if err != nil && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		return err
+	}
+	dialer, err := gomail.NewClient(m.settings.host, m.options(ctx)...)
+	if err != nil {
+		return opening, err
+	}
+	session, err := dialer.DialToSMTPClientWithContext(ctx)
+	if err != nil {
+		return opening, timedOut(err)
+	}
+	defer func() {
+		defer time.AfterFunc(quitTimeout, hangUp).Stop()
+		_ = session.Quit() // the outcome is settled by now
+	}()
+	if err := session.Mail("<" + m.from.Address + ">"); err != nil {
+		return sender, timedOut(err)
+	}
+	for _, address := range recipients {
+		if err := session.Rcpt("<" + address + ">"); err != nil {
+			return recipient, timedOut(err)
+		}
+	}
+	body, err := session.Data()
+	if err == nil {
+		_, err = body.Write(content)
+	}
+	if err == nil {
+		err = body.Close()
+	}
+	return data, timedOut(err)
+}
+
+// options ties the connection to the context: the library heeds one only while it dials, and leaves a failed session open.
+func (m *Mailer) options(ctx context.Context) []gomail.Option {
+	s := m.settings
+	options := []gomail.Option{
+		gomail.WithTimeout(s.Timeout), gomail.WithTLSConfig(m.tls),
+		gomail.WithDialContextFunc(func(context.Context, string, string) (net.Conn, error) {
+			conn, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(s.host, s.port))
+			if err != nil {
+				return nil, err
+			}
+			context.AfterFunc(ctx, func() { _ = conn.Close() })
+			if s.tls == implicitTLS {
+				return tls.Client(conn, m.tls), nil
+			}
+			return conn, nil
+		}),
+	}
+	if s.tls != startTLS {
+		options = append(options, gomail.WithTLSPolicy(gomail.NoTLS))
+	}
+	if s.username != "" {
+		options = append(options, gomail.WithUsername(s.username), gomail.WithPassword(s.password),
+			gomail.WithOpportunisticSMTPAuth(gomail.SMTPAuthPlain, gomail.SMTPAuthLogin, gomail.SMTPAuthSCRAMSHA256, gomail.SMTPAuthCramMD5))
+	}
+	return options
+}
+
+var (
+	enhancedCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[45]\.\d{1,3}\.\d{1,3}`) })
+	anyAddress   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\S*@\S*`) })
+)
+
+// explain gives a failure its type. A 5xx before the first recipient is about our settings, so the message is not to blame.
+func (m *Mailer) explain(reached step, err error) error {
+	var reply *textproto.Error
+	var untrusted *tls.CertificateVerificationError
+	switch {
+	case errors.As(err, &reply):
+	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
+		return fault.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
+	case errors.As(err, &untrusted):
+		return fault.Transientf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
+	default:
+		return fault.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
+	}
+	reason := m.shorten(reply.Msg)
+	if reached == data { // a content filter may quote what it disliked
+		reason = enhancedCode().FindString(reply.Msg)
+	}
+	answered := strings.TrimSpace(fmt.Sprintf("the SMTP server answered %s with %d %s", reached, reply.Code, reason))
+	switch {
+	case reply.Code/100 != 5:
+		return fault.Transientf("smtp_unavailable", "%s", answered)
+	case !reached.concernsLetter() || reply.Code == 530:
+		return fault.Transientf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
+	default:
+		return fault.Permanentf("smtp_refused", "%s", answered)
+	}
+}
+
+// shorten makes the server's words fit for an error: one short line, with no address and no password.
+func (m *Mailer) shorten(text string) string {
+	if m.settings.password != "" {
+		text = strings.ReplaceAll(text, m.settings.password, "[password]")
+	}
+	line, _, _ := strings.Cut(text, "\n")
+	return safetext.Cut(redact.Text(anyAddress().ReplaceAllString(line, "[address]")), maxReasonBytes)
+}

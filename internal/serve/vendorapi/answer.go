@@ -1,0 +1,62 @@
+package vendorapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/text/redact"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
+)
+
+const (
+	maxReasonBytes = 160
+	// One mistaken header must not stop a queue for a day.
+	maxRetryAfter = 10 * time.Minute
+)
+
+// answer is an HTTP response. Its status is zero when there was none.
+type answer struct {
+	status int
+	header http.Header
+	body   []byte
+}
+
+// mayBeAboutTheRequest is false for failures that would meet any request: no answer, a redirect, our login, our rate.
+func (a answer) mayBeAboutTheRequest() bool { return a.status/100 == 5 || a.status/100 == 2 }
+
+// reason finds the vendor's own short explanation. The rest of a body may echo the order, so it is never kept.
+func (a answer) reason() string {
+	var flat struct{ Error, Message, Detail string }
+	var nested struct{ Error struct{ Message string } }
+	// Each decode fills the fields that have its shape, whatever it says of the others.
+	_ = json.Unmarshal(a.body, &flat)
+	_ = json.Unmarshal(a.body, &nested)
+	if !json.Valid(a.body) && strings.HasPrefix(a.header.Get("Content-Type"), "text/plain") {
+		return string(a.body)
+	}
+	return cmp.Or(flat.Message, flat.Detail, flat.Error, nested.Error.Message)
+}
+
+func (a answer) retryAfter(now time.Time) (until time.Time, named bool) {
+	value := a.header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		return now.Add(min(time.Duration(seconds)*time.Second, maxRetryAfter)), true
+	}
+	date, err := http.ParseTime(value)
+	return now.Add(min(date.Sub(now), maxRetryAfter)), err == nil
+}
+
+// shorten makes a vendor's words fit for an error: one short line, with no key and no personal data.
+func (c *Client) shorten(text string) string {
+	if c.key != "" {
+		text = strings.ReplaceAll(text, c.key, "[key]")
+	}
+	line, _, _ := strings.Cut(strings.TrimSpace(text), "\n")
+	// Masking comes before the last cut, which could leave half a number that no pattern knows.
+	return safetext.Cut(redact.Text(safetext.Cut(strings.TrimSpace(line), 10*maxReasonBytes)), maxReasonBytes)
+}

@@ -1,0 +1,47 @@
+package testenv
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+)
+
+// awkwardPassword has the characters that need escaping in a URL.
+const awkwardPassword = "hunter2 @:/?#%,$é"
+
+// BrokerLogin makes a user of the vhost, with management tags and permission patterns, and returns its URL.
+// It may declare what it may write to.
+func (b *Broker) BrokerLogin(tags, write, read string) string {
+	b.t.Helper()
+	name, ctx := scratch.Name("user"), context.Background()
+	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("users", name), map[string]string{"password": awkwardPassword, "tags": tags}, nil))
+	b.t.Cleanup(func() { Must(b.t, b.Management.Do(ctx, http.MethodDelete, broker.Path("users", name), nil, nil)) })
+	permissions := map[string]string{"configure": write, "write": write, "read": read}
+	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("permissions", b.Vhost, name), permissions, nil))
+	return WithLogin(b.RabbitMQURL, name, awkwardPassword)
+}
+
+// DatabaseLogin makes a login that is a member of the roles, and returns its URL.
+func (d *Database) DatabaseLogin(roles ...string) string {
+	d.t.Helper()
+	name := scratch.Name("login")
+	d.Exec("CREATE ROLE " + name + " LOGIN PASSWORD '" + awkwardPassword + "'")
+	d.t.Cleanup(func() { d.Exec("DROP OWNED BY " + name + "; DROP ROLE " + name) })
+	for _, role := range roles {
+		d.Exec("GRANT " + role + " TO " + name)
+	}
+	return WithLogin(d.DatabaseURL, name, awkwardPassword)
+}
+
+// WithLogin puts another user and password into a server's URL.
+func WithLogin(serverURL, user, password string) string {
+	parsed, err := url.Parse(serverURL)
+	if err != nil {
+		panic("testenv: the server's URL does not parse")
+	}
+	parsed.User = url.UserPassword(user, password)
+	return parsed.String()
+}
