@@ -18,6 +18,9 @@ type app struct {
 	started bool
 	// overrides holds the flags that stand for a variable, by that variable's name.
 	overrides map[string]*string
+	// command is the one that runs. It is nil while a shell asks for completions.
+	command *cobra.Command
+	target  target
 }
 
 func (a *app) addFlags(root *cobra.Command) {
@@ -25,7 +28,9 @@ func (a *app) addFlags(root *cobra.Command) {
 	flags.BoolVar(&a.asJSON, "json", false, "print one JSON object per line")
 	a.overrides = map[string]*string{}
 	for _, flag := range []struct{ name, variable, meaning string }{
-		{"rabbitmq-url", "RABBITMQ_URL", "the broker and vhost"},
+		{"rabbitmq-url", "RABBITMQ_URL", "the broker and vhost, or the address of its management UI"},
+		{"password-command", "DLQCTL_PASSWORD_COMMAND", "a command that prints the broker's password or OAuth 2 token"},
+		{"context", "DLQCTL_CONTEXT", "the saved broker to use"},
 		{"management-url", "RABBITMQ_MANAGEMENT_URL", "the broker's management API"},
 		{"database-url", "DATABASE_URL", "the PostgreSQL database"},
 		{"operator", "DLQCTL_OPERATOR", "your name in the audit table"},
@@ -33,12 +38,19 @@ func (a *app) addFlags(root *cobra.Command) {
 	} {
 		a.overrides[flag.variable] = flags.String(flag.name, "", flag.meaning+" ($"+flag.variable+")")
 	}
+	flags.StringVar(&a.target.vhost, "vhost", "", "the vhost, in place of the URL's")
 }
 
-// env returns the settings: flags over the environment over .env.
+// env returns the settings: flags over the context over the environment over .env.
 func (a *app) env() (config.Env, error) {
+	if a.target.env != nil {
+		return a.target.env, nil
+	}
 	env, err := config.Load(os.Environ(), ".env")
 	if err != nil {
+		return nil, err
+	}
+	if err := a.chooseBroker(env); err != nil {
 		return nil, err
 	}
 	for variable, value := range a.overrides {
@@ -46,6 +58,7 @@ func (a *app) env() (config.Env, error) {
 			env.Set(variable, *value)
 		}
 	}
+	a.target.env = env
 	return env, nil
 }
 

@@ -3,6 +3,7 @@ package cmd
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -20,7 +21,7 @@ func addCompletions(a *app, parent *cobra.Command) {
 	for _, command := range parent.Commands() {
 		addCompletions(a, command)
 		words := strings.Fields(command.Use)
-		if command.ValidArgsFunction == nil && len(words) > 1 && strings.Trim(words[1], "[]") == "QUEUE" {
+		if command.ValidArgsFunction == nil && slices.ContainsFunc(words, func(word string) bool { return strings.Trim(word, "[].") == "QUEUE" }) {
 			command.ValidArgsFunction = firstArgument(a.liveQueues(false), strings.Contains(command.Use, "FILE"))
 		}
 		for flag, complete := range map[string]cobra.CompletionFunc{"to": a.liveQueues(true), "live": workQueues, "only": workQueues} {

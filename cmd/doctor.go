@@ -15,17 +15,17 @@ import (
 )
 
 func newDoctor(a *app) *cobra.Command {
-	return &cobra.Command{
+	command := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check the setup, and name the queues that can lose messages",
-		Long: `Checks settings, logins, permissions and the database's tables, and names the queues that can
+		Long: `Checks settings, logins, permissions and the store, and names the queues that can
 lose messages, each with its remedy. It changes nothing and reads no message.
 It exits 3 on a problem; warnings and what it could not check do not count.`,
 		Example: `  dlqctl doctor
   dlqctl doctor --json | jq 'select(.status == "problem")'`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
-			findings := doctor.Examine(command.Context(), a.env)
+			findings := doctor.Examine(command.Context(), doctor.Options{Settings: a.env, Locate: a.servers, AllVhosts: a.target.allVhosts})
 			if err := command.Context().Err(); err != nil {
 				return err
 			}
@@ -44,31 +44,36 @@ It exits 3 on a problem; warnings and what it could not check do not count.`,
 			return nil
 		},
 	}
+	a.addAllVhosts(command)
+	return command
 }
 
 func printFindings(a *app, findings []doctor.Finding) error {
 	if width := output.TerminalWidth(a.stdout); width > 0 && !a.asJSON {
-		_, err := io.WriteString(a.stdout, findingParagraphs(findings, width))
+		_, err := io.WriteString(a.stdout, findingParagraphs(findings, width, a.target.allVhosts))
 		return err
 	}
 	type column = output.Column[doctor.Finding]
-	return output.Print(a.stdout, a.asJSON, findings,
+	return output.Print(a.stdout, a.asJSON, findings, withVhost(a, func(f doctor.Finding) string { return f.Vhost },
 		column{Value: func(f doctor.Finding) string { return string(f.Status) }},
 		column{Value: func(f doctor.Finding) string { return f.Check }},
 		column{Value: func(f doctor.Finding) string { return f.Subject }},
 		column{Value: func(f doctor.Finding) string { return f.Detail }},
 		column{Value: func(f doctor.Finding) string { return f.Remedy }},
-	)
+	)...)
 }
 
 // findingParagraphs wraps what a table would cut, and names the queues with the same fault together.
-func findingParagraphs(findings []doctor.Finding, width int) string {
+func findingParagraphs(findings []doctor.Finding, width int, nameVhosts bool) string {
 	const margin = len("unchecked  ")
 	var kinds []doctor.Finding
 	subjects := map[doctor.Finding][]string{}
 	for _, finding := range findings {
 		subject := finding.Subject
-		if finding.Subject = ""; subjects[finding] == nil {
+		if nameVhosts && finding.Vhost != "" {
+			subject += " in " + finding.Vhost
+		}
+		if finding.Subject, finding.Vhost = "", ""; subjects[finding] == nil {
 			kinds = append(kinds, finding)
 		}
 		subjects[finding] = append(subjects[finding], subject)

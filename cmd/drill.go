@@ -13,7 +13,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/app/drill"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/topology"
 )
@@ -71,8 +71,11 @@ A drill works on queues and a schema of its own, and removes them. It exits 3 wh
 }
 
 func runDrill(ctx context.Context, a *app, o drillOptions, scenarios []drill.Scenario) (err error) {
-	if o.Servers, err = settings[config.Servers](a); err != nil {
+	if o.Servers, err = a.servers(ctx); err != nil {
 		return err
+	}
+	if o.Servers.PasswordCommand != "" && !broker.HasPassword(o.Servers.RabbitMQURL) {
+		return exit.Usagef("a drill hands its login to the consumers that it starts, so it takes no password command; put the password into RABBITMQ_URL")
 	}
 	if o.Executable, err = os.Executable(); err != nil {
 		return fmt.Errorf("find this program, to start serve from it: %w", err)

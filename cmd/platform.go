@@ -35,7 +35,7 @@ func (a *app) places(only ...string) ([]topology.Place, error) {
 			return nil, err
 		}
 	}
-	env, err := a.env()
+	env, err := a.locate(a.command.Context())
 	if err != nil {
 		return nil, err
 	}

@@ -48,7 +48,7 @@ func newRoot(a *app) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "dlqctl",
 		Short: "Find out why RabbitMQ messages died, and send them back safely",
-		Example: `  dlqctl tui
+		Example: `  dlqctl tui amqp://user@host
   dlqctl queues
   dlqctl redrive orders.dlq --filter error:timeout --canary 5`,
 		Version:       version.String(),
@@ -62,16 +62,25 @@ func newRoot(a *app) *cobra.Command {
 			if err := command.ValidateFlagGroups(); err != nil {
 				return err
 			}
-			a.started = true
-			return nil
+			// What a script failed to work out must not fall back on another broker or vhost.
+			for _, name := range []string{"context", "vhost"} {
+				if flag := command.Flags().Lookup(name); flag != nil && flag.Changed && flag.Value.String() == "" {
+					return fmt.Errorf("--%s is empty; is a shell variable unset?", name)
+				}
+			}
+			if a.started = true; command.Name() != cobra.ShellCompRequestCmd {
+				a.command = command
+			}
+			return a.refuseIfReadOnly(command)
 		},
 	}
 	a.addFlags(root)
 	addGroup(root, "Look", lookCommands(a)...)
 	addGroup(root, "Act", actCommands(a)...)
 	addGroup(root, "Run the platform", platformCommands(a)...)
-	root.AddCommand(newDoctor(a), newDemo(a), newMigrate(a), newVersion(a))
+	root.AddCommand(newContext(a), newDoctor(a), newDemo(a), newMigrate(a), newVersion(a))
 	addCompletions(a, root)
+	_ = root.RegisterFlagCompletionFunc("context", contextNames) // the flag exists, and has none yet
 	return root
 }
 

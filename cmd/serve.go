@@ -34,7 +34,7 @@ vendor has no URL is left alone. Logs are JSON, on standard error.`,
 }
 
 func runServe(ctx context.Context, a *app, only []string) error {
-	env, err := a.env()
+	env, err := a.locate(ctx)
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,9 @@ type triageSettings struct {
 }
 
 func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
+	if _, err := a.locate(ctx); err != nil {
+		return nil, err
+	}
 	s, err := settings[triageSettings](a)
 	if err != nil {
 		return nil, err

@@ -41,6 +41,13 @@ func (c *Catalogue) Places(env config.Env) ([]Place, error) {
 			if err != nil {
 				return nil, err
 			}
+			if group == "" {
+				command, err := env.Get("DLQCTL_PASSWORD_COMMAND")
+				if err != nil {
+					return nil, err
+				}
+				address = address.WithPassword(broker.PasswordCommand(command))
+			}
 			urls, places = append(urls, url), append(places, Place{Address: address})
 		}
 		if at := slices.Index(urls, url); at > 0 {

@@ -10,10 +10,11 @@ import (
 	"slices"
 
 	amqp "github.com/rabbitmq/amqp091-go"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/discover"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
@@ -22,56 +23,105 @@ const (
 	apiSubject    = "management API"
 )
 
-func (e *exam) broker(ctx context.Context, servers config.Servers) {
+func (e *exam) broker(ctx context.Context, o Options) {
+	servers, err := o.Locate(ctx)
+	if exit.Code(err) == exit.Usage && !e.passes("settings", "RABBITMQ_URL", err) || !e.passes("login", apiSubject, err) {
+		return
+	}
 	address, err := broker.ParseAddress(servers.RabbitMQURL)
 	if !e.passes("settings", "RABBITMQ_URL", err) {
 		return
 	}
-	conn, err := broker.Dial(ctx, address, "doctor")
-	if !e.passes("login", brokerSubject, err) {
+	address = address.WithPassword(broker.PasswordCommand(servers.PasswordCommand))
+	var api *broker.Management
+	if servers.ManagementURL != "" {
+		if api, err = broker.NewManagement(servers.ManagementURL, address); e.passes("settings", "RABBITMQ_MANAGEMENT_URL", err) {
+			defer api.Close()
+		}
+	}
+	var conn *broker.Conn
+	if o.AllVhosts {
+		conn, address, err = api.DialAnyVhost(ctx, address, "doctor")
+	} else {
+		conn, err = broker.Dial(ctx, address, "doctor")
+	}
+	if !e.passes("login", brokerSubject, api.NameVhosts(ctx, address, err)) {
 		return
 	}
 	defer conn.Close()
 	e.version = conn.ServerVersion()
-	defer context.AfterFunc(ctx, func() { conn.Abort(ctx.Err()) })() // the library's calls cannot be cancelled
 	e.add(OK, "login", brokerSubject,
 		fmt.Sprintf("version %s, cluster %q, vhost %q, as %q", conn.ServerVersion(), conn.ClusterName(), address.Vhost(), conn.User()), "")
-	defer e.publishing(ctx, conn) // last, since an alarm ends the connection
 
-	notChecked := func(remedy string) {
-		e.add(Unchecked, "queues", brokerSubject, "limits, dead-letter exchanges, consumers and read permissions take the management API", remedy)
-	}
 	if servers.ManagementURL == "" {
-		notChecked("set RABBITMQ_MANAGEMENT_URL, such as http://host:15672")
-		return
+		e.queuesUnchecked("set RABBITMQ_MANAGEMENT_URL, such as http://host:15672")
+	} else if api == nil || !e.sameBroker(ctx, api, conn.ClusterName()) {
+		e.queuesUnchecked(mendAPI)
+		api = nil
 	}
-	api, layout := e.management(ctx, servers.ManagementURL, address, conn.ClusterName())
-	if layout == nil {
-		notChecked("correct the problem with the management API")
-		return
+	if o.AllVhosts && api != nil {
+		e.everyVhost(ctx, address, api)
+	} else {
+		e.findings = append(e.findings, e.inVhost(address.Vhost()).contents(ctx, conn, api)...)
 	}
-	unanswered := refreshIdle(conn, layout)
-	roles := discover.Kinds(layout)
-	e.reading(ctx, api, address.Vhost(), conn.User(), roles)
-	e.asking(roles, unanswered)
-	e.queues(layout, roles, unanswered)
-	api.Close()
 }
 
-func (e *exam) management(ctx context.Context, url string, address broker.Address, cluster string) (*broker.Management, *broker.Layout) {
-	api, err := broker.NewManagement(url, address)
-	if !e.passes("settings", "RABBITMQ_MANAGEMENT_URL", err) {
-		return nil, nil
+const mendAPI = "correct the problem with the management API"
+
+func (e *exam) queuesUnchecked(remedy string) {
+	e.add(Unchecked, "queues", brokerSubject, "limits, dead-letter exchanges, consumers and read permissions take the management API", remedy)
+}
+
+// inVhost starts an exam of one vhost, with findings of its own.
+func (e *exam) inVhost(name string) *exam {
+	part := *e
+	part.findings, part.vhost = nil, name
+	return &part
+}
+
+func (e *exam) everyVhost(ctx context.Context, address broker.Address, api *broker.Management) {
+	names, err := api.Vhosts(ctx)
+	if !e.passes("login", apiSubject, err) {
+		return
 	}
-	defer api.Close()
-	if !e.sameBroker(ctx, api, cluster) {
-		return nil, nil
+	found := make([][]Finding, len(names))
+	var group errgroup.Group
+	group.SetLimit(broker.VhostsAtOnce)
+	for i, name := range names {
+		group.Go(func() error {
+			part := e.inVhost(name)
+			conn, err := broker.Dial(ctx, address.InVhost(name), "doctor")
+			if errors.Is(err, broker.ErrNoVhost) {
+				part.add(Unchecked, "login", brokerSubject, "this login may not use the vhost", "grant it with rabbitmqctl set_permissions")
+			} else if part.passes("login", brokerSubject, err) {
+				defer conn.Close()
+				part.contents(ctx, conn, api.InVhost(name))
+			}
+			found[i] = part.findings
+			return nil
+		})
 	}
-	layout, err := api.Layout(ctx)
-	if e.passes("login", apiSubject, err) {
-		e.add(OK, "login", apiSubject, "it lists queues, exchanges and bindings", "")
+	_ = group.Wait() // every failure is a finding
+	e.findings = append(e.findings, slices.Concat(found...)...)
+}
+
+// contents examines the vhost's queues and the login's rights there. The API may be nil.
+func (e *exam) contents(ctx context.Context, conn *broker.Conn, api *broker.Management) []Finding {
+	defer context.AfterFunc(ctx, func() { conn.Abort(ctx.Err()) })() // the library's calls cannot be cancelled
+	if api != nil {
+		if layout, err := api.Layout(ctx); e.passes("login", apiSubject, err) {
+			e.add(OK, "login", apiSubject, "it lists queues, exchanges and bindings", "")
+			unanswered := refreshIdle(conn, layout)
+			roles := discover.Kinds(layout)
+			e.reading(ctx, api, e.vhost, conn.User(), roles)
+			e.asking(roles, unanswered)
+			e.queues(layout, roles, unanswered)
+		} else {
+			e.queuesUnchecked(mendAPI)
+		}
 	}
-	return api, layout
+	e.publishing(ctx, conn) // last, since an alarm ends the connection
+	return e.findings
 }
 
 // refreshIdle asks the queues that seem to have no consumer, since the management API lags by seconds.

@@ -30,6 +30,8 @@ type Finding struct {
 	Subject string `json:"subject"`
 	Detail  string `json:"detail"`
 	Remedy  string `json:"remedy"`
+	// Vhost is empty for what concerns no single vhost.
+	Vhost string `json:"vhost"`
 }
 
 type exam struct {
@@ -37,10 +39,11 @@ type exam struct {
 	// catalogue names the queues that serve declares.
 	catalogue *topology.Catalogue
 	version   string // RabbitMQ's
+	vhost     string // the one being examined
 }
 
 func (e *exam) add(status Status, check, subject, detail, remedy string) {
-	e.findings = append(e.findings, Finding{status, check, subject, detail, remedy})
+	e.findings = append(e.findings, Finding{status, check, subject, detail, remedy, e.vhost})
 }
 
 // passes records an error as a problem. The project's errors end with the next step, after a semicolon.
@@ -56,12 +59,20 @@ func (e *exam) passes(check, subject string, err error) bool {
 	return false
 }
 
+// Options say what to examine.
+type Options struct {
+	Settings func() (config.Env, error)
+	// Locate completes the broker's URLs in those settings, for which it may ask the user or the broker.
+	Locate    func(context.Context) (config.Servers, error)
+	AllVhosts bool
+}
+
 // Examine runs every check that it can, and returns the findings with the worst last, where a terminal shows them.
-func Examine(ctx context.Context, load func() (config.Env, error)) []Finding {
+func Examine(ctx context.Context, o Options) []Finding {
 	e := exam{catalogue: topology.Default()}
-	if servers, readable := e.settings(load); readable {
+	if servers, readable := e.settings(o.Settings); readable {
 		e.database(ctx, servers.DatabaseURL)
-		e.broker(ctx, servers)
+		e.broker(ctx, o)
 	} else {
 		e.add(Unchecked, "login", "RabbitMQ and PostgreSQL", "neither server was tried", "correct the settings first")
 	}

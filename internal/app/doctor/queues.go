@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/discover"
@@ -11,9 +12,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/topology"
 )
-
-// Below this, looking at a queue can use up a message's deliveries.
-const safeDeliveryLimit = 1_000_000
 
 // Details and remedies leave out the queue's name, so that queues with the same fault can be printed together.
 func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role, unanswered map[string]error) {
@@ -118,10 +116,18 @@ func (e *exam) deadLetterQueue(layout *broker.Layout, queue broker.Queue) {
 	if leadsOn(layout, queue.Name) {
 		status, fate = Warning, "dead-lettered again"
 	}
-	if s.DeliveryLimit != broker.Unlimited && s.DeliveryLimit < safeDeliveryLimit {
-		remedy := "set delivery-limit to 2000000000 in its policy and any operator policy; until then, use `dlqctl collect QUEUE`"
-		if queue.Arguments["x-delivery-limit"] != nil {
+	if len(queue.Outdated) > 0 {
+		e.add(Warning, "protection", queue.Name, "the policy that protects it is a copy, and differs from the team's in "+strings.Join(queue.Outdated, ", "),
+			"`dlqctl protect QUEUE` copies it again; do not delete the copy while the queue holds messages")
+	}
+	if s.LimitsDeliveries() {
+		remedy := "`dlqctl protect QUEUE` lifts it by a policy; or take its messages out with `dlqctl collect QUEUE`"
+		switch {
+		case queue.LimitStays == nil:
+		case queue.Arguments["x-delivery-limit"] != nil && queue.Declared.LimitsDeliveries():
 			remedy = redeclare("with x-delivery-limit 2000000000")
+		default:
+			remedy = "set delivery-limit to 2000000000 in its operator policy; until then, use `dlqctl collect QUEUE`"
 		}
 		e.add(status, "delivery-limit", queue.Name,
 			fmt.Sprintf("its delivery limit is %d: each look counts, and past the limit a message is %s", s.DeliveryLimit, fate), remedy)

@@ -1,8 +1,10 @@
 package broker
 
 import (
+	"context"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -13,7 +15,8 @@ import (
 // URLVariable is the setting that holds the broker's address.
 const URLVariable = "RABBITMQ_URL"
 
-var errNoAddress = exit.Usagef("RABBITMQ_URL is not set; set it to amqp://user:password@host:5672/vhost, in the environment or in .env")
+var errNoAddress = exit.Usagef("RABBITMQ_URL is not set; set it to amqp://user:password@host:5672/vhost, in the environment or in .env, " +
+	"or run `dlqctl tui amqp://user@host` or `dlqctl context add`")
 
 // Address is a vhost and the nodes that serve it.
 type Address struct{ nodes []node }
@@ -24,6 +27,30 @@ type node struct {
 	tls tlsFiles
 	// variable is the setting that it came from, for errors.
 	variable string
+	// source is asked for each connection. It is nil when the URL holds the password.
+	source PasswordSource
+}
+
+// WithPassword takes the password from a source, for each node whose URL has none. The source may be nil.
+func (a Address) WithPassword(source PasswordSource) Address {
+	nodes := slices.Clone(a.nodes)
+	for i := range nodes {
+		if !HasPassword(nodes[i].url) && !nodes[i].byCertificate() {
+			nodes[i].source = source
+		}
+	}
+	return Address{nodes}
+}
+
+// withPassword is the node as one connection uses it.
+func (n node) withPassword(ctx context.Context) (node, error) {
+	if n.source == nil {
+		return n, nil
+	}
+	password, err := n.source(ctx)
+	n.uri.Password = password
+	n.url = rewriteURLs(n.url, func(u *url.URL) { u.User = url.UserPassword(n.uri.Username, password) })
+	return n, err
 }
 
 func (n node) encrypted() bool { return n.uri.Scheme == "amqps" }
@@ -54,8 +81,7 @@ func ParseAddressIn(variable, urls string) (Address, error) {
 		return Address{}, errNoAddress
 	}
 	var address Address
-	for raw := range strings.SplitSeq(nodeSeparator.ReplaceAllString(urls, "\n$1"), "\n") {
-		raw = strings.TrimSpace(raw)
+	for _, raw := range splitNodes(urls) {
 		uri, err := amqp.ParseURI(raw)
 		if err != nil || !namesOneHost(raw) {
 			return Address{}, exit.Usagef("%s is not an AMQP URL; write amqp://user:password@host:5672/vhost (or amqps://), "+

@@ -39,11 +39,15 @@ func (m *Management) AMQP10InUse(ctx context.Context, queues ...string) (bool, e
 // HoldHead keeps the first message of a queue away from other readers until release gives it back.
 // It speaks AMQP 1.0, in which RabbitMQ 4 can deliver what it cannot turn into AMQP 0-9-1.
 func (c *Conn) HoldHead(ctx context.Context, queue string) (release func(), err error) {
-	_, wire, err := c.node.connect(ctx)
+	node, err := c.node.withPassword(ctx)
 	if err != nil {
 		return nil, err
 	}
-	login := amqp10.SASLTypePlain(c.node.uri.Username, c.node.uri.Password)
+	_, wire, err := node.connect(ctx)
+	if err != nil {
+		return nil, err
+	}
+	login := amqp10.SASLTypePlain(node.uri.Username, node.uri.Password)
 	if c.node.byCertificate() {
 		login = amqp10.SASLTypeExternal("")
 	}

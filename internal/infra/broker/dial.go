@@ -29,6 +29,10 @@ func DialReader(ctx context.Context, address Address, purpose string) (*Conn, er
 func dial(ctx context.Context, address Address, purpose string, mends bool) (*Conn, error) {
 	var failures []error
 	for _, node := range address.nodes {
+		node, err := node.withPassword(ctx)
+		if err != nil {
+			return nil, err
+		}
 		conn, err := dialNode(ctx, node, purpose, mends)
 		if err == nil {
 			return conn, nil
@@ -108,11 +112,16 @@ func explainDial(node node, err error) error {
 	case errors.Is(err, amqp.ErrSASL), errors.Is(err, amqp.ErrCredentials) && node.byCertificate():
 		return fmt.Errorf("RabbitMQ at %s refused this way of logging in; auth_mechanism=external in %s takes the plugin "+
 			"rabbitmq_auth_mechanism_ssl, and a user named as in the certificate", host, node.variable)
+	case errors.Is(err, amqp.ErrCredentials) && node.source != nil:
+		return fmt.Errorf("RabbitMQ at %s refused the login of %q; check the user, and what the password command prints", host, uri.Username)
+	case errors.Is(err, amqp.ErrCredentials) && !HasPassword(node.url):
+		return fmt.Errorf("RabbitMQ at %s refused the login of %q, for which no password was given; "+
+			"put one into %s or add --password-command, or name the user and run this on a terminal", host, uri.Username, node.variable)
 	case errors.Is(err, amqp.ErrCredentials):
 		return fmt.Errorf("RabbitMQ at %s refused the login of %q; check the user and password in %s", host, uri.Username, node.variable)
 	case errors.Is(err, amqp.ErrVhost), HasCode(err, amqp.NotAllowed) && !strings.Contains(err.Error(), "limit"):
-		return fmt.Errorf("RabbitMQ at %s has no vhost %q that %q may use; check the path of %s (a slash in the name is %%2F)",
-			host, uri.Vhost, node.user(), node.variable)
+		return fmt.Errorf("RabbitMQ at %s has %w %q that %q may use; check --vhost, or the path of %s (a slash in the name is %%2F)",
+			host, ErrNoVhost, uri.Vhost, node.user(), node.variable)
 	case node.encrypted() && !errors.Is(err, syscall.ECONNREFUSED):
 		// In TLS 1.3 the handshake ends before the server has judged our certificate, so its refusal may be any write error.
 		return fmt.Errorf("cannot reach RabbitMQ at %s: %w; check in %s that this is its TLS port, and certfile and keyfile if it wants a client certificate",

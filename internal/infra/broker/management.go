@@ -20,6 +20,7 @@ const (
 	managementTimeout  = 20 * time.Second
 	maxReplyBytes      = 256 << 20
 	managementVariable = "RABBITMQ_MANAGEMENT_URL"
+	maxRedirects       = 10
 	readAttempts       = 4
 	firstReadPause     = 100 * time.Millisecond
 )
@@ -32,22 +33,30 @@ var (
 
 // Management is a client of the management API, for one vhost.
 type Management struct {
-	base           string
-	user, password string
-	vhost          string
-	client         *http.Client
+	base   string
+	login  *apiLogin
+	vhost  string
+	client *http.Client
+}
+
+func parseManagementURL(variable, rawURL string) (*url.URL, tlsFiles, error) {
+	parsed, err := url.Parse(strings.TrimSpace(rawURL))
+	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
+		spillsPassword(rawURL) {
+		return nil, tlsFiles{}, exit.Usagef("%s is not an HTTP URL; write http://host:15672, and percent-encode any password in it", variable)
+	}
+	files := tlsFilesOf(parsed.Query())
+	if err := files.check(parsed.Scheme == "https"); err != nil {
+		return nil, files, exit.Usagef("%s: %w", variable, err)
+	}
+	return parsed, files, nil
 }
 
 // NewManagement reads RABBITMQ_MANAGEMENT_URL. It uses the login and the TLS files of the AMQP URL unless it has its own.
 func NewManagement(rawURL string, address Address) (*Management, error) {
-	parsed, err := url.Parse(strings.TrimSpace(rawURL))
-	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
-		spillsPassword(rawURL) {
-		return nil, exit.Usagef("RABBITMQ_MANAGEMENT_URL is not an HTTP URL; write http://host:15672, and percent-encode any password in it")
-	}
-	files := tlsFilesOf(parsed.Query())
-	if err := files.check(parsed.Scheme == "https"); err != nil {
-		return nil, exit.Usagef("%s: %w", managementVariable, err)
+	parsed, files, err := parseManagementURL(managementVariable, rawURL)
+	if err != nil {
+		return nil, err
 	}
 	if files == (tlsFiles{}) {
 		files = address.nodes[0].tls
@@ -55,22 +64,34 @@ func NewManagement(rawURL string, address Address) (*Management, error) {
 			files.serverName = ""
 		}
 	}
-	m := &Management{vhost: address.Vhost()}
-	m.user, m.password = address.Login()
+	m := &Management{vhost: address.Vhost(), login: &apiLogin{source: address.nodes[0].source}}
+	if m.login.user, m.login.password = address.Login(); m.login.source != nil {
+		m.login.password = ""
+	}
 	if parsed.User != nil {
-		m.user = parsed.User.Username()
-		m.password, _ = parsed.User.Password()
+		if password, has := parsed.User.Password(); has || parsed.User.Username() != m.login.user {
+			m.login = &apiLogin{user: parsed.User.Username(), password: password}
+		}
 	} else if address.nodes[0].byCertificate() {
 		return nil, exit.Usagef("the management API takes no login by certificate; put a user and password into %s", managementVariable)
 	}
 	parsed.User, parsed.RawQuery, parsed.Fragment = nil, "", ""
 	m.base = strings.TrimSuffix(strings.TrimRight(parsed.String(), "/"), "/api")
 	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost = VhostsAtOnce
 	if transport.TLSClientConfig, err = files.load(); err != nil {
 		return nil, exit.Usagef("%s: %w", managementVariable, err)
 	}
-	m.client = &http.Client{Timeout: managementTimeout, Transport: transport}
+	m.client = &http.Client{Timeout: managementTimeout, Transport: transport, CheckRedirect: keepLoginSafe}
 	return m, nil
+}
+
+// keepLoginSafe follows no redirect from https to plain text, where the login would go along.
+func keepLoginSafe(next *http.Request, via []*http.Request) error {
+	if len(via) >= maxRedirects || (via[0].URL.Scheme == "https" && next.URL.Scheme != "https") {
+		return http.ErrUseLastResponse
+	}
+	return nil
 }
 
 // Close drops idle connections.
@@ -98,23 +119,16 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 			return err
 		}
 	}
-	req, err := http.NewRequestWithContext(ctx, method, m.base+"/api"+path, &body)
+	response, err := m.request(ctx, method, path, body.Bytes(), m.send)
 	if err != nil {
 		return err
-	}
-	req.SetBasicAuth(m.user, m.password)
-	req.Header.Set("Content-Type", "application/json")
-	response, err := m.send(req)
-	if err != nil {
-		advice := cmp.Or(tlsAdvice(err, managementVariable), "check "+managementVariable)
-		return fmt.Errorf("cannot reach the management API at %s: %w; %s", m.base, errors.Unwrap(err), advice)
 	}
 	defer func() { _ = response.Body.Close() }()
 
 	switch status := response.StatusCode; {
 	case status == http.StatusUnauthorized, status == http.StatusForbidden:
 		return fmt.Errorf("management API at %s: %w for %q; it needs the right password, the monitoring tag and access to vhost %q",
-			m.base, errForbidden, m.user, m.vhost)
+			m.base, errForbidden, m.login.user, m.vhost)
 	case status == http.StatusNotFound:
 		return fmt.Errorf("management API at %s: %s %w; check that RABBITMQ_MANAGEMENT_URL is the same broker as RABBITMQ_URL", m.base, path, errNotFound)
 	case status >= http.StatusMultipleChoices:
@@ -127,6 +141,23 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 		return fmt.Errorf("%s does not answer like RabbitMQ's management API (%w); check RABBITMQ_MANAGEMENT_URL", m.base, err)
 	}
 	return nil
+}
+
+func (m *Management) request(ctx context.Context, method, path string, body []byte, send func(*http.Request) (*http.Response, error)) (*http.Response, error) {
+	return m.login.signed(ctx, func(sign func(*http.Request)) (*http.Response, error) {
+		req, err := http.NewRequestWithContext(ctx, method, m.base+"/api"+path, bytes.NewReader(body))
+		if err != nil {
+			return nil, err
+		}
+		sign(req)
+		req.Header.Set("Content-Type", "application/json")
+		response, err := send(req)
+		if err != nil {
+			advice := cmp.Or(tlsAdvice(err, managementVariable), "check "+managementVariable)
+			return nil, fmt.Errorf("cannot reach the management API at %s: %w; %s", m.base, errors.Unwrap(err), advice)
+		}
+		return response, nil
+	})
 }
 
 // send repeats a read that met a server error: RabbitMQ answers 500 when two reads race to start its statistics cache.

@@ -127,6 +127,9 @@ func (m *Management) addSettings(ctx context.Context, set policySet, queues []Qu
 		}
 		open = slices.DeleteFunc(open, func(queue *Queue) bool { return told[queue.Name] != nil && set.resolve(queue, told[queue.Name]) })
 	}
+	for i := range queues {
+		queues[i].LimitStays, queues[i].Outdated = set.limitBeyondPolicies(&queues[i]), set.outdated(&queues[i])
+	}
 	return nil
 }
 

@@ -54,6 +54,10 @@ type Queue struct {
 	Declared Settings `json:"-"`
 	// The names of the policies in force. Each is empty when there is none, or it is not known.
 	Policy, OperatorPolicy string `json:"-"`
+	// LimitStays says why no policy can lift its delivery limit, if it has such a one.
+	LimitStays error `json:"-"`
+	// Outdated names the keys in which the policy that protects it differs from the team's.
+	Outdated []string `json:"-"`
 
 	inMinority bool
 }

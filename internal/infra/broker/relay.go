@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net"
 	"net/url"
-	"path/filepath"
 	"strconv"
 )
 
@@ -17,12 +16,7 @@ func (a Address) RelayableURL() string {
 	if node.encrypted() {
 		query := parsed.Query()
 		query.Set("server_name_indication", cmp.Or(node.uri.ServerName, node.uri.Host))
-		for _, option := range []string{"cacertfile", "certfile", "keyfile"} {
-			if path, err := filepath.Abs(query.Get(option)); err == nil && query.Get(option) != "" {
-				query.Set(option, path)
-			}
-		}
 		parsed.RawQuery = query.Encode()
 	}
-	return parsed.String()
+	return URLFromAnyFolder(parsed.String())
 }

@@ -87,6 +87,9 @@ func (e Env) Set(name, value string) {
 	delete(e, name+fileSuffix)
 }
 
+// Has reports whether a variable is set in either form.
+func (e Env) Has(name string) bool { return e[name] != "" || e[name+fileSuffix] != "" }
+
 // Get returns a variable, or the content of the file that NAME_FILE names. Unset is "".
 func (e Env) Get(name string) (string, error) {
 	switch {
@@ -169,7 +172,9 @@ func describe(t reflect.Type) string {
 type Servers struct {
 	RabbitMQURL   string `env:"RABBITMQ_URL"`
 	ManagementURL string `env:"RABBITMQ_MANAGEMENT_URL"`
-	DatabaseURL   string `env:"DATABASE_URL"`
-	Operator      string `env:"DLQCTL_OPERATOR"`
-	Cluster       string `env:"DLQCTL_CLUSTER"`
+	// PasswordCommand prints the broker's password where RabbitMQURL has none.
+	PasswordCommand string `env:"DLQCTL_PASSWORD_COMMAND"`
+	DatabaseURL     string `env:"DATABASE_URL"`
+	Operator        string `env:"DLQCTL_OPERATOR"`
+	Cluster         string `env:"DLQCTL_CLUSTER"`
 }

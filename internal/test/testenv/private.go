@@ -24,7 +24,13 @@ type PrivateBroker struct {
 // StartBroker starts one with more lines in its rabbitmq.conf.
 func StartBroker(t testing.TB, configuration ...string) *PrivateBroker {
 	t.Helper()
-	return startNode(t, configuration, "start-broker")
+	return startNode(t, []string{"DLQCTL_DEV_BROKER_CONF=" + strings.Join(configuration, "\n")}, "start-broker")
+}
+
+// StartBrokerWith also enables a plugin.
+func StartBrokerWith(t testing.TB, plugin string, configuration ...string) *PrivateBroker {
+	t.Helper()
+	return startNode(t, []string{"DLQCTL_DEV_PLUGINS=" + plugin, "DLQCTL_DEV_BROKER_CONF=" + strings.Join(configuration, "\n")}, "start-broker")
 }
 
 // Join starts one more node of a broker's cluster.
@@ -33,11 +39,11 @@ func (b *PrivateBroker) Join() *PrivateBroker {
 	return startNode(b.t, nil, "join", b.folder)
 }
 
-func startNode(t testing.TB, configuration []string, verb string, more ...string) *PrivateBroker {
+func startNode(t testing.TB, environ []string, verb string, more ...string) *PrivateBroker {
 	t.Helper()
 	b := &PrivateBroker{folder: filepath.Join(t.TempDir(), "broker"), t: t}
 	t.Cleanup(func() { b.script(nil, "stop", b.folder) })
-	b.script([]string{"DLQCTL_DEV_BROKER_CONF=" + strings.Join(configuration, "\n")}, append([]string{verb, b.folder}, more...)...)
+	b.script(environ, append([]string{verb, b.folder}, more...)...)
 	addresses, err := os.ReadFile(filepath.Join(b.folder, "env"))
 	Must(t, err)
 	_, err = fmt.Sscanf(string(addresses), "export DLQCTL_DEV_RABBITMQ_URL=%s\nexport DLQCTL_DEV_MANAGEMENT_URL=%s", &b.RabbitMQURL, &b.ManagementURL)
