@@ -45,7 +45,6 @@ linters:
             - github.com/dlqctl/dlqctl/topology
             - github.com/dlqctl/dlqctl/migrations
             - github.com/dlqctl/dlqctl/internal/dlq
-            - github.com/dlqctl/dlqctl/triage/internal
         serve:
           files: ["${base-path}/internal/serve/**", "!$test"]
           list-mode: lax

@@ -33,7 +33,7 @@ type partialView struct {
 }
 
 func (p *partialView) Error() string {
-	if p.scan.Seen >= p.scan.Depth {
+	if p.scan.Coverage() == triage.Overlapped {
 		return fmt.Sprintf("another reader of %q, alive or dead a moment ago, may hold messages that the scan could not see", p.queue)
 	}
 	return fmt.Sprintf("the scan saw only %s of the %s in %q; add --collect to work on all of them",
@@ -50,26 +50,29 @@ func (a *app) refresh(ctx context.Context, service *triage.Service, queue string
 		return nil, a.collectFirst(ctx, service, queue, l, c)
 	}
 	meter := a.newMeter()
-	scan, err := service.Scan(ctx, queue, triage.ScanOptions{Force: l.force, Progress: meter.showScan})
+	view, err := service.Look(ctx, queue, triage.ScanOptions{Force: l.force, Progress: meter.showScan})
 	meter.clear()
-	if !moves { // else the plan says it
-		a.sayWarnings(scan)
-	}
 	switch {
-	case errors.As(err, new(*triage.BusyError)) && !moves:
-		a.sayf("%s, or go by the index.", err)
-		return nil, a.describeIndex(ctx, service, queue)
-	case errors.As(err, new(*triage.RefusedError)):
-		if described, _ := service.Queue(ctx, queue); described.InCustody > 0 {
-			err = fmt.Errorf("%w\nTo work on just the %s already in custody, add --cached", err, output.Number(described.InCustody))
-		}
-		return nil, err
 	case err != nil:
 		return nil, err
-	case scan.Seen < scan.Depth:
-		return &partialView{queue, scan}, nil
-	case !scan.Complete:
-		a.sayf("Note: %s.", &partialView{queue, scan})
+	case view.Busy != nil && moves:
+		return nil, view.Busy
+	case view.Busy != nil:
+		a.sayf("%s, or go by the index.", view.Busy)
+		return nil, a.describeIndex(ctx, service, queue)
+	case view.Refused != nil && view.InCustody > 0:
+		return nil, fmt.Errorf("%w\nTo work on just the %s already in custody, add --cached", view.Refused, output.Number(view.InCustody))
+	case view.Refused != nil:
+		return nil, view.Refused
+	}
+	if !moves { // else the plan says it
+		a.sayWarnings(view.Scan)
+	}
+	switch view.Scan.Coverage() {
+	case triage.HeadOnly:
+		return &partialView{queue, view.Scan}, nil
+	case triage.Overlapped:
+		a.sayf("Note: %s.", &partialView{queue, view.Scan})
 	}
 	return nil, nil
 }
@@ -91,7 +94,7 @@ func (a *app) describeIndex(ctx context.Context, service *triage.Service, queue 
 		return err
 	case scan.At.IsZero() && described.InCustody == 0:
 		return fmt.Errorf("no scan of %q has finished yet, so there is nothing to go by; run `dlqctl list` on it first", queue)
-	case scan.Seen < scan.Depth:
+	case scan.Coverage() == triage.HeadOnly:
 		a.sayf("The last scan, %s ago, saw only %s of %s.", output.Age(scan.At), output.Number(scan.Seen), output.Counted(scan.Depth, "message"))
 	case !scan.At.IsZero():
 		a.sayf("As scanned %s ago.", output.Age(scan.At))

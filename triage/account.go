@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 )
@@ -23,20 +24,38 @@ type (
 
 // Audit returns a page of the audit table, newest first.
 func (s *Service) Audit(ctx context.Context, query AuditQuery) ([]AuditRecord, error) {
-	return audit.List(ctx, s.pool, query)
+	return s.store.ListAudit(ctx, query)
 }
 
 // VerifyAudit checks every hash chain.
 func (s *Service) VerifyAudit(ctx context.Context) (AuditVerdict, error) {
-	return audit.Verify(ctx, s.pool)
+	return s.store.VerifyAudit(ctx)
 }
 
+// operator is who is asking.
+type operator struct {
+	name, osUser, host string
+	canAct             bool
+}
+
+func newOperator(name string) operator {
+	entry := audit.ByOperator(name)
+	return operator{name: entry.Actor, osUser: entry.OSUser, host: entry.Host}
+}
+
+// String is for those who find a queue in use.
+func (o operator) String() string { return o.name + " on " + o.host }
+
 // mayAct only gives the better message: it is the database that refuses a viewer.
-func (s *Service) mayAct(what string) error {
-	if s.info.CanAct {
+func (o operator) mayAct(what string) error {
+	if o.canAct {
 		return nil
 	}
 	return fmt.Errorf("this PostgreSQL login is a viewer and may not %s; ask for GRANT dlqctl_operator", what)
+}
+
+func (o operator) auditEntry(action, reason string) audit.Entry {
+	return audit.Entry{Actor: o.name, OSUser: o.osUser, Host: o.host, Action: action, Reason: reason}
 }
 
 func checkLength(what, text string) error {
@@ -46,10 +65,6 @@ func checkLength(what, text string) error {
 	return nil
 }
 
-func (s *Service) auditEntry(action, reason string) audit.Entry {
-	return audit.Entry{Actor: s.info.Operator, OSUser: s.osUser, Host: s.host, Action: action, Reason: reason}
-}
-
 // place is where something happened, for an audit entry.
 type place struct {
 	Cluster string `json:"cluster"`
@@ -57,4 +72,4 @@ type place struct {
 	Queue   string `json:"queue,omitempty"`
 }
 
-func (s *Service) place(queue string) place { return place{s.info.Cluster, s.info.Vhost, queue} }
+func placeOf(p store.Place, queue string) place { return place{p.Clusters[0], p.Vhost, queue} }

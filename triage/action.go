@@ -9,8 +9,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
 // options are all that a resume needs to know of a request. They are stored, so fields are only ever added.
@@ -34,7 +33,7 @@ type options struct {
 
 func (o options) encode() ([]byte, error) {
 	encoded, err := json.Marshal(o)
-	return postgres.JSON(encoded), err
+	return store.JSON(encoded), err
 }
 
 func decodeOptions(encoded []byte) (o options, err error) {
@@ -44,7 +43,7 @@ func decodeOptions(encoded []byte) (o options, err error) {
 	return o, nil
 }
 
-func newAction(row store.TriageAction, queue string) Action {
+func newAction(row store.Action, queue string) Action {
 	return Action{
 		ID: row.ID, Kind: Kind(row.Kind), Queue: queue, State: ActionState(row.State),
 		Selected: row.Selected, Done: row.Done, Failed: row.Failed, InDoubt: row.InDoubt, CameBack: row.CameBack,
@@ -52,17 +51,17 @@ func newAction(row store.TriageAction, queue string) Action {
 	}
 }
 
-func listedAction(row store.ActionsRow) Action {
-	action := newAction(row.TriageAction, row.Queue)
+func listedAction(row store.ListedAction) Action {
+	action := newAction(row.Action, row.Queue)
 	if row.Orphaned {
 		action.State, action.Detail = Interrupted, "its process or its database connection died"
 	}
 	return action
 }
 
-func (s *Service) actions(ctx context.Context, ask store.ActionsParams) ([]Action, error) {
-	ask.Clusters, ask.Vhost = s.clusters, s.info.Vhost
-	rows, err := s.store.Actions(ctx, ask)
+func (s *Service) actions(ctx context.Context, ask store.ActionQuery) ([]Action, error) {
+	ask.Place = s.place
+	rows, err := s.store.ListActions(ctx, ask)
 	actions := make([]Action, len(rows))
 	for i, row := range rows {
 		actions[i] = listedAction(row)
@@ -72,7 +71,7 @@ func (s *Service) actions(ctx context.Context, ask store.ActionsParams) ([]Actio
 
 // Actions lists the actions on this cluster and vhost, newest first.
 func (s *Service) Actions(ctx context.Context, limit int) ([]Action, error) {
-	return s.actions(ctx, store.ActionsParams{PageSize: int64(max(limit, 0))})
+	return s.actions(ctx, store.ActionQuery{Limit: max(limit, 0)})
 }
 
 // Action finds an action by its id, or a unique start of it.
@@ -82,12 +81,12 @@ func (s *Service) Action(ctx context.Context, id string) (Action, error) {
 }
 
 func (s *Service) unfinished(ctx context.Context) ([]Action, error) {
-	return s.actions(ctx, store.ActionsParams{Unfinished: true, PageSize: everything})
+	return s.actions(ctx, store.ActionQuery{Unfinished: true, Limit: everything})
 }
 
 // Interrupted lists the actions that a crash or a lost server ended, newest first.
 func (s *Service) Interrupted(ctx context.Context) (actions []Action, err error) {
-	// One that was killed a moment ago still looks alive until PostgreSQL notices.
+	// One that was killed a moment ago still looks alive until the store notices.
 	_, err = await(ctx, lockTimeout, 50*time.Millisecond, func() (_ bool, err error) {
 		actions, err = s.unfinished(ctx)
 		return !slices.ContainsFunc(actions, func(a Action) bool { return a.State == Running }), err
@@ -95,17 +94,17 @@ func (s *Service) Interrupted(ctx context.Context) (actions []Action, err error)
 	return slices.DeleteFunc(actions, func(a Action) bool { return a.State != Interrupted }), err
 }
 
-func (s *Service) findAction(ctx context.Context, id string) (store.ActionsRow, error) {
-	rows, err := s.store.Actions(ctx, store.ActionsParams{
-		Clusters: s.clusters, Vhost: s.info.Vhost, Prefix: postgres.Text(strings.ToLower(id)), PageSize: 2,
+func (s *Service) findAction(ctx context.Context, id string) (store.ListedAction, error) {
+	rows, err := s.store.ListActions(ctx, store.ActionQuery{
+		Place: s.place, Prefix: store.Text(strings.ToLower(id)), Limit: 2,
 	})
 	switch {
 	case err != nil:
-		return store.ActionsRow{}, err
+		return store.ListedAction{}, err
 	case len(rows) == 0 || id == "":
-		return store.ActionsRow{}, fmt.Errorf("no action %q on cluster %q, vhost %q; `dlqctl actions` lists them", id, s.info.Cluster, s.info.Vhost)
+		return store.ListedAction{}, fmt.Errorf("no action %q on cluster %q, vhost %q; `dlqctl actions` lists them", id, s.info.Cluster, s.info.Vhost)
 	case len(rows) > 1:
-		return store.ActionsRow{}, exit.Usagef("%q is the start of several actions' ids; give more of it", id)
+		return store.ListedAction{}, exit.Usagef("%q is the start of several actions' ids; give more of it", id)
 	}
 	return rows[0], nil
 }

@@ -3,24 +3,22 @@ package triage
 import (
 	"cmp"
 
-	"github.com/jackc/pgx/v5"
-
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
-// batch is items that are recorded together, and the parcels of those that are sent.
+// batch is items that are recorded together, and the sends of those that are sent.
 type batch struct {
-	items   []*item
-	parcels []parcel
-	// doubt covers the parcels from before they are sent.
+	items []*item
+	sends []outgoing
+	// doubt covers the sends from before they are sent.
 	doubt doubt
-	// unconfirmed has a parcel once for each send that may or may not have left a copy.
-	unconfirmed []parcel
+	// unconfirmed has a send once for each send that may or may not have left a copy.
+	unconfirmed []outgoing
 }
 
 // step commits one step of an action with its counts. On the way it clears the doubt of acks that have arrived.
-func (r *run) step(p progress, steps func(*store.Queries, *progress) error) error {
-	err := r.transact(func(_ pgx.Tx, q *store.Queries) error {
+func (r *run) step(name string, p progress, steps func(store.Tables, *progress) error) error {
+	err := r.transact(name, func(q store.Tables) error {
 		cleared, err := r.clearDoubts(q)
 		if err != nil {
 			return err
@@ -39,25 +37,25 @@ func (r *run) step(p progress, steps func(*store.Queries, *progress) error) erro
 
 // doubtSending counts a batch as in doubt before it is sent, so a crash at any moment leaves no duplicate uncounted.
 func (r *run) doubtSending(b *batch) error {
-	b.doubt.count = len(b.parcels)
-	return r.step(progress{inDoubt: b.doubt.count, detail: "sending"}, func(q *store.Queries, _ *progress) (err error) {
-		b.doubt.id, err = r.addDoubt(q, seqsOfParcels(b.parcels), r.copiesOf(b.parcels), true)
+	b.doubt.count = len(b.sends)
+	return r.step("doubt", progress{inDoubt: b.doubt.count, detail: "sending"}, func(q store.Tables, _ *progress) (err error) {
+		b.doubt.id, err = r.addDoubt(q, seqsOfSends(b.sends), r.copiesOf(b.sends), true)
 		return err
 	})
 }
 
-func seqsOfParcels(parcels []parcel) []int64 {
-	seqs := make([]int64, len(parcels))
-	for i, p := range parcels {
-		seqs[i] = p.TriageMessage.Seq
+func seqsOfSends(sends []outgoing) []int64 {
+	seqs := make([]int64, len(sends))
+	for i, p := range sends {
+		seqs[i] = p.Message.Seq
 	}
 	return seqs
 }
 
-// copiesOf gives the fingerprints of parcels that go into the action's own queue.
-func (r *run) copiesOf(parcels []parcel) (copies [][]byte) {
+// copiesOf gives the fingerprints of sends that go into the action's own queue.
+func (r *run) copiesOf(sends []outgoing) (copies [][]byte) {
 	if r.kind.returns() {
-		for _, p := range parcels {
+		for _, p := range sends {
 			f := p.message.Fingerprint()
 			copies = append(copies, f[:])
 		}
@@ -65,10 +63,10 @@ func (r *run) copiesOf(parcels []parcel) (copies [][]byte) {
 	return copies
 }
 
-// settle is the only way that a selected message leaves the broker: record that it was sent or stored, then ack.
+// recordThenAck is the only way that a selected message leaves the broker: record that it was sent or stored, then ack.
 // It stays in doubt in between. from is nil where no item is held.
-func (r *run) settle(b *batch, from *pass, detail string) error {
-	var leaving []*letter
+func (r *run) recordThenAck(b *batch, from *pass, detail string) error {
+	var leaving []*incoming
 	for _, item := range b.items {
 		if item.done && item.held != nil {
 			leaving = append(leaving, item.held)
@@ -76,7 +74,7 @@ func (r *run) settle(b *batch, from *pass, detail string) error {
 	}
 	acks := doubt{b.doubt.id, len(leaving)}
 	p := progress{inDoubt: len(b.unconfirmed) + len(leaving) - b.doubt.count, detail: cmp.Or(detail, r.row.Detail)}
-	err := r.step(p, func(q *store.Queries, p *progress) (err error) {
+	err := r.step("record", p, func(q store.Tables, p *progress) (err error) {
 		if err := r.recordItems(q, b.items, p); err != nil {
 			return err
 		}
@@ -104,7 +102,7 @@ func (r *run) settle(b *batch, from *pass, detail string) error {
 }
 
 // keepDoubt records the sends whose outcome will never be known.
-func (r *run) keepDoubt(q *store.Queries, unconfirmed []parcel) error {
+func (r *run) keepDoubt(q store.Tables, unconfirmed []outgoing) error {
 	if len(unconfirmed) == 0 {
 		return nil
 	}
@@ -113,7 +111,7 @@ func (r *run) keepDoubt(q *store.Queries, unconfirmed []parcel) error {
 			return err
 		}
 	}
-	return q.MarkPossibleDuplicates(r.work, seqsOfParcels(unconfirmed))
+	return q.MarkPossibleDuplicates(r.work, seqsOfSends(unconfirmed))
 }
 
 // discard leaves the messages in custody, where restore finds them.
@@ -129,7 +127,7 @@ func (r *run) discard() error {
 					item.succeed(Discarded, "")
 				}
 			}
-			return r.settle(&batch{items: items}, from, "discarding")
+			return r.recordThenAck(&batch{items: items}, from, "discarding")
 		}
 	}
 	if err := r.eachBatch(stored, discardFrom(nil)); err != nil {

@@ -26,22 +26,22 @@ var errCanaryNeedsManagement = exit.Usagef("a canary needs evidence, and only th
 type evidence struct {
 	dead, retrying int
 	failure        string // one example
-	// doubt says what keeps success from being proven, and is empty once it is.
-	doubt string
+	// unproven says what keeps success from being proven, and is empty once it is.
+	unproven string
 }
 
 // witness follows messages into one kind of consumer.
 type witness interface {
 	// admit notes the state of things before the first message goes to a target.
 	admit(target string) error
-	follow(p parcel)
+	follow(p outgoing)
 	// observe also looks for proof of success when asked to, which is slower.
 	observe(prove bool) (evidence, error)
 }
 
 // watch follows one phase of a redrive.
 type watch struct {
-	*run
+	run      *run
 	inbox    *inboxWitness
 	queues   *queueWitness
 	byTarget map[string]witness
@@ -57,16 +57,18 @@ type watch struct {
 func (s *sender) newWatch() *watch {
 	r := s.run
 	s.watch = &watch{
-		run: r, inbox: &inboxWitness{run: r}, queues: &queueWitness{run: r},
+		run:      r,
+		inbox:    &inboxWitness{work: r.work, records: r.store, vhost: r.session.place.Vhost, canary: r.options.Canary},
+		queues:   &queueWitness{stop: r.stop, work: r.work, broker: r.broker, source: r.queue.Name},
 		byTarget: map[string]witness{}, backlog: map[string]int{}, sentIDs: map[string]bool{}, removed: r.removed,
 	}
-	r.meet = s.watch.meet
+	r.session.meet = s.watch.meet
 	return s.watch
 }
 
 // meet counts a delivery that carries this action's id as come back, whatever the depths say.
-func (w *watch) meet(l *letter) {
-	if l.message.Header(broker.HeaderAction) != w.row.ID {
+func (w *watch) meet(l *incoming) {
+	if l.message.Header(broker.HeaderAction) != w.run.row.ID {
 		return
 	}
 	id := l.message.Header(broker.HeaderPrevious)
@@ -81,7 +83,7 @@ func inconclusive(why string) error {
 
 // prepare reads the depths before messages go to a new target. Nothing may be held then, or the source would seem to grow.
 func (w *watch) prepare(router *router, seqs []int64) error {
-	groups, err := w.tables.Routes(w.work, seqs)
+	groups, err := w.run.store.Groups(w.run.work, seqs)
 	if err != nil {
 		return err
 	}
@@ -91,7 +93,7 @@ func (w *watch) prepare(router *router, seqs []int64) error {
 		if err != nil || w.byTarget[target] != nil { // one without a route fails by itself
 			continue
 		}
-		depth, err := w.depth(w.stop, target)
+		depth, err := w.run.broker.depth(w.run.stop, target)
 		if errors.Is(err, broker.ErrNoQueue) {
 			return inconclusive(fmt.Sprintf("there is no queue %q to watch", target))
 		}
@@ -101,7 +103,7 @@ func (w *watch) prepare(router *router, seqs []int64) error {
 		if depth.Consumers == 0 {
 			return inconclusive(target + " has no consumer, so nothing was sent to it")
 		}
-		ours, err := w.hasInbox(w.work, target)
+		ours, err := hasInbox(w.run.work, w.run.broker, w.run.store, target)
 		if err != nil {
 			return err
 		}
@@ -116,12 +118,12 @@ func (w *watch) prepare(router *router, seqs []int64) error {
 	return nil
 }
 
-func (w *watch) follow(parcels []parcel) {
-	for _, p := range parcels {
+func (w *watch) follow(sends []outgoing) {
+	for _, p := range sends {
 		if !p.done {
 			continue
 		}
-		w.sent, w.sentIDs[p.TriageMessage.ID] = w.sent+1, false
+		w.sent, w.sentIDs[p.Message.ID] = w.sent+1, false
 		if witness := w.byTarget[p.route.target]; witness != nil { // nil if the bindings changed under it
 			witness.follow(p)
 		}
@@ -130,7 +132,7 @@ func (w *watch) follow(parcels []parcel) {
 
 // observe also keeps the action's count of what came back.
 func (w *watch) observe(prove bool, detail string) (all evidence, err error) {
-	if err := w.stopped(); err != nil {
+	if err := w.run.stopped(); err != nil {
 		return all, err
 	}
 	w.queues.allowFor(w.run.removed - w.removed)
@@ -140,15 +142,15 @@ func (w *watch) observe(prove bool, detail string) (all evidence, err error) {
 		if err != nil {
 			return all, err
 		}
-		all = evidence{all.dead + e.dead, all.retrying + e.retrying, cmp.Or(all.failure, e.failure), cmp.Or(all.doubt, e.doubt)}
+		all = evidence{all.dead + e.dead, all.retrying + e.retrying, cmp.Or(all.failure, e.failure), cmp.Or(all.unproven, e.unproven)}
 	}
 	if w.metAgain > all.dead {
-		all.dead, all.failure = w.metAgain, cmp.Or(all.failure, "they are in "+w.queue.Name+" again")
+		all.dead, all.failure = w.metAgain, cmp.Or(all.failure, "they are in "+w.run.queue.Name+" again")
 	}
-	if back := min(all.dead+all.retrying, w.sent); back != w.cameBack || detail != w.row.Detail {
-		err = w.advance(w.tables, progress{cameBack: back - w.cameBack, detail: detail})
+	if back := min(all.dead+all.retrying, w.sent); back != w.cameBack || detail != w.run.row.Detail {
+		err = w.run.advance(w.run.store, progress{cameBack: back - w.cameBack, detail: detail})
 		w.cameBack = back
-		w.report()
+		w.run.report()
 	}
 	return all, err
 }
@@ -163,29 +165,29 @@ func (s *sender) sendWatched() error {
 // sendCanary returns nil only on proof that its messages succeeded.
 func (s *sender) sendCanary() error {
 	w := s.newWatch()
-	handled, err := s.sendNext(s.options.Canary)
+	handled, err := s.sendNext(s.run.options.Canary)
 	if err != nil {
 		return err
 	}
 	if w.sent == 0 {
-		if handled < s.options.Canary {
+		if handled < s.run.options.Canary {
 			return nil // nothing else is pending either
 		}
 		return inconclusive("none of its messages could be sent")
 	}
 
-	wait := cmp.Or(s.options.CanaryWait, defaultCanaryWait)
+	wait := cmp.Or(s.run.options.CanaryWait, defaultCanaryWait)
 	if len(w.queues.targets) > 0 {
 		wait = max(wait, minQueueWait)
 	}
 	var e evidence
-	decided, err := await(s.stop, wait, watchInterval, func() (_ bool, err error) {
+	decided, err := await(s.run.stop, wait, watchInterval, func() (_ bool, err error) {
 		e, err = w.observe(true, "waiting for the canary")
-		return e.dead > 0 || e.doubt == "", err
+		return e.dead > 0 || e.unproven == "", err
 	})
 	if err == nil && e.dead == 0 && len(w.queues.targets) > 0 {
 		// A depth stays level if as many messages leave the queue as come back.
-		if err = s.readAgain(); err == nil && w.metAgain > 0 {
+		if err = s.run.readAgain(); err == nil && w.metAgain > 0 {
 			e, err = w.observe(false, "waiting for the canary")
 		}
 	}
@@ -195,7 +197,7 @@ func (s *sender) sendCanary() error {
 	case e.dead > 0:
 		return halt{exit.Findingf("the canary failed: %s of %s came back (%s)", output.Number(min(e.dead, w.sent)), output.Number(w.sent), e.failure)}
 	case !decided:
-		return inconclusive(fmt.Sprintf("after %s, %s", wait, e.doubt))
+		return inconclusive(fmt.Sprintf("after %s, %s", wait, e.unproven))
 	}
 	return nil
 }
@@ -205,10 +207,10 @@ func (s *sender) sendRest() error {
 	w := s.newWatch()
 	sentBefore, backBefore := 0, 0
 	most := maxWindow
-	if s.options.Rate > 0 {
-		most = min(most, 5*s.options.Rate)
+	if s.run.options.Rate > 0 {
+		most = min(most, 5*s.run.options.Rate)
 	}
-	for size := min(s.options.Canary, most); ; size = min(size*2, most) {
+	for size := min(s.run.options.Canary, most); ; size = min(size*2, most) {
 		handled, err := s.sendNext(size)
 		if err != nil || handled == 0 {
 			return err
@@ -229,15 +231,15 @@ func (s *sender) sendRest() error {
 
 // awaitConsumers waits for as long as the targets keep draining.
 func (w *watch) awaitConsumers() (e evidence, err error) {
-	patience := cmp.Or(w.options.CanaryWait, defaultCanaryWait)
+	patience := cmp.Or(w.run.options.CanaryWait, defaultCanaryWait)
 	for least, since := everything, time.Now(); ; {
 		select {
-		case <-w.stop.Done():
+		case <-w.run.stop.Done():
 		case <-time.After(watchInterval):
 		}
 		excess, slowest := 0, ""
 		for target, backlog := range w.backlog {
-			depth, err := w.depth(w.work, target)
+			depth, err := w.run.broker.depth(w.run.work, target)
 			if err != nil {
 				return e, err
 			}

@@ -5,9 +5,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const (
@@ -29,9 +29,13 @@ type collector struct {
 	releases  []func()
 }
 
-func (r *run) collect(fresh bool) error {
+func (r *run) collect() error {
+	why := toCollect
+	if r.resumed {
+		why = toResumeCollect
+	}
 	c := &collector{run: r, blockedAt: -1}
-	err := c.collect(fresh)
+	err := c.collect(why)
 	for _, release := range c.releases {
 		release()
 	}
@@ -41,17 +45,17 @@ func (r *run) collect(fresh bool) error {
 	return c.leaveUnreadable(err)
 }
 
-func (c *collector) collect(fresh bool) error {
+func (c *collector) collect(why purpose) error {
 	r := c.run
 	for attempt := 0; ; attempt++ {
 		left := r.row.Selected - r.row.Done - len(c.releases)
-		source, m, err := r.prepare(left)
+		source, m, err := r.session.prepare(left)
 		if err != nil {
 			return err
 		}
 		if attempt == 0 {
 			earlier := decodeNotes(r.queue.ScanNotes)
-			if err := cmp.Or(source.refuseCollect(r.options.Force), source.refuseRetry(earlier, fresh && r.options.Force)); err != nil {
+			if err := source.refuse(why, earlier, r.options.Force); err != nil {
 				return err
 			}
 			if source.depth.Ready >= earlier.Left {
@@ -59,7 +63,7 @@ func (c *collector) collect(fresh bool) error {
 			}
 		}
 		// Copies that a crash left lie in front, and must not keep a selected message out.
-		from, err := r.openReader(source.depth, left+m.suspects.expected(), 0)
+		from, err := r.session.openReader(source.depth, left+m.suspects.expected(), 0)
 		if err != nil {
 			return err
 		}
@@ -72,7 +76,7 @@ func (c *collector) collect(fresh bool) error {
 		before := r.row.Done
 		acked, err := c.takeAll(from, m)
 		blocked := closedByMessage(from.lost())
-		closeErr := cmp.Or(r.closeReader(from), r.verifyAcks(from, acked))
+		closeErr := cmp.Or(r.session.closeReader(from), r.verifyAcks(from, acked))
 		if !blocked {
 			c.noteUnreadable(from, before)
 			return cmp.Or(err, closeErr, c.conclude(from, m))
@@ -90,38 +94,38 @@ func (c *collector) takeAll(from *reader, m *matcher) (acked [][]byte, err error
 		if err := r.stopped(); err != nil {
 			return acked, err
 		}
-		letters, err := from.next(r.stop)
-		if err != nil || len(letters) == 0 {
+		received, err := from.next(r.stop)
+		if err != nil || len(received) == 0 {
 			return acked, err
 		}
-		m.forgetAllBut(letters)
-		acks := doubt{count: len(letters)}
-		err = r.step(progress{inDoubt: acks.count, detail: "collecting"}, func(q *store.Queries, p *progress) (err error) {
-			if p.done, err = r.takeIntoCustody(q, m, letters); err == nil {
-				acks.id, err = r.addDoubt(q, nil, fingerprintsOf(letters), true)
+		m.forgetAllBut(received)
+		acks := doubt{count: len(received)}
+		err = r.step("record", progress{inDoubt: acks.count, detail: "collecting"}, func(q store.Tables, p *progress) (err error) {
+			if p.done, err = r.takeIntoCustody(q, m, received); err == nil {
+				acks.id, err = r.addDoubt(q, nil, fingerprintsOf(received), true)
 			}
 			return err
 		})
 		if err != nil {
 			return acked, err
 		}
-		if err := from.ack(letters); err != nil {
+		if err := from.ack(received); err != nil {
 			return acked, err
 		}
-		r.acked, acked = append(r.acked, acks), fingerprintsOf(letters)
+		r.acked, acked = append(r.acked, acks), fingerprintsOf(received)
 	}
 }
 
-func (r *run) takeIntoCustody(q *store.Queries, m *matcher, letters []*letter) (done int, err error) {
-	matches, err := m.match(r.work, q, letters)
+func (r *run) takeIntoCustody(q store.Tables, m *matcher, received []*incoming) (done int, err error) {
+	matches, err := m.match(r.work, q, received)
 	if err != nil {
 		return 0, err
 	}
 	every := func(match) bool { return true }
-	if err := r.setState(q, Collected, seqsOf(matches, every)); err != nil {
+	if err := r.session.setState(q, Collected, seqsOf(matches, every)); err != nil {
 		return 0, err
 	}
-	if err := r.indexNew(q, m, matches, Collected); err != nil {
+	if err := r.session.indexNew(q, m, matches, Collected); err != nil {
 		return 0, err
 	}
 	_, err = r.addItems(q, seqsOf(matches, every), itemDone, Collected)
@@ -131,12 +135,11 @@ func (r *run) takeIntoCustody(q *store.Queries, m *matcher, letters []*letter) (
 func (c *collector) conclude(from *reader, m *matcher) error {
 	r := c.run
 	if from.received >= analyzeFrom {
-		// A login that does not own the table gets only a warning.
-		if _, err := r.db.Exec(r.work, "ANALYZE triage_messages"); err != nil {
+		if err := r.store.Analyze(r.work); err != nil {
 			return err
 		}
 	}
-	_, err := r.recordScan(&reading{from: from, matcher: m, notes: c.notes}, nil)
+	_, err := r.session.recordScan(&reading{from: from, matcher: m, notes: c.notes}, nil)
 	return err
 }
 
@@ -177,7 +180,7 @@ func (c *collector) getPast(source profile, from *reader) (again bool, err error
 	if !isHead {
 		return true, nil
 	}
-	conn, err := r.broker(r.work)
+	conn, err := r.broker.connection(r.work)
 	if err != nil {
 		return false, err
 	}
@@ -197,47 +200,16 @@ func (c *collector) leaveUnreadable(cause error) error {
 	r := c.run
 	var depth broker.Depth
 	_, err := await(r.work, returnAfter, watchInterval, func() (_ bool, err error) {
-		depth, err = r.depth(r.work, r.queue.Name)
+		depth, err = r.broker.depth(r.work, r.queue.Name)
 		return depth.Consumers == 0, err
 	})
 	c.notes.Left = depth.Ready
-	if err = cmp.Or(r.setNotes(c.notes), cause, err); err != nil {
+	if err = cmp.Or(r.session.setNotes(c.notes), cause, err); err != nil {
 		return err
 	}
-	if err := r.advance(r.tables, progress{failed: max(r.row.Selected-r.row.Done, 0)}); err != nil {
+	if err := r.advance(r.store, progress{failed: max(r.row.Selected-r.row.Done, 0)}); err != nil {
 		return err
 	}
 	return final{fmt.Errorf("%s. It is tried no more, and the queue still holds %s. %s",
 		c.notes.describeUnreadable(), output.Counted(depth.Ready, "message"), moveUnreadable)}
-}
-
-// triesAllowed keeps one delivery of a limit in hand, for whoever moves an unreadable message by other means.
-func (p profile) triesAllowed() int {
-	switch {
-	case p.limitsDeliveries():
-		return int(min(p.settings.DeliveryLimit-1, maxLimitedTries))
-	case p.unknown != "":
-		return maxLimitedTries
-	default:
-		return maxTries
-	}
-}
-
-// refuseRetry keeps a collect from spending more of an unreadable message's deliveries. A shallower queue shows that it may have left.
-func (p profile) refuseRetry(n scanNotes, force bool) error {
-	if n.Tries == 0 || p.depth.Ready < n.Left || p.depth.Ready == 0 || (!p.limitsDeliveries() && p.unknown == "") {
-		return nil
-	}
-	refusal := &RefusedError{
-		Queue: p.name, WayForward: moveUnreadable + ", or raise the limit to 2000000000 by a policy.",
-		Reason: "when it was last collected, " + n.describeUnreadable() + ". Each try brings that message nearer to its delivery limit",
-	}
-	if refusal.CanForce = n.Tries < p.triesAllowed(); !refusal.CanForce {
-		return refusal
-	}
-	if force {
-		return nil
-	}
-	refusal.WayForward += " To try once more, for the messages behind it, add --force."
-	return refusal
 }

@@ -5,11 +5,10 @@ import (
 	"context"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
-	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // Show describes a message from the index, with personal data masked.
@@ -36,39 +35,39 @@ func (s *Service) Body(ctx context.Context, id, reason string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	message, err := s.content(ctx, found.TriageMessage)
+	message, err := s.content(ctx, found.Message)
 	return message.Body, err
 }
 
-func (s *Service) auditReveal(ctx context.Context, id, reason, part string) (store.MessagesByPrefixRow, error) {
+func (s *Service) auditReveal(ctx context.Context, id, reason, part string) (store.Listed, error) {
 	found, err := s.find(ctx, "", id)
-	if err = cmp.Or(err, s.mayAct("reveal personal data"), checkLength("the reason", reason)); err != nil {
+	if err = cmp.Or(err, s.operator.mayAct("reveal personal data"), checkLength("the reason", reason)); err != nil {
 		return found, err
 	}
-	entry := s.auditEntry("reveal", reason)
-	entry.TargetType, entry.TargetID, entry.Tenant = "message", found.TriageMessage.ID, found.TriageMessage.Tenant
+	entry := s.operator.auditEntry("reveal", reason)
+	entry.TargetType, entry.TargetID, entry.Tenant = "message", found.Message.ID, found.Message.Tenant
 	entry.New = struct {
 		place
 		Part string `json:"part"`
-	}{s.place(found.Queue), part}
-	return found, audit.Write(ctx, s.pool, entry)
+	}{placeOf(s.place, found.Queue), part}
+	return found, s.store.WriteAudit(ctx, entry)
 }
 
-func (s *Service) content(ctx context.Context, row store.TriageMessage) (broker.Message, error) {
-	content, err := s.store.Content(ctx, row.QueueID, row.Fingerprint)
+func (s *Service) content(ctx context.Context, row store.Message) (broker.Message, error) {
+	messages, err := loadContents(ctx, s.store, row.QueueID, [][]byte{row.Fingerprint})
 	if err != nil {
 		return broker.Message{}, err
 	}
-	return broker.DecodeMessage(content.Properties, content.Body)
+	return messages[0], nil
 }
 
-func (s *Service) describe(ctx context.Context, found store.MessagesByPrefixRow, reveal bool) (Detail, error) {
-	row := found.TriageMessage
+func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool) (Detail, error) {
+	row := found.Message
 	message, err := s.content(ctx, row)
 	if err != nil {
 		return Detail{}, err
 	}
-	report := s.letters.Read(found.Queue, message)
+	report := s.deadLetters.Read(found.Queue, message)
 	view := bodyview.Render(message.Body, message.ContentType, message.ContentEncoding, reveal)
 	d := Detail{
 		Message: newMessage(row, found.Queue, found.Decision), Revealed: reveal,
@@ -82,15 +81,13 @@ func (s *Service) describe(ctx context.Context, found store.MessagesByPrefixRow,
 		d.Exchange = *row.Exchange
 	}
 
-	lives, err := s.addTimeline(ctx, &d, life{row, found.Queue})
+	lives, err := s.addTimeline(ctx, &d, found)
 	if err != nil {
 		return Detail{}, err
 	}
-	related, err := s.store.Related(ctx, store.RelatedParams{
-		CorrelationID: row.CorrelationID, OtherThan: lives, Clusters: s.clusters, Vhost: s.info.Vhost,
-	})
+	related, err := s.store.Related(ctx, s.place, row.CorrelationID, lives)
 	for _, other := range related {
-		d.Related = append(d.Related, newMessage(other.TriageMessage, other.Queue, other.Decision))
+		d.Related = append(d.Related, newMessage(other.Message, other.Queue, other.Decision))
 	}
 
 	if reveal {

@@ -3,7 +3,7 @@ package triage
 import (
 	"context"
 
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
 // doubt is a recorded batch whose fate is not confirmed, and how much of the action's in_doubt it accounts for.
@@ -14,15 +14,13 @@ type doubt struct {
 }
 
 // addDoubt records messages that may have been sent, and copies that may stay in the queue. The caller counts them.
-func (r *run) addDoubt(q *store.Queries, sent []int64, copies [][]byte, counted bool) (int64, error) {
-	return q.AddDoubt(r.work, store.AddDoubtParams{
-		QueueID: r.queue.ID, ActionSeq: r.row.Seq, Sent: append([]int64{}, sent...), Copies: append([][]byte{}, copies...), Counted: counted,
-	})
+func (r *run) addDoubt(q store.Tables, sent []int64, copies [][]byte, counted bool) (int64, error) {
+	return q.AddDoubt(r.work, r.queue.ID, store.Doubt{ActionSeq: r.row.Seq, Sent: sent, Copies: copies, Counted: counted})
 }
 
 // clearDoubts removes those whose acks have arrived, and returns how much that takes off in_doubt.
 // The caller forgets them once its transaction has committed.
-func (r *run) clearDoubts(q *store.Queries) (cleared int, err error) {
+func (r *run) clearDoubts(q store.Tables) (cleared int, err error) {
 	if len(r.acked) == 0 {
 		return 0, nil
 	}
@@ -36,7 +34,7 @@ func (r *run) clearDoubts(q *store.Queries) (cleared int, err error) {
 // suspects are the surplus copies that earlier actions may have left in a queue. Nothing tells such a copy from an
 // identical twin, so each is kept as a message of its own, and marked.
 type suspects struct {
-	doubts []store.DoubtsRow
+	doubts []store.Doubt
 	// claims lists, for each fingerprint, one doubt's index for each copy that it expects.
 	claims map[fingerprint][]int
 	found  map[int][]fingerprint // since the last save
@@ -44,7 +42,7 @@ type suspects struct {
 
 // loadSuspects also marks the messages that a crashed action may have sent.
 func (x *session) loadSuspects() (*suspects, error) {
-	doubts, err := x.tables.Doubts(x.work, x.queue.ID)
+	doubts, err := x.store.Doubts(x.work, x.queue.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -54,7 +52,7 @@ func (x *session) loadSuspects() (*suspects, error) {
 			s.claims[fingerprint(f)] = append(s.claims[fingerprint(f)], i)
 		}
 		if len(d.Sent) > 0 {
-			if err := x.tables.MarkPossibleDuplicates(x.work, d.Sent); err != nil {
+			if err := x.store.MarkPossibleDuplicates(x.work, d.Sent); err != nil {
 				return nil, err
 			}
 		}
@@ -72,8 +70,8 @@ func (s *suspects) expected() (copies int) {
 	return copies
 }
 
-// claim reports whether a letter that the index does not know may be such a copy.
-func (s *suspects) claim(l *letter) bool {
+// claim reports whether a message that the index does not know may be such a copy.
+func (s *suspects) claim(l *incoming) bool {
 	claims := s.claims[l.fingerprint]
 	// An uncounted doubt is only about acks, and a message whose ack was lost has been delivered before.
 	if len(claims) == 0 || (!s.doubts[claims[0]].Counted && !l.redelivered) {
@@ -84,7 +82,7 @@ func (s *suspects) claim(l *letter) bool {
 }
 
 // save stops expecting the copies that were found, and adds those that nobody had counted to their actions.
-func (s *suspects) save(ctx context.Context, q *store.Queries) error {
+func (s *suspects) save(ctx context.Context, q store.Tables) error {
 	for i, found := range s.found {
 		d, surplus := &s.doubts[i], map[fingerprint]int{}
 		for _, f := range found {

@@ -7,14 +7,11 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // traits are what a redrive goes by besides origin and route. They are stored, so bits are only ever added.
@@ -27,7 +24,7 @@ const (
 	zeroPriority
 )
 
-func traitsOf(l *letter, report *deadletter.Report) (t traits) {
+func traitsOf(l *incoming, report *deadletter.Report) (t traits) {
 	for i, has := range [...]bool{report.DeadLettered(), report.RetriesByRoute, l.message.FromAMQP10(), l.zeroPriority} {
 		if has {
 			t |= 1 << i
@@ -36,7 +33,7 @@ func traitsOf(l *letter, report *deadletter.Report) (t traits) {
 	return t
 }
 
-// description is what the index keeps of a letter, as far as the letter alone can say.
+// description is what the index keeps of a message, as far as the message alone can say.
 type description struct {
 	report   deadletter.Report
 	identity envelope.Identity
@@ -49,17 +46,17 @@ type description struct {
 }
 
 // describe is most of the work of indexing, and needs no connection, so a scan does it ahead.
-func (x *session) describe(l *letter) *description {
+func (x *session) describe(l *incoming) *description {
 	if l.described != nil {
 		return l.described
 	}
 	d := &description{
-		report:   x.letters.ReadArrived(deadletter.Arrival{Queue: x.queue.Name, Exchange: l.exchange, RoutingKey: l.key}, l.message),
+		report:   x.deadLetters.ReadArrived(deadletter.Arrival{Queue: x.queue.Name, Exchange: l.exchange, RoutingKey: l.key}, l.message),
 		identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message),
 	}
 	if report := &d.report; report.Origin == "" && !report.HasRoute && l.exchange != "" {
 		report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
-		if entry, listed := x.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
+		if entry, listed := x.broker.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
 			report.Error = fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key)
 		}
 	}
@@ -72,16 +69,16 @@ func (x *session) describe(l *letter) *description {
 	return d
 }
 
-// explain finds out why each letter died. Our own consumers leave the reason in the failures table, since a nack carries none.
-func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Report, error) {
+// explain finds out why each message died. Our own consumers leave the reason in the failures table, since a nack carries none.
+func (x *session) explain(q store.Tables, received []*incoming) ([]deadletter.Report, error) {
 	type death struct {
 		body  fingerprint
 		queue string
 	}
-	reports := make([]deadletter.Report, len(letters))
+	reports := make([]deadletter.Report, len(received))
 	rejected := map[death][]int{}
 	var hashes [][]byte
-	for i, l := range letters {
+	for i, l := range received {
 		report := x.describe(l).report
 		if report.Rejected {
 			key := death{sha256.Sum256(l.message.Body), report.Origin}
@@ -91,12 +88,12 @@ func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Rep
 		}
 		reports[i] = report
 	}
-	if err := x.recallRoutes(q, letters, reports); err != nil || len(hashes) == 0 {
+	if err := x.recallRoutes(q, received, reports); err != nil || len(hashes) == 0 {
 		return reports, err
 	}
-	failures, err := q.LastFailures(x.work, x.info.Vhost, hashes)
+	failures, err := q.LastFailures(x.work, x.place.Vhost, hashes)
 	for _, failure := range failures {
-		for _, i := range rejected[death{fingerprint(failure.BodySha256), failure.Queue}] {
+		for _, i := range rejected[death{fingerprint(failure.BodyHash), failure.Queue}] {
 			reports[i].Error, reports[i].Attempts, reports[i].FailedAt = failure.Error, failure.Attempt, failure.FailedAt
 		}
 	}
@@ -104,10 +101,10 @@ func (x *session) explain(q *store.Queries, letters []*letter) ([]deadletter.Rep
 }
 
 // recallRoutes gives the first life's exchange and key to messages that an earlier release redrove, which noted neither.
-func (x *session) recallRoutes(q *store.Queries, letters []*letter, reports []deadletter.Report) error {
+func (x *session) recallRoutes(q store.Tables, received []*incoming, reports []deadletter.Report) error {
 	byPrevious := map[string][]*deadletter.Report{}
 	var ids []string
-	for i, l := range letters {
+	for i, l := range received {
 		if id := l.message.Header(broker.HeaderPrevious); idPrefix.MatchString(id) && reports[i].Exchange == "" && l.message.Header(broker.HeaderSentTo) == "" {
 			byPrevious[id], ids = append(byPrevious[id], &reports[i]), append(ids, id)
 		}
@@ -129,7 +126,7 @@ func (x *session) recallRoutes(q *store.Queries, letters []*letter, reports []de
 // tidyIndex brings up to date what a plan goes by, where an earlier release or a crash left it behind.
 func (s *Service) tidyIndex(ctx context.Context, queue string) error {
 	row, found, err := s.findQueue(ctx, queue)
-	if err != nil || !found || (row.Explained && row.Holder == "") || !s.info.CanAct {
+	if err != nil || !found || (row.Explained && row.Holder == "") || !s.operator.canAct {
 		return err
 	}
 	x, err := s.openSessionOn(ctx, row)
@@ -137,7 +134,7 @@ func (s *Service) tidyIndex(ctx context.Context, queue string) error {
 		return err
 	}
 	defer x.close()
-	if free, err := x.tables.TryLock(ctx, row.ID); err != nil || (!free && row.Explained) {
+	if free, err := x.store.TryLock(ctx, row.ID); err != nil || (!free && row.Explained) {
 		return err // its holder is alive
 	}
 	if err := x.lock(queue, "plan"); err != nil {
@@ -145,26 +142,26 @@ func (s *Service) tidyIndex(ctx context.Context, queue string) error {
 	}
 	_, err = x.loadSuspects()
 	x.locked = nil // the dead holder's name stays, so that the next reader waits for what it held
-	return cmp.Or(err, x.explainAgain(), x.tables.SetHolder(ctx, row.Holder, row.ID))
+	return cmp.Or(err, x.explainAgain(), x.store.SetHolder(ctx, row.Holder, row.ID))
 }
 
 // explainAgain finds the origin and route of the messages that an earlier release indexed. It went by names, and kept no evidence.
 func (x *session) explainAgain() error {
-	if x.queue.Explained || !x.info.CanAct {
+	if x.queue.Explained || !x.operator.canAct {
 		return nil
 	}
-	seqs, err := x.tables.UnexplainedSeqs(x.work, x.queue.ID)
+	seqs, err := x.store.UnexplainedSeqs(x.work, x.queue.ID)
 	if err != nil {
 		return err
 	}
 	for chunk := range slices.Chunk(seqs, itemsPerBatch) {
-		rows, err := x.tables.MessagesBySeq(x.work, chunk)
+		rows, err := x.store.MessagesBySeq(x.work, chunk)
 		for err == nil && len(rows) > 0 {
 			n := 0
 			for size := 0; n < len(rows) && size < batchBytes; n++ {
 				size += rows[n].Size
 			}
-			err = cmp.Or(x.transact(func(_ pgx.Tx, q *store.Queries) error { return x.explainRows(q, rows[:n]) }), x.stop.Err())
+			err = cmp.Or(x.transact("explain", func(q store.Tables) error { return x.explainRows(q, rows[:n]) }), x.stop.Err())
 			rows = rows[n:]
 		}
 		if err != nil {
@@ -172,10 +169,10 @@ func (x *session) explainAgain() error {
 		}
 	}
 	x.queue.Explained = true
-	return x.tables.SetExplained(x.work, x.queue.ID)
+	return x.store.SetExplained(x.work, x.queue.ID)
 }
 
-func (x *session) explainRows(q *store.Queries, rows []store.TriageMessage) error {
+func (x *session) explainRows(q store.Tables, rows []store.Message) error {
 	fingerprints := make([][]byte, len(rows))
 	for i, row := range rows {
 		fingerprints[i] = row.Fingerprint
@@ -184,35 +181,26 @@ func (x *session) explainRows(q *store.Queries, rows []store.TriageMessage) erro
 	if err != nil {
 		return err
 	}
-	letters, reports := make([]*letter, len(rows)), make([]deadletter.Report, len(rows))
+	received, reports := make([]*incoming, len(rows)), make([]deadletter.Report, len(rows))
 	for i, message := range messages {
-		letters[i], reports[i] = &letter{message: message}, x.letters.Read(x.queue.Name, message)
+		received[i], reports[i] = &incoming{message: message}, x.deadLetters.Read(x.queue.Name, message)
 	}
-	if err := x.recallRoutes(q, letters, reports); err != nil {
+	if err := x.recallRoutes(q, received, reports); err != nil {
 		return err
 	}
-	var update store.ExplainAgainParams
-	causes := store.AddCausesParams{QueueID: x.queue.ID}
-	for i, row := range rows {
-		report := &reports[i]
-		takeAccount(report, row.Origin, row.Exchange, row.RoutingKey)
-		origin, cause := indexText(report.Origin, maxNameBytes), row.Cause
-		if origin != row.Origin {
-			var pattern string
-			cause, pattern = deadletter.Cause(origin, row.Error)
-			causes.Ids, causes.Origins, causes.Patterns = append(causes.Ids, cause), append(causes.Origins, origin), append(causes.Patterns, postgres.Text(pattern))
+	var causes []store.Cause
+	for i := range rows {
+		row, before := &rows[i], rows[i].Origin
+		takeAccount(&reports[i], row.Origin, row.Exchange, row.RoutingKey)
+		if setEvidence(row, received[i], &reports[i]); row.Origin != before {
+			cause, pattern := deadletter.Cause(row.Origin, row.Error)
+			row.Cause, causes = cause, append(causes, store.Cause{ID: cause, Origin: row.Origin, Pattern: store.Text(pattern)})
 		}
-		update.Seqs, update.Origins, update.Causes = append(update.Seqs, row.Seq), append(update.Origins, origin), append(update.Causes, cause)
-		update.OriginBases = append(update.OriginBases, string(cmp.Or(report.Basis, deadletter.Guessed)))
-		update.Exchanges = append(update.Exchanges, exchangeOf(report))
-		update.RoutingKeys = append(update.RoutingKeys, indexText(report.RoutingKey, maxNameBytes))
-		update.Traits = append(update.Traits, int16(traitsOf(letters[i], report)))
-		update.Cautions = append(update.Cautions, indexText(report.Warning, maxErrorBytes))
 	}
-	if err := q.AddCauses(x.work, causes); err != nil {
+	if err := q.AddCauses(x.work, x.queue.ID, causes); err != nil {
 		return err
 	}
-	return q.ExplainAgain(x.work, update)
+	return q.ExplainAgain(x.work, rows)
 }
 
 // takeAccount fills in what the message does not say from an earlier account of it: an export file's, or the index's.

@@ -8,11 +8,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/exportfile"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
 func planExport(p *Plan) (err error) {
@@ -51,7 +49,7 @@ func (r *run) export() error {
 	if err := os.Rename(partial, r.options.File); err != nil {
 		return err
 	}
-	return r.transact(func(_ pgx.Tx, q *store.Queries) error {
+	return r.transact("record", func(q store.Tables) error {
 		done, err := q.SettleAllItems(r.work, r.row.Seq)
 		if err != nil {
 			return err
@@ -71,7 +69,7 @@ func (r *run) writeRecords(out *exportfile.Writer) error {
 			return err
 		}
 		for i, item := range items {
-			row := item.TriageMessage
+			row := item.Message
 			record := exportfile.Record{
 				ID: row.ID, Queue: r.queue.Name, State: row.State, Origin: row.Origin, Error: row.Error,
 				Exchange: *cmp.Or(row.Exchange, new("")), RoutingKey: row.RoutingKey,

@@ -6,22 +6,21 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // identify finds every name that the store may know this broker by. The first is the one that new queues are stored under.
 func (s *Service) identify(ctx context.Context, reported string) ([]string, error) {
 	if s.config.Cluster != "" {
-		return []string{postgres.Text(s.config.Cluster)}, nil
+		return []string{store.Text(s.config.Cluster)}, nil
 	}
-	seen := []string{postgres.Text(reported)}
-	if s.management != nil {
+	seen := []string{store.Text(reported)}
+	if s.broker.management != nil {
 		// Without them it goes by the links made earlier, and Elsewhere tells of what stays out of reach.
-		others, _ := s.management.OtherNames(ctx, reported)
+		others, _ := s.broker.management.OtherNames(ctx, reported)
 		for _, name := range others {
-			seen = append(seen, postgres.Text(name))
+			seen = append(seen, store.Text(name))
 		}
 	}
 	links, err := s.store.BrokerNames(ctx)
@@ -29,7 +28,7 @@ func (s *Service) identify(ctx context.Context, reported string) ([]string, erro
 		return nil, err
 	}
 	unlinked := slices.DeleteFunc(slices.Clone(seen), func(name string) bool { return slices.Contains(linkedNames(links, seen[:1]), name) })
-	if len(unlinked) > 0 && s.info.CanAct {
+	if len(unlinked) > 0 && s.operator.canAct {
 		if err := s.store.AddBrokerNames(ctx, unlinked, seen[0]); err != nil {
 			return nil, err
 		}
@@ -42,7 +41,7 @@ func (s *Service) identify(ctx context.Context, reported string) ([]string, erro
 }
 
 // linkedNames returns the given names and all that links lead to from them, with the one that was linked first in front.
-func linkedNames(links []store.BrokerNamesRow, names []string) []string {
+func linkedNames(links []store.BrokerName, names []string) []string {
 	names = slices.Clone(names)
 	for before := -1; before != len(names); {
 		before = len(names)
@@ -97,14 +96,14 @@ func (s *Service) Elsewhere(ctx context.Context, queue string) (notices []string
 	return notices, err
 }
 
-func (s *Service) outOfReach(ctx context.Context, queue string) (rows []store.QueuesAtStakeRow, err error) {
-	atStake, err := s.store.QueuesAtStake(ctx, s.info.Vhost, postgres.Text(queue))
+func (s *Service) outOfReach(ctx context.Context, queue string) (rows []store.QueueAtStake, err error) {
+	atStake, err := s.store.QueuesAtStake(ctx, s.info.Vhost, store.Text(queue))
 	if err != nil {
 		return nil, err
 	}
 	for _, row := range atStake {
-		if slices.Contains(s.clusters, row.Cluster) {
-			if len(s.clusters) == 1 || row.InCustody == 0 {
+		if slices.Contains(s.place.Clusters, row.Cluster) {
+			if len(s.place.Clusters) == 1 || row.InCustody == 0 {
 				continue
 			}
 			// Two of our own names may each have custody of one queue, and a list shows one of them.

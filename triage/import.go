@@ -13,8 +13,8 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/exportfile"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // readExport passes a file's records on in batches, and returns the SHA-256 of its bytes.
@@ -107,14 +107,14 @@ func (p *Plan) warnOfFormat(record exportfile.Record) {
 }
 
 // load takes the file into custody. From there an import is a restore, and can be resumed without the file.
-func (r *run) load(q *store.Queries) error {
+func (r *run) load(q store.Tables) error {
 	hash, err := readExport(r.stop, r.options.File, func(records []exportfile.Record) error {
-		letters := make([]*letter, len(records))
+		received := make([]*incoming, len(records))
 		for i, record := range records {
 			record.Message.Remove(broker.DeliveryCounters...)
-			letters[i] = newLetter(record.Message)
+			received[i] = newIncoming(record.Message)
 		}
-		reports, err := r.explain(q, letters)
+		reports, err := r.session.explain(q, received)
 		if err != nil {
 			return err
 		}
@@ -129,11 +129,15 @@ func (r *run) load(q *store.Queries) error {
 				takeAccount(report, record.Origin, exchange, record.RoutingKey)
 			}
 		}
-		rows, err := r.index(q, letters, reports, Collected)
+		rows, err := r.session.index(q, received, reports, Collected)
 		if err != nil {
 			return err
 		}
-		_, err = r.addItems(q, rows.Seqs, itemPending, Collected)
+		seqs := make([]int64, len(rows))
+		for i := range rows {
+			seqs[i] = rows[i].Seq
+		}
+		_, err = r.addItems(q, seqs, itemPending, Collected)
 		return err
 	})
 	if err == nil && hash != r.options.SHA256 {

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // Two batches can be in doubt at a crash. Larger ones are no faster.
@@ -15,9 +14,9 @@ const itemsPerBatch = 500
 
 // item is one selected message on its way through an action.
 type item struct {
-	store.ItemsAtRow
+	store.Item
 	// held is its copy from the broker, which is acknowledged once the item is done. It is nil for a stored message.
-	held *letter
+	held *incoming
 	// A settled item is done or failed. One that is neither stays pending.
 	done, failed bool
 	outcome      string
@@ -31,7 +30,7 @@ func (i *item) fail(why string) { i.failed, i.outcome = true, why }
 
 // checkState fails an item whose message is neither held nor stored as it was selected.
 func (i *item) checkState() {
-	state, from := State(i.TriageMessage.State), State(i.FromState)
+	state, from := State(i.Message.State), State(i.FromState)
 	switch {
 	case i.held != nil, state == from && state != Waiting, state == Collected && from == Waiting:
 	case state == Gone:
@@ -46,7 +45,7 @@ func (i *item) checkState() {
 // nextItems splits the next pending items by where their messages are: the positions of the stored ones,
 // and the position for each message in the broker.
 func (r *run) nextItems(limit int) (stored []int64, waiting map[int64]int64, seqs []int64, err error) {
-	rows, err := r.tables.NextItems(r.work, r.row.Seq, int64(limit))
+	rows, err := r.store.NextItems(r.work, r.row.Seq, int64(limit))
 	waiting = map[int64]int64{}
 	for _, row := range rows {
 		if seqs = append(seqs, row.MessageSeq); row.InBroker && r.kind.takes() {
@@ -59,10 +58,10 @@ func (r *run) nextItems(limit int) (stored []int64, waiting map[int64]int64, seq
 }
 
 func (r *run) itemsAt(positions []int64) ([]*item, error) {
-	rows, err := r.tables.ItemsAt(r.work, positions, r.row.Seq)
+	rows, err := r.store.ItemsAt(r.work, positions, r.row.Seq)
 	items := make([]*item, len(rows))
 	for i, row := range rows {
-		items[i] = &item{ItemsAtRow: row}
+		items[i] = &item{Item: row}
 	}
 	return items, err
 }
@@ -80,8 +79,8 @@ func (r *run) storedItems(positions []int64) func(limit int) ([]*item, error) {
 			}
 			size := 0
 			for i, item := range items {
-				if size += item.TriageMessage.Size; size >= batchBytes {
-					items, n = items[:i+1], slices.Index(positions, item.ItemPosition)+1
+				if size += item.Message.Size; size >= batchBytes {
+					items, n = items[:i+1], slices.Index(positions, item.Position)+1
 					break
 				}
 			}
@@ -107,7 +106,7 @@ func each(next func(limit int) ([]*item, error), visit func([]*item) error) erro
 	}
 }
 
-func loadContents(ctx context.Context, q *store.Queries, queueID int, fingerprints [][]byte) ([]broker.Message, error) {
+func loadContents(ctx context.Context, q store.Tables, queueID int, fingerprints [][]byte) ([]broker.Message, error) {
 	rows, err := q.Contents(ctx, queueID, fingerprints)
 	if err != nil {
 		return nil, err
@@ -138,7 +137,7 @@ func (r *run) contentsOf(items []*item) ([]broker.Message, error) {
 		case item.Edited != nil:
 			places, fingerprints = append(places, i), append(fingerprints, item.Edited)
 		case item.held == nil:
-			places, fingerprints = append(places, i), append(fingerprints, item.TriageMessage.Fingerprint)
+			places, fingerprints = append(places, i), append(fingerprints, item.Message.Fingerprint)
 		default:
 			messages[i] = item.held.message
 		}
@@ -146,7 +145,7 @@ func (r *run) contentsOf(items []*item) ([]broker.Message, error) {
 	if len(places) == 0 {
 		return messages, nil
 	}
-	stored, err := loadContents(r.work, r.tables, r.queue.ID, fingerprints)
+	stored, err := loadContents(r.work, r.store, r.queue.ID, fingerprints)
 	for i, message := range stored {
 		messages[places[i]] = message
 	}
@@ -154,28 +153,24 @@ func (r *run) contentsOf(items []*item) ([]broker.Message, error) {
 }
 
 // recordItems stores what became of items, and adds it to the progress.
-func (r *run) recordItems(q *store.Queries, items []*item, p *progress) (err error) {
+func (r *run) recordItems(q store.Tables, items []*item, p *progress) (err error) {
 	type settlement struct{ state, outcome string }
 	settled, moved := map[settlement][]int64{}, map[State][]int64{}
 	for _, item := range items {
-		as := settlement{itemFailed, postgres.Text(item.outcome)}
+		as := settlement{itemFailed, store.Text(item.outcome)}
 		switch {
 		case item.done:
 			as.state, p.done = itemDone, p.done+1
-			moved[item.becomes] = append(moved[item.becomes], item.TriageMessage.Seq)
+			moved[item.becomes] = append(moved[item.becomes], item.Message.Seq)
 		case item.failed:
 			p.failed++
 		default:
 			continue
 		}
-		settled[as] = append(settled[as], item.ItemPosition)
+		settled[as] = append(settled[as], item.Position)
 	}
 	for as, positions := range settled {
-		err := q.SettleItems(r.work, store.SettleItemsParams{
-			ActionSeq: r.row.Seq, State: as.state, Outcome: as.outcome,
-			Positions: positions, FirstPosition: slices.Min(positions), LastPosition: slices.Max(positions),
-		})
-		if err != nil {
+		if err := q.SettleItems(r.work, r.row.Seq, as.state, as.outcome, positions); err != nil {
 			return err
 		}
 	}
@@ -183,7 +178,7 @@ func (r *run) recordItems(q *store.Queries, items []*item, p *progress) (err err
 		if state == Waiting {
 			err = q.PutBack(r.work, seqs)
 		} else {
-			err = r.setState(q, state, seqs)
+			err = r.session.setState(q, state, seqs)
 		}
 		if err != nil {
 			return err

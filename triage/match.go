@@ -5,23 +5,23 @@ import (
 	"errors"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // How long the broker is given to take back what a dead reader held.
 const settleTimeout = 3 * time.Second
 
-// match is a letter and the row of the index that it stands for. A new one has none until it is indexed.
+// match is a message and the row of the index that it stands for. A new one has none until it is indexed.
 type match struct {
-	*letter
+	*incoming
 	seq, position int64
 	state         State
 	// added says that its row was made for it in this pass.
 	added bool
 }
 
-// matcher identifies the letters of one pass over a queue. Twins cannot be told apart, so the
+// matcher identifies the messages of one pass over a queue. Twins cannot be told apart, so the
 // n-th copy in the queue stands for the n-th row with that fingerprint.
 type matcher struct {
 	queueID int
@@ -38,30 +38,30 @@ func (x *session) prepare(expected int) (p profile, m *matcher, err error) {
 	if m.suspects, err = x.loadSuspects(); err != nil {
 		return p, nil, err
 	}
-	if m.mayHaveTwins, err = x.tables.MayHaveTwins(x.work, x.queue.ID); err != nil {
+	if m.mayHaveTwins, err = x.store.MayHaveTwins(x.work, x.queue.ID); err != nil {
 		return p, nil, err
 	}
-	if x.wary {
-		if err := x.settle(expected); err != nil {
+	if x.holderDied {
+		if err := x.awaitReturns(expected); err != nil {
 			return p, nil, err
 		}
-		x.wary = false
+		x.holderDied = false
 	}
-	p, err = x.profile(x.stop, x.queue.Name)
+	p, err = x.broker.profile(x.stop, x.queue.Name)
 	if errors.Is(err, broker.ErrNoQueue) { // it was deleted, but its index and custody remain
 		p, err = profile{name: x.queue.Name, settings: p.settings}, nil
 	}
 	return p, m, err
 }
 
-// settle waits for a dead reader's messages. They may be gone for other reasons, so running out of time is no error.
-func (x *session) settle(expected int) error {
-	waiting, err := x.tables.CountWaiting(x.work, x.queue.ID)
+// awaitReturns waits for a dead reader's messages. They may be gone for other reasons, so running out of time is no error.
+func (x *session) awaitReturns(expected int) error {
+	waiting, err := x.store.CountWaiting(x.work, x.queue.ID)
 	if err != nil {
 		return err
 	}
 	_, err = await(x.stop, settleTimeout, 10*time.Millisecond, func() (bool, error) {
-		depth, err := x.depth(x.stop, x.queue.Name)
+		depth, err := x.broker.depth(x.stop, x.queue.Name)
 		if errors.Is(err, broker.ErrNoQueue) {
 			return true, nil
 		}
@@ -71,7 +71,7 @@ func (x *session) settle(expected int) error {
 }
 
 // twins finds, for each fingerprint, the next rows that its copies in the batch can stand for.
-func (m *matcher) twins(ctx context.Context, q *store.Queries, batch []*letter) (map[fingerprint][]store.TwinsRow, error) {
+func (m *matcher) twins(ctx context.Context, q store.Tables, batch []*incoming) (map[fingerprint][]store.Twin, error) {
 	if !m.mayHaveTwins {
 		return nil, nil
 	}
@@ -79,15 +79,15 @@ func (m *matcher) twins(ctx context.Context, q *store.Queries, batch []*letter) 
 	for _, l := range batch {
 		copies[l.fingerprint]++
 	}
-	ask := store.TwinsParams{QueueID: m.queueID}
+	wanted := make([]store.TwinsWanted, 0, len(copies))
 	for f, n := range copies {
-		ask.Fingerprints, ask.Afters, ask.Wanted = append(ask.Fingerprints, f[:]), append(ask.Afters, m.matchedTo[f]), append(ask.Wanted, n)
+		wanted = append(wanted, store.TwinsWanted{Fingerprint: f[:], After: m.matchedTo[f], Count: n})
 	}
-	found, err := q.Twins(ctx, ask)
+	found, err := q.Twins(ctx, m.queueID, wanted)
 	if err != nil {
 		return nil, err
 	}
-	rows := make(map[fingerprint][]store.TwinsRow, len(found))
+	rows := make(map[fingerprint][]store.Twin, len(found))
 	for _, row := range found {
 		f := fingerprint(row.Fingerprint)
 		rows[f] = append(rows[f], row)
@@ -95,14 +95,14 @@ func (m *matcher) twins(ctx context.Context, q *store.Queries, batch []*letter) 
 	return rows, nil
 }
 
-func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) ([]match, error) {
+func (m *matcher) match(ctx context.Context, q store.Tables, batch []*incoming) ([]match, error) {
 	rows, err := m.twins(ctx, q, batch)
 	if err != nil {
 		return nil, err
 	}
 	matches := make([]match, len(batch))
 	for i, l := range batch {
-		matches[i].letter = l
+		matches[i].incoming = l
 		if f := l.fingerprint; len(rows[f]) > 0 {
 			row := rows[f][0]
 			rows[f], m.matchedTo[f] = rows[f][1:], row.Ordinal
@@ -115,7 +115,7 @@ func (m *matcher) match(ctx context.Context, q *store.Queries, batch []*letter) 
 }
 
 // forgetAllBut keeps memory flat in a pass that takes every message out of the states that match.
-func (m *matcher) forgetAllBut(batch []*letter) {
+func (m *matcher) forgetAllBut(batch []*incoming) {
 	kept := make(map[fingerprint]int, len(batch))
 	for _, l := range batch {
 		kept[l.fingerprint] = m.matchedTo[l.fingerprint]

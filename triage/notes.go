@@ -87,7 +87,7 @@ func (n scanNotes) describeUnreadable() string {
 	return text
 }
 
-// noteExpiry counts the letters that the broker will drop from this queue, by its TTL or by their own.
+// noteExpiry counts the messages that the broker will drop from this queue, by its TTL or by their own.
 func (x *session) noteExpiry(n *scanNotes, queueTTL int64, matches []match) {
 	const century = 100 * 365 * 24 * 3600 * 1000
 	for _, m := range matches {
@@ -100,7 +100,7 @@ func (x *session) noteExpiry(n *scanNotes, queueTTL int64, matches []match) {
 		}
 		// It came here when it failed, unless that would have expired it already.
 		now, lifetime := time.Now(), time.Duration(ttl)*time.Millisecond
-		at := x.describe(m.letter).report.FailedAt.Add(lifetime)
+		at := x.describe(m.incoming).report.FailedAt.Add(lifetime)
 		if at.Before(now) || at.After(now.Add(lifetime)) {
 			at = now.Add(lifetime)
 		}

@@ -7,11 +7,8 @@ import (
 	"fmt"
 	"maps"
 
-	"github.com/jackc/pgx/v5"
-
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // halt is a deliberate stop, as opposed to a fault.
@@ -29,7 +26,7 @@ func (r *run) stopped() error {
 	if err := r.stop.Err(); err != nil {
 		return err
 	}
-	requested, err := r.tables.StopRequested(r.work, r.row.Seq)
+	requested, err := r.store.StopRequested(r.work, r.row.Seq)
 	if requested {
 		return halt{errors.New("an operator asked it to stop")}
 	}
@@ -41,17 +38,14 @@ func (r *run) end(cause error) (Action, error) {
 	state, cause := r.outcome(cause)
 	detail := ""
 	if cause != nil {
-		detail = postgres.Text(cause.Error())
+		detail = store.Text(cause.Error())
 	} else if r.row.Done < r.row.Selected && r.kind != Prune {
 		detail = overtaken(r.row)
 	}
 	err := r.recordEnd(state, detail)
 	action := r.action()
 	if err != nil {
-		cause = cmp.Or(cause, fmt.Errorf("record the outcome: %w", err))
-		if postgres.Unavailable(err) {
-			cause = fmt.Errorf("lost the connection to PostgreSQL: %w", cause)
-		}
+		cause = r.store.Explain(cmp.Or(cause, fmt.Errorf("record the outcome: %w", err)))
 		action.State, action.Detail = Interrupted, cause.Error()
 		return action, cause
 	}
@@ -61,30 +55,31 @@ func (r *run) end(cause error) (Action, error) {
 	return action, cause
 }
 
-func overtaken(action store.TriageAction) string {
+func overtaken(action store.Action) string {
 	return "another action moved the other " + output.Number(action.Selected-action.Done)
 }
 
 // endOvertaken ends the earlier actions on the queue whose remaining messages have all been moved by others.
 // None of them runs, since this session has the lock.
 func (r *run) endOvertaken() error {
-	unfinished, err := r.tables.UnfinishedOn(r.work, r.queue.ID)
+	unfinished, err := r.store.UnfinishedOn(r.work, r.queue.ID)
 	if err != nil {
 		return err
 	}
 	for _, row := range unfinished {
-		other := &run{session: r.session, kind: Kind(row.Kind), row: row, reason: "overtaken by action " + r.row.ID}
+		other := newRun(r.session, Kind(row.Kind), "overtaken by action "+r.row.ID)
+		other.row = row
 		if row.Seq == r.row.Seq || !other.kind.selectsToMove() || row.Done == row.Selected {
 			continue
 		}
-		left, err := r.tables.HasWorkLeft(r.work, row.Seq, other.kind.takes())
+		left, err := r.store.HasWorkLeft(r.work, row.Seq, other.kind.takes())
 		if err != nil {
 			return err
 		}
 		if left {
 			continue
 		}
-		err = other.step(progress{failed: row.Selected - row.Done - row.Failed}, func(q *store.Queries, _ *progress) error {
+		err = other.step("overtake", progress{failed: row.Selected - row.Done - row.Failed}, func(q store.Tables, _ *progress) error {
 			_, err := q.FailPendingItems(r.work, "another action has moved it", row.Seq)
 			return err
 		})
@@ -94,15 +89,15 @@ func (r *run) endOvertaken() error {
 		if err := other.recordEnd(Finished, overtaken(row)); err != nil {
 			return err
 		}
-		if other.kind.revives() && r.letters.Vhost() != nil {
-			r.removeDetours(row.ID, maps.Keys(r.letters.Vhost().Exchanges))
+		if other.kind.revives() && r.session.deadLetters.Vhost() != nil {
+			r.session.removeDetours(row.ID, maps.Keys(r.session.deadLetters.Vhost().Exchanges))
 		}
 	}
 	return nil
 }
 
 func (r *run) recordEnd(state ActionState, detail string) error {
-	return r.transact(func(tx pgx.Tx, q *store.Queries) (err error) {
+	return r.transact("end", func(q store.Tables) (err error) {
 		if r.row, err = q.EndAction(r.work, string(state), detail, r.row.Seq); err != nil {
 			return err
 		}
@@ -110,7 +105,7 @@ func (r *run) recordEnd(state ActionState, detail string) error {
 		if err != nil {
 			return err
 		}
-		return r.audit(tx, "."+string(state), struct {
+		return r.audit(q, "."+string(state), struct {
 			Selected int    `json:"selected"`
 			Done     int    `json:"done"`
 			Failed   int    `json:"failed"`
@@ -142,11 +137,11 @@ func (r *run) outcome(cause error) (ActionState, error) {
 		return Finished, nil
 	}
 	if r.kind.selectsToMove() {
-		if left, err := r.tables.HasWorkLeft(r.work, r.row.Seq, r.kind.takes()); err == nil && !left {
+		if left, err := r.store.HasWorkLeft(r.work, r.row.Seq, r.kind.takes()); err == nil && !left {
 			return Finished, nil
 		}
 	}
-	why, err := r.tables.CommonestFailure(r.work, r.row.Seq)
+	why, err := r.store.CommonestFailure(r.work, r.row.Seq)
 	if err != nil {
 		why = "they were no longer there"
 	}

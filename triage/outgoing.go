@@ -10,8 +10,8 @@ import (
 	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
-// parcel is an item that is ready to publish.
-type parcel struct {
+// outgoing is an item that is ready to publish.
+type outgoing struct {
 	*item
 	route      route
 	message    broker.Message
@@ -21,24 +21,24 @@ type parcel struct {
 }
 
 // pack works out what is sent for a stored message. What it removes stays in the stored copy.
-func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
-	row := &item.TriageMessage
-	p = parcel{item: item, message: stored}
+func (s *sender) pack(item *item, stored broker.Message) (p outgoing, err error) {
+	row := &item.Message
+	p = outgoing{item: item, message: stored}
 	if p.route, err = s.router.route(historyOf(row)); err != nil {
 		return p, err
 	}
 	if p.route.way == byDetour {
-		p.route.exchange = broker.DetourName(s.row.ID, p.route.target)
+		p.route.exchange = broker.DetourName(s.run.row.ID, p.route.target)
 	}
-	if s.kind.revives() {
-		if p.message, p.movedAside, err = s.letters.Revive(stored); err != nil {
+	if s.run.kind.revives() {
+		if p.message, p.movedAside, err = s.run.session.deadLetters.Revive(stored); err != nil {
 			return p, err
 		}
 	}
 	var harmful []string
 	p.message, harmful = p.message.Forwardable(s.conn.User())
 	p.movedAside = append(p.movedAside, harmful...)
-	if s.kind.returns() {
+	if s.run.kind.returns() {
 		if s.sourceIsLive {
 			p.movedAside = append(p.movedAside, p.message.Remove(broker.DeathRecords...)...)
 		}
@@ -48,18 +48,18 @@ func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
 	}
 
 	headers := p.message.Headers
-	headers[broker.HeaderPrevious], headers[broker.HeaderAction] = row.ID, s.row.ID
+	headers[broker.HeaderPrevious], headers[broker.HeaderAction] = row.ID, s.run.row.ID
 	// Where this route hides how the message first came, the headers keep that for its next life.
-	if s.kind.revives() && row.Exchange != nil && (*row.Exchange != p.route.exchange || row.RoutingKey != p.route.key || p.route.way == byBlindCopy) {
+	if s.run.kind.revives() && row.Exchange != nil && (*row.Exchange != p.route.exchange || row.RoutingKey != p.route.key || p.route.way == byBlindCopy) {
 		headers[broker.HeaderExchange], headers[broker.HeaderRoutingKey], headers[broker.HeaderSentTo] = *row.Exchange, row.RoutingKey, p.route.target
 		p.movedAside = slices.DeleteFunc(p.movedAside, func(name string) bool { return headers[name] != nil })
 	}
 	if p.route.way == byBlindCopy {
 		headers["BCC"] = []any{p.route.target}
 	}
-	if s.kind == Park {
+	if s.run.kind == Park {
 		// The parking lot's name and the failures table will no longer say these.
-		headers[broker.HeaderParkedBy], headers[broker.HeaderError] = s.info.Operator, row.Error
+		headers[broker.HeaderParkedBy], headers[broker.HeaderError] = s.run.session.operator.name, row.Error
 		headers[broker.HeaderAttempt], headers[broker.HeaderFailedAt] = strconv.Itoa(row.Attempts), output.Timestamp(row.FailedAt)
 		if row.Origin != "" {
 			headers[broker.HeaderOrigin] = row.Origin
@@ -74,13 +74,13 @@ func (s *sender) pack(item *item, stored broker.Message) (p parcel, err error) {
 	return p, nil
 }
 
-func (p parcel) outgoing() broker.Outgoing {
-	zero := traits(p.TriageMessage.Traits)&zeroPriority != 0
+func (p outgoing) publishing() broker.Outgoing {
+	zero := traits(p.Message.Traits)&zeroPriority != 0
 	return broker.Outgoing{Exchange: p.route.exchange, Key: p.route.key, Message: p.message, ZeroPriority: zero}
 }
 
-// delivered settles a parcel that the broker has confirmed.
-func (p parcel) delivered(kind Kind) {
+// delivered settles a send that the broker has confirmed.
+func (p outgoing) delivered(kind Kind) {
 	outcome := kinds[kind].past + " to " + p.route.target
 	if p.route.way == viaExchange {
 		outcome = kinds[kind].past + " through exchange " + p.route.exchange

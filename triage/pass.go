@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // A pass holds the messages that it has read and not moved, so it ends after this long. Reading on to the end takes seconds more.
@@ -16,8 +16,9 @@ const passDuration = 45 * time.Second
 
 // pass reads a queue once, and hands out the selected messages as it meets them.
 type pass struct {
-	run *run
-	*reading
+	run     *run
+	reading *reading
+	from    *reader // the reading's
 	// pending has the item's position for each message that has not been handed out, and met those of them that are held.
 	pending map[int64]int64
 	met     []match
@@ -42,7 +43,7 @@ func (r *run) takeWaiting(pending map[int64]int64, before func() error, work fun
 		if err = cmp.Or(p.blocked(closeErr), err, closeErr); err != nil {
 			return err
 		}
-		if unsure = nil; p.unsure {
+		if unsure = nil; p.reading.unsure {
 			unsure = p.reading
 		} else if len(p.met) == 0 && (complete || len(pending) == left) {
 			break
@@ -52,29 +53,26 @@ func (r *run) takeWaiting(pending map[int64]int64, before func() error, work fun
 		for _, item := range items {
 			item.checkState()
 		}
-		return r.settle(&batch{items: items}, nil, "")
+		return r.recordThenAck(&batch{items: items}, nil, "")
 	})
 }
 
 // openPass also reports whether the queue keeps its order when only its head is read and given back.
 func (r *run) openPass(pending map[int64]int64) (_ *pass, keepsOrder bool, err error) {
-	source, m, err := r.prepare(0)
+	source, m, err := r.session.prepare(0)
 	if err != nil {
 		return nil, false, err
 	}
-	if err := source.refuseScan(r.options.Force); err != nil {
-		return nil, false, err
-	}
 	notes := decodeNotes(r.queue.ScanNotes)
-	if err := notes.refuseBlocked(r.queue.Name); err != nil && source.depth.Ready > 0 {
+	if err := source.refuse(toMove, notes, r.options.Force); err != nil {
 		return nil, false, err
 	}
-	from, err := r.openReader(source.depth, r.config.ScanMessages, r.config.ScanBytes)
+	from, err := r.session.openReader(source.depth, r.session.scanMessages, r.session.scanBytes)
 	if err != nil {
 		return nil, false, err
 	}
 	from.acks, from.eager = true, r.options.Rate == 0
-	p := &pass{run: r, reading: &reading{from: from, matcher: m, ttl: source.settings.MessageTTL}, pending: pending, ends: time.Now().Add(passDuration)}
+	p := &pass{run: r, from: from, reading: &reading{from: from, matcher: m, ttl: source.settings.MessageTTL}, pending: pending, ends: time.Now().Add(passDuration)}
 	return p, source.queueType == broker.Classic && notes.Expiring == 0, nil
 }
 
@@ -105,7 +103,7 @@ func (p *pass) next(limit int) ([]*item, error) {
 		return nil, errors.New("some of the action's items are missing from triage_items")
 	}
 	for i, item := range items {
-		item.held = p.met[i].letter
+		item.held = p.met[i].incoming
 	}
 	clear(p.met[:len(items)]) // so that their bodies can be freed
 	p.met = p.met[len(items):]
@@ -113,7 +111,7 @@ func (p *pass) next(limit int) ([]*item, error) {
 }
 
 func (p *pass) readOn() (more bool, err error) {
-	matches, err := p.run.lookAt(p.reading, func() ([]*letter, error) { return p.from.next(p.run.work) })
+	matches, err := p.run.session.lookAt(p.reading, func() ([]*incoming, error) { return p.from.next(p.run.work) })
 	var staying []match
 	for _, m := range matches {
 		if _, selected := p.pending[m.seq]; selected {
@@ -122,16 +120,16 @@ func (p *pass) readOn() (more bool, err error) {
 			staying = append(staying, m)
 		}
 	}
-	p.run.noteExpiry(&p.notes, p.ttl, staying)
+	p.run.session.noteExpiry(&p.reading.notes, p.reading.ttl, staying)
 	return len(matches) > 0, err
 }
 
 // ack removes messages that have been sent or stored.
-func (p *pass) ack(letters []*letter) error {
-	for _, l := range letters {
+func (p *pass) ack(received []*incoming) error {
+	for _, l := range received {
 		p.acked = append(p.acked, slices.Clone(l.fingerprint[:]))
 	}
-	return p.from.ack(letters)
+	return p.from.ack(received)
 }
 
 // close gives back what is held, and reports whether the pass has accounted for every waiting message.
@@ -146,13 +144,13 @@ func (p *pass) close(keepsOrder bool, unsure *reading) (complete bool, err error
 		p.met = p.met[:min(len(p.met), 1)] // one says that work is left
 	}
 	lost := p.from.lost()
-	if err = cmp.Or(r.endReading(p.reading, cmp.Or(err, lost)), r.verifyAcks(p.from, p.acked)); err != nil {
+	if err = cmp.Or(r.session.endReading(p.reading, cmp.Or(err, lost)), r.verifyAcks(p.from, p.acked)); err != nil {
 		return false, err
 	}
 	if p.from.wanted < wanted {
-		return false, r.tables.ShrinkScan(r.work, p.from.acked, r.queue.ID)
+		return false, r.store.ShrinkScan(r.work, p.from.acked, r.queue.ID)
 	}
-	scan, err := r.recordScan(p.reading, unsure)
+	scan, err := r.session.recordScan(p.reading, unsure)
 	return scan.Complete, err
 }
 
@@ -171,7 +169,7 @@ func (r *run) verifyAcks(from *reader, acked [][]byte) error {
 		return nil
 	}
 	r.removed += from.acked
-	return r.step(progress{detail: r.row.Detail}, func(q *store.Queries, _ *progress) (err error) {
+	return r.step("verify", progress{detail: r.row.Detail}, func(q store.Tables, _ *progress) (err error) {
 		if from.grew() {
 			r.unverified = true
 			_, err = r.addDoubt(q, nil, acked, false)
@@ -183,7 +181,7 @@ func (r *run) verifyAcks(from *reader, acked [][]byte) error {
 // readAgain looks for copies that stayed in the queue, where that is safe. Otherwise a later read will find them.
 func (r *run) readAgain() error {
 	r.unverified = false
-	if _, err := r.scan(ScanOptions{Force: r.options.Force}); !errors.As(err, new(*RefusedError)) {
+	if _, err := r.session.scan(ScanOptions{Force: r.options.Force}); !errors.As(err, new(*RefusedError)) {
 		return err
 	}
 	return nil

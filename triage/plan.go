@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const defaultCanaryWait = 30 * time.Second
@@ -31,6 +31,7 @@ type Plan struct {
 	Diff string `json:"diff,omitempty"`
 
 	request    Request
+	validate   func(queue string, body []byte) error
 	options    options
 	seqs       []int64 // sorted
 	states     []State // that they are in
@@ -111,7 +112,7 @@ func (s *Service) Plan(ctx context.Context, request Request) (*Plan, error) {
 	if err := request.Check(); err != nil {
 		return nil, err
 	}
-	p := &Plan{Kind: request.Kind, Queue: request.Queue, Targets: []Target{}, Warnings: []string{}, request: request}
+	p := &Plan{Kind: request.Kind, Queue: request.Queue, Targets: []Target{}, Warnings: []string{}, request: request, validate: s.config.Validate}
 	p.options = options{
 		Force: request.Force, To: request.To, ViaExchange: request.ViaExchange, Rate: request.Rate, Canary: request.Canary,
 		JQ: redact.Text(request.JQ), Note: request.Note, Decision: request.Decision,
@@ -154,18 +155,14 @@ func (p *Plan) checkCanary(canary int) error {
 }
 
 func (s *Service) planCollect(ctx context.Context, p *Plan) error {
-	source, err := s.profile(ctx, p.Queue)
+	source, _, err := s.checkSource(ctx, p, toCollect)
 	if err != nil {
 		return err
 	}
 	p.Count = source.depth.Ready
 	p.warnf("PostgreSQL will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back")
 	s.warnOfAMQP10(ctx, p, nil)
-	row, _, err := s.findQueue(ctx, p.Queue)
-	if row.Holder != "" { // as in checkSource
-		source.depth.Consumers, source.readers = 0, ""
-	}
-	return cmp.Or(err, source.refuseCollect(p.request.Force), source.refuseRetry(decodeNotes(row.ScanNotes), p.request.Force))
+	return nil
 }
 
 func (s *Service) planSelection(ctx context.Context, p *Plan) error {
@@ -184,22 +181,26 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	if err := p.checkCount(); err != nil {
 		return err
 	}
-	groups, err := s.store.Routes(ctx, p.seqs)
+	groups, err := s.store.Groups(ctx, p.seqs)
 	if err != nil {
 		return err
 	}
 	p.noteStates(groups)
 	switch p.Kind {
 	case Annotate:
-		if p.wholeCause && !slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return g.Cause != groups[0].Cause }) {
+		if p.wholeCause && !slices.ContainsFunc(groups, func(g store.Group) bool { return g.Cause != groups[0].Cause }) {
 			p.options.Cause = groups[0].Cause
 		}
 		return nil
 	case Export:
 		return planExport(p)
 	}
-	if err := s.checkSource(ctx, p, groups); err != nil {
-		return err
+	if slices.ContainsFunc(groups, func(g store.Group) bool { return State(g.State) == Waiting }) {
+		_, notes, err := s.checkSource(ctx, p, toMove)
+		if err != nil {
+			return err
+		}
+		p.Warnings = append(p.Warnings, notes.warnings()...)
 	}
 	if p.Kind != Discard {
 		if err := s.planTargets(ctx, p, groups); err != nil {
@@ -210,7 +211,7 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	return s.planRewrite(ctx, p)
 }
 
-func (p *Plan) noteStates(groups []store.RoutesRow) {
+func (p *Plan) noteStates(groups []store.Group) {
 	counts, sentBefore, wontFix, duplicates := map[State]int{}, 0, 0, 0
 	for _, group := range groups {
 		counts[State(group.State)] += group.Count
@@ -243,36 +244,32 @@ func (p *Plan) noteStates(groups []store.RoutesRow) {
 	}
 }
 
-// checkSource refuses early what a pass would refuse later.
-func (s *Service) checkSource(ctx context.Context, p *Plan, groups []store.RoutesRow) error {
-	if !slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return State(g.State) == Waiting }) {
-		return nil
-	}
-	source, err := s.profile(ctx, p.Queue)
+// checkSource refuses early what the action would refuse later.
+func (s *Service) checkSource(ctx context.Context, p *Plan, why purpose) (profile, scanNotes, error) {
+	source, err := s.broker.profile(ctx, p.Queue)
 	if err != nil {
-		return err
+		return source, scanNotes{}, err
 	}
 	row, _, err := s.findQueue(ctx, p.Queue)
-	// The consumers may be another operator's scan; a pass asks again once it has the lock.
+	// The consumers may be another operator's scan; the action asks again once it has the lock.
 	if row.Holder != "" {
 		source.depth.Consumers, source.readers = 0, ""
 	}
 	notes := decodeNotes(row.ScanNotes)
-	p.Warnings = append(p.Warnings, notes.warnings()...)
-	return cmp.Or(err, source.refuseScan(p.request.Force), notes.refuseBlocked(p.Queue))
+	return source, notes, cmp.Or(err, source.refuse(why, notes, p.request.Force))
 }
 
 // warnOfAMQP10 goes by any sign, since most such messages carry none themselves.
-func (s *Service) warnOfAMQP10(ctx context.Context, p *Plan, groups []store.RoutesRow) {
+func (s *Service) warnOfAMQP10(ctx context.Context, p *Plan, groups []store.Group) {
 	sign := ""
-	if slices.ContainsFunc(groups, func(g store.RoutesRow) bool { return traits(g.Traits)&fromAMQP10 != 0 }) {
+	if slices.ContainsFunc(groups, func(g store.Group) bool { return traits(g.Traits)&fromAMQP10 != 0 }) {
 		sign = "some of these messages came by AMQP 1.0"
-	} else if s.management != nil {
+	} else if s.broker.management != nil {
 		queues := []string{p.Queue}
 		for _, target := range p.Targets {
 			queues = append(queues, target.Queue)
 		}
-		if inUse, _ := s.management.AMQP10InUse(ctx, queues...); inUse { // what cannot be read is no sign
+		if inUse, _ := s.broker.management.AMQP10InUse(ctx, queues...); inUse { // what cannot be read is no sign
 			sign = "this vhost has AMQP 1.0 clients"
 		}
 	}

@@ -38,16 +38,16 @@ type profile struct {
 }
 
 // profile returns an error that wraps broker.ErrNoQueue for a queue that does not exist.
-func (s *Service) profile(ctx context.Context, name string) (profile, error) {
-	return s.profileAfter(ctx, name, nil)
+func (b *brokerLink) profile(ctx context.Context, name string) (profile, error) {
+	return b.profileAfter(ctx, name, nil)
 }
 
 // profileAfter is for a queue that we are filling. The management API has not seen our last batches, so the earlier count of bytes stands.
-func (s *Service) profileAfter(ctx context.Context, name string, earlier *profile) (profile, error) {
+func (b *brokerLink) profileAfter(ctx context.Context, name string, earlier *profile) (profile, error) {
 	p := profile{name: name, kind: discover.ByName(name).Kind, settings: broker.SettingsFrom("", nil)}
 	var err error
-	if p.depth, err = s.depth(ctx, name); errors.Is(err, broker.ErrNoQueue) {
-		return p, s.noQueue(ctx, name)
+	if p.depth, err = b.depth(ctx, name); errors.Is(err, broker.ErrNoQueue) {
+		return p, b.noQueue(ctx, name)
 	} else if errors.As(err, new(*broker.PermissionError)) {
 		p.denied = err
 	} else if err != nil {
@@ -58,28 +58,28 @@ func (s *Service) profileAfter(ctx context.Context, name string, earlier *profil
 	}
 
 	p.unknown = "it is not in dlqctl's catalogue, and RABBITMQ_MANAGEMENT_URL is not set"
-	if s.management != nil {
-		err := s.askManagement(ctx, &p)
+	if b.management != nil {
+		err := b.askManagement(ctx, &p)
 		if err == nil || ctx.Err() != nil {
 			return p, ctx.Err()
 		}
 		if errors.Is(err, broker.ErrNoQueue) && p.denied != nil {
-			return p, s.noQueue(ctx, name)
+			return p, b.noQueue(ctx, name)
 		}
 		p.unknown, p.unread = err.Error(), true
 	}
-	if entry, listed := s.catalogue.Lookup(name); listed && !p.unread && (isLive(entry.Kind) || s.declaredAs(ctx, entry)) {
+	if entry, listed := b.catalogue.Lookup(name); listed && !p.unread && (isLive(entry.Kind) || b.declaredAs(ctx, entry)) {
 		p.unknown, p.queueType = "", entry.Type
 		p.settings = broker.SettingsFrom(entry.Type, broker.Definition(entry.Arguments))
 	}
 	return p, nil
 }
 
-func (s *Service) askManagement(ctx context.Context, p *profile) error {
+func (b *brokerLink) askManagement(ctx context.Context, p *profile) error {
 	var queue broker.Queue
 	started := time.Now()
 	_, err := await(ctx, policyTimeout, 500*time.Millisecond, func() (_ bool, err error) {
-		if queue, err = s.management.Queue(ctx, p.name); err != nil {
+		if queue, err = b.management.Queue(ctx, p.name); err != nil {
 			return false, err
 		}
 		// Its bytes count only once it has seen as many messages as the queue holds.
@@ -88,7 +88,7 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 		}
 		awaitsBytes := !p.hasBytes && p.denied == nil && queue.Settings.MaxLengthBytes != broker.Unlimited && queue.Settings.Overflow != broker.RejectPublish
 		if awaitsBytes && time.Since(started) < statsLag+time.Second {
-			if p.depth, err = s.depth(ctx, p.name); p.depth.Ready == 0 {
+			if p.depth, err = b.depth(ctx, p.name); p.depth.Ready == 0 {
 				p.hasBytes = true
 			}
 			return false, err
@@ -106,13 +106,13 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 	if p.denied != nil {
 		p.depth = broker.Depth{Ready: queue.Ready, Consumers: queue.Consumers}
 	} else if p.depth.Consumers > 0 && !isLive(p.kind) {
-		p.readers = s.readersOf(ctx, p.name)
+		p.readers = b.readersOf(ctx, p.name)
 	}
 	if queue.ReadyBytes != nil && p.depth.Ready > 0 {
 		p.readyBytes = max(p.readyBytes, *queue.ReadyBytes)
 	}
-	if _, listed := s.catalogue.Lookup(p.name); !listed && p.kind != "" && p.settings.DeadLetters { // the name may mislead
-		v, err := s.vhost(ctx, "")
+	if _, listed := b.catalogue.Lookup(p.name); !listed && p.kind != "" && p.settings.DeadLetters { // the name may mislead
+		v, err := b.vhost(ctx, "")
 		if err != nil {
 			return err
 		}
@@ -129,8 +129,8 @@ func (s *Service) askManagement(ctx context.Context, p *profile) error {
 
 // declaredAs tells our queue from another team's of the same name: the broker refuses to declare
 // an existing queue with other arguments. A login that may not declare has to go by the name.
-func (s *Service) declaredAs(ctx context.Context, entry topology.Queue) bool {
-	conn, err := s.broker(ctx)
+func (b *brokerLink) declaredAs(ctx context.Context, entry topology.Queue) bool {
+	conn, err := b.connection(ctx)
 	if err != nil {
 		return false
 	}

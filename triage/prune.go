@@ -5,9 +5,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/jackc/pgx/v5"
-
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
 // A prune covers the vhost. Its action belongs to the row with the empty name, which no queue can have.
@@ -17,7 +15,7 @@ func (s *Service) planPrune(ctx context.Context, p *Plan) error {
 		return err
 	}
 	p.Queue, p.options.Before = "", now.Add(-p.request.OlderThan).UTC()
-	queues, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, "")
+	queues, err := s.store.KnownQueues(ctx, s.place, "")
 	if err != nil {
 		return err
 	}
@@ -33,7 +31,7 @@ func (s *Service) planPrune(ctx context.Context, p *Plan) error {
 }
 
 func (r *run) prune() error {
-	queues, err := r.tables.KnownQueues(r.work, r.clusters, r.info.Vhost, "")
+	queues, err := r.store.KnownQueues(r.work, r.session.place, "")
 	if err != nil {
 		return err
 	}
@@ -45,28 +43,27 @@ func (r *run) prune() error {
 	return nil
 }
 
-func (r *run) pruneQueue(queue store.KnownQueuesRow) error {
-	if seqs, err := r.tables.Prunable(r.work, queue.ID, r.options.Before); err != nil || len(seqs) == 0 {
+func (r *run) pruneQueue(queue store.KnownQueue) error {
+	if seqs, err := r.store.Prunable(r.work, queue.ID, r.options.Before); err != nil || len(seqs) == 0 {
 		return err
 	}
 	// Under the lock no scan can bring a gone message back, or lean on a content row that is about to go.
-	if err := r.lock(queue.Name, "prune"); err != nil {
+	if err := r.session.lock(queue.Name, "prune"); err != nil {
 		return err
 	}
-	seqs, err := r.tables.Prunable(r.work, queue.ID, r.options.Before)
+	seqs, err := r.store.Prunable(r.work, queue.ID, r.options.Before)
 	if err != nil {
 		return err
 	}
 	if err := r.stopped(); err != nil {
 		return err
 	}
-	return r.transact(func(_ pgx.Tx, q *store.Queries) error {
+	return r.transact("record", func(q store.Tables) error {
 		for chunk := range slices.Chunk(seqs, rowsPerStatement) {
-			if err := cmp.Or(q.RemoveItems(r.work, chunk), q.RemoveDecisions(r.work, chunk), q.RemoveMessages(r.work, chunk)); err != nil {
+			if err := q.RemoveMessages(r.work, chunk); err != nil {
 				return err
 			}
 		}
-		return cmp.Or(q.RemoveUnusedContents(r.work, queue.ID), q.RemoveUnusedCauses(r.work, queue.ID),
-			r.advance(q, progress{done: len(seqs), detail: "pruning " + queue.Name}))
+		return cmp.Or(q.RemoveUnused(r.work, queue.ID), r.advance(q, progress{done: len(seqs), detail: "pruning " + queue.Name}))
 	})
 }

@@ -12,21 +12,20 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/discover"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/text/suggest"
 	"github.com/dlqctl/dlqctl/topology"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // Queues lists the dead-letter queues and parking lots, or with all every queue, fullest first. It touches no message.
 // Without the management API it finds the catalogue's queues and those that were opened by name before.
 func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
-	candidates, err := s.candidates(ctx)
+	candidates, err := s.broker.candidates(ctx)
 	if err != nil {
 		return nil, err
 	}
-	known, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, "")
+	known, err := s.store.KnownQueues(ctx, s.place, "")
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +40,7 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 		candidates[row.Name] = queue
 	}
 
-	depths := depthCache{s, map[string]*broker.Depth{}, s.management != nil}
+	depths := depthCache{s.broker, map[string]*broker.Depth{}, s.broker.management != nil}
 	queues := []Queue{}
 	for _, queue := range candidates {
 		queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
@@ -66,16 +65,16 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 	queue := describeRole(name, discover.ByName(name))
 	queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
-	exists, err := depthCache{s, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
+	exists, err := depthCache{s.broker, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
 	if err != nil {
 		return Queue{}, err
 	}
-	known, err := s.store.KnownQueues(ctx, s.clusters, s.info.Vhost, postgres.Text(name))
+	known, err := s.store.KnownQueues(ctx, s.place, store.Text(name))
 	if err != nil {
 		return Queue{}, err
 	}
 	if !exists && (len(known) == 0 || name == "") {
-		return Queue{}, s.noQueue(ctx, name)
+		return Queue{}, s.broker.noQueue(ctx, name)
 	}
 	for _, row := range known {
 		queue.addStored(row)
@@ -84,7 +83,7 @@ func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 }
 
 // addStored adds what the store has under one of the broker's names.
-func (q *Queue) addStored(row store.KnownQueuesRow) {
+func (q *Queue) addStored(row store.KnownQueue) {
 	q.InCustody += row.InCustody
 	if oldest := row.Oldest.UTC(); q.Oldest.IsZero() || (!oldest.IsZero() && oldest.Before(q.Oldest)) {
 		q.Oldest = oldest
@@ -98,15 +97,15 @@ func describeRole(name string, role discover.Role) Queue {
 func isLive(kind topology.Kind) bool { return kind == topology.Work || kind == topology.Retry }
 
 // candidates are the queues that may exist, by name.
-func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
+func (b *brokerLink) candidates(ctx context.Context) (map[string]Queue, error) {
 	candidates := map[string]Queue{}
-	if s.management == nil {
-		for _, queue := range s.catalogue.Queues() {
+	if b.management == nil {
+		for _, queue := range b.catalogue.Queues() {
 			candidates[queue.Name] = describeRole(queue.Name, discover.ByName(queue.Name))
 		}
 		return candidates, nil
 	}
-	layout, err := s.layout(ctx, "")
+	layout, err := b.layout(ctx, "")
 	if err != nil {
 		return nil, err
 	}
@@ -123,8 +122,8 @@ func (s *Service) candidates(ctx context.Context) (map[string]Queue, error) {
 
 // depthCache asks each queue once. The management API's numbers are seconds old; a queue's own are not.
 type depthCache struct {
-	service *Service
-	depths  map[string]*broker.Depth // nil for a queue that does not exist
+	broker *brokerLink
+	depths map[string]*broker.Depth // nil for a queue that does not exist
 	// listed says that the names come from the broker or the operator, so one that we may not ask about is still there.
 	listed bool
 }
@@ -136,7 +135,7 @@ func (c depthCache) get(ctx context.Context, name string) (*broker.Depth, error)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	depth, err := c.service.depth(ctx, name)
+	depth, err := c.broker.depth(ctx, name)
 	switch {
 	case errors.Is(err, broker.ErrNoQueue):
 		c.depths[name] = nil
@@ -183,15 +182,15 @@ type noQueueError struct{ text string }
 func (e noQueueError) Error() string { return e.text }
 func (e noQueueError) Unwrap() error { return broker.ErrNoQueue }
 
-func (s *Service) noQueue(ctx context.Context, name string) error {
+func (b *brokerLink) noQueue(ctx context.Context, name string) error {
 	hint := "`dlqctl queues --all` lists what is there"
 	// Without candidates the error is only less helpful.
-	candidates, _ := s.candidates(ctx)
+	candidates, _ := b.candidates(ctx)
 	delete(candidates, name)
 	if nearest := suggest.Nearest(name, slices.Sorted(maps.Keys(candidates))); nearest != "" {
-		if _, err := s.depth(ctx, nearest); err == nil {
+		if _, err := b.depth(ctx, nearest); err == nil {
 			hint = fmt.Sprintf("did you mean %q?", nearest)
 		}
 	}
-	return noQueueError{fmt.Sprintf("queue %q is not in vhost %q; %s", name, s.info.Vhost, hint)}
+	return noQueueError{fmt.Sprintf("queue %q is not in vhost %q; %s", name, b.address.Vhost(), hint)}
 }

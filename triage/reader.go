@@ -67,14 +67,14 @@ type reader struct {
 
 func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*reader, error) {
 	r := &reader{
-		queue: x.queue.Name, holder: x.holder(), start: start, after: start, overlapped: start.Consumers > 0,
+		queue: x.queue.Name, holder: x.operator.String(), start: start, after: start, overlapped: start.Consumers > 0,
 		wanted: min(wanted, start.Ready), holdBytes: holdBytes, deliveryLimit: broker.Unlimited,
 	}
 	if r.wanted == 0 {
 		return r, nil
 	}
 	var err error
-	if r.conn, err = broker.DialReader(x.stop, x.address, "reading "+r.queue); err != nil {
+	if r.conn, err = broker.DialReader(x.stop, x.broker.address, "reading "+r.queue); err != nil {
 		return nil, err
 	}
 	if r.channel, err = r.conn.Channel(); err != nil {
@@ -106,7 +106,7 @@ func (r *reader) lost() error {
 }
 
 // next returns the next batch, and none at the end.
-func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
+func (r *reader) next(ctx context.Context) (batch []*incoming, err error) {
 	size, idleFor := 0, time.Duration(0)
 	idle := time.NewTicker(idleTick)
 	defer idle.Stop()
@@ -153,7 +153,7 @@ func (r *reader) next(ctx context.Context) (batch []*letter, err error) {
 func (r *reader) hasWindowsLeft() bool { return r.holdBytes == 0 || r.windows < maxHeldWindows }
 
 // accept returns nil for a message that cannot be read. It stays held, and goes back with the rest.
-func (r *reader) accept(delivery *amqp.Delivery) *letter {
+func (r *reader) accept(delivery *amqp.Delivery) *incoming {
 	r.received, r.due = r.received+1, r.due-1
 	quirk := r.conn.Quirk(delivery.DeliveryTag)
 	if quirk.Unreadable != "" {
@@ -161,7 +161,7 @@ func (r *reader) accept(delivery *amqp.Delivery) *letter {
 		return nil
 	}
 	count, _ := broker.Integer(delivery.Headers["x-delivery-count"])
-	l := newLetter(broker.FromDelivery(delivery))
+	l := newIncoming(broker.FromDelivery(delivery))
 	l.exchange, l.key, l.tag = delivery.Exchange, delivery.RoutingKey, delivery.DeliveryTag
 	l.redelivered, l.zeroPriority = delivery.Redelivered, quirk.ZeroPriority
 	size := len(l.properties) + len(delivery.Body)
@@ -235,10 +235,10 @@ func (r *reader) cancel(window int) error {
 	return r.explain(r.channel.Cancel(broker.ReaderTag(window, r.holder), false))
 }
 
-// ack removes letters from the queue, in one transaction. The channel then hands the queue one command for all of them,
+// ack removes messages from the queue, in one transaction. The channel then hands the queue one command for all of them,
 // where it would hold single acks back while a quorum queue is busy, and drop them on closing. The round trip through
 // the queue that follows shows that the command has arrived.
-func (r *reader) ack(letters []*letter) error {
+func (r *reader) ack(received []*incoming) error {
 	defer abortAfter(r.conn, stuckAfter)()
 	if err := r.cancel(r.batchWindow); err != nil {
 		return err
@@ -249,15 +249,15 @@ func (r *reader) ack(letters []*letter) error {
 		}
 		r.transactional = true
 	}
-	// Tags count up from 1, so this says that nothing before the last letter is still held.
-	all := letters[len(letters)-1].tag == uint64(r.acked+len(letters))
-	count := len(letters)
+	// Tags count up from 1, so this says that nothing before the last message is still held.
+	all := received[len(received)-1].tag == uint64(r.acked+len(received))
+	count := len(received)
 	if all {
-		letters = letters[count-1:]
+		received = received[count-1:]
 	}
 	flush := r.conn.Gather()
 	var err error
-	for _, l := range letters {
+	for _, l := range received {
 		err = cmp.Or(err, r.channel.Ack(l.tag, all))
 	}
 	if err = cmp.Or(err, flush()); err == nil {
@@ -297,7 +297,7 @@ func (x *session) closeReader(r *reader) error {
 	r.conn.Close()
 	if lost != nil && !closedByMessage(lost) {
 		r.overlapped = true // with itself: the broker may not have noticed yet
-		return x.tables.Unsettle(x.work, x.queue.ID)
+		return x.store.Unsettle(x.work, x.queue.ID)
 	}
 	expected := r.start.Ready - r.acked
 	if r.dry {
@@ -308,7 +308,7 @@ func (x *session) closeReader(r *reader) error {
 		patience = 0
 	}
 	back, err := await(x.work, patience, 2*time.Millisecond, func() (_ bool, err error) {
-		r.after, err = x.depth(x.work, r.queue)
+		r.after, err = x.broker.depth(x.work, r.queue)
 		return r.after.Ready >= expected && r.after.Consumers == 0, err
 	})
 	r.overlapped = r.overlapped || !back

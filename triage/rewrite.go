@@ -15,12 +15,12 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const jqTimeout = 10 * time.Second // for one message
@@ -149,8 +149,8 @@ type edit struct {
 }
 
 // eachEdit rewrites a plan's messages in batches of bounded size, and passes on those that change.
-func (s *Service) eachEdit(ctx context.Context, q *store.Queries, p *Plan, visit func([]edit) error) error {
-	w, err := newRewriter(p.request, s.config.Validate)
+func (p *Plan) eachEdit(ctx context.Context, q store.Tables, visit func([]edit) error) error {
+	w, err := newRewriter(p.request, p.validate)
 	if w == nil {
 		return err
 	}
@@ -182,7 +182,7 @@ func (s *Service) eachEdit(ctx context.Context, q *store.Queries, p *Plan, visit
 	return nil
 }
 
-func (w *rewriter) rewriteAll(ctx context.Context, rows []store.TriageMessage, messages []broker.Message) (edits []edit, err error) {
+func (w *rewriter) rewriteAll(ctx context.Context, rows []store.Message, messages []broker.Message) (edits []edit, err error) {
 	for i, message := range messages {
 		target, before := cmp.Or(w.request.To, rows[i].Origin), message.Body
 		if message.Body, err = w.rewrite(ctx, message, target); err != nil {
@@ -201,7 +201,7 @@ func (s *Service) planRewrite(ctx context.Context, p *Plan) error {
 		return exit.Usagef("an edit is of one message; change many with `dlqctl redrive --jq`")
 	}
 	changed := 0
-	err := s.eachEdit(ctx, s.store, p, func(edits []edit) error {
+	err := p.eachEdit(ctx, s.store, func(edits []edit) error {
 		if changed == 0 {
 			p.Diff = bodyview.Diff(edits[0].before, edits[0].message.Body, false)
 			if changesStrayBytes(edits[0].before, edits[0].message.Body) {
@@ -223,14 +223,14 @@ func (s *Service) planRewrite(ctx context.Context, p *Plan) error {
 }
 
 // storeRewrites keeps the new bodies beside the originals.
-func (r *run) storeRewrites(q *store.Queries, p *Plan) error {
-	return r.eachEdit(r.work, q, p, func(edits []edit) error {
-		letters, positions, fingerprints := make([]*letter, len(edits)), make([]int64, len(edits)), make([][]byte, len(edits))
+func (r *run) storeRewrites(q store.Tables, p *Plan) error {
+	return p.eachEdit(r.work, q, func(edits []edit) error {
+		received, positions, fingerprints := make([]*incoming, len(edits)), make([]int64, len(edits)), make([][]byte, len(edits))
 		for i, edit := range edits {
-			letters[i] = newLetter(edit.message)
-			positions[i], fingerprints[i] = edit.position, letters[i].fingerprint[:]
+			received[i] = newIncoming(edit.message)
+			positions[i], fingerprints[i] = edit.position, received[i].fingerprint[:]
 		}
-		if _, err := r.storeContents(q, letters); err != nil {
+		if _, err := r.session.storeContents(q, received); err != nil {
 			return err
 		}
 		return q.SetEdits(r.work, r.row.Seq, positions, fingerprints)

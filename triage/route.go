@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/topology"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 // ErrNoOrigin means that a redrive must be told where to send.
@@ -75,11 +75,11 @@ func newHistory(origin, basis string, exchange *string, key string, bits int16, 
 	}
 }
 
-func historyOf(m *store.TriageMessage) history {
+func historyOf(m *store.Message) history {
 	return newHistory(m.Origin, m.OriginBasis, m.Exchange, m.RoutingKey, m.Traits, m.PreviousID != "")
 }
 
-func historyOfGroup(g store.RoutesRow) history {
+func historyOfGroup(g store.Group) history {
 	return newHistory(g.Origin, g.OriginBasis, g.Exchange, g.RoutingKey, g.Traits, g.SentBefore)
 }
 
@@ -98,18 +98,18 @@ type router struct {
 	lastRoute *route
 }
 
-func (s *Service) newRouter(ctx context.Context, kind Kind, queue string, o options) (r *router, err error) {
+func (b *brokerLink) newRouter(ctx context.Context, kind Kind, queue string, o options) (r *router, err error) {
 	r = &router{kind: kind, queue: queue, options: o}
 	if kind.revives() {
-		if r.vhost, err = s.vhost(ctx, queue); err != nil && (!o.Force || ctx.Err() != nil) {
+		if r.vhost, err = b.vhost(ctx, queue); err != nil && (!o.Force || ctx.Err() != nil) {
 			return nil, fmt.Errorf("cannot work out a safe route: %w\nMend that, or add --force to send by the queue's name unchecked", err)
 		}
 	}
-	r.isServed = func(queue string) bool { return s.isServed(r.vhost, queue) }
+	r.isServed = func(queue string) bool { return b.isServed(r.vhost, queue) }
 	allowed := map[string]bool{}
 	r.mayPublish = func(exchange, key string) bool {
 		if _, asked := allowed[exchange]; !asked {
-			allowed[exchange] = s.mayPublish(ctx, exchange, key)
+			allowed[exchange] = b.mayPublish(ctx, exchange, key)
 		}
 		return allowed[exchange]
 	}
@@ -117,8 +117,8 @@ func (s *Service) newRouter(ctx context.Context, kind Kind, queue string, o opti
 }
 
 // mayPublish uses a connection of its own, since a resource alarm freezes one that publishes.
-func (s *Service) mayPublish(ctx context.Context, exchange, key string) bool {
-	conn, err := broker.Dial(ctx, s.address, "checking a route")
+func (b *brokerLink) mayPublish(ctx context.Context, exchange, key string) bool {
+	conn, err := broker.Dial(ctx, b.address, "checking a route")
 	if err != nil {
 		return false
 	}

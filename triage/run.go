@@ -10,13 +10,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/infra/audit"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const (
@@ -31,9 +27,15 @@ const (
 
 // run is an action while this process carries it out.
 type run struct {
-	*session
+	session *session
+	// These are the session's.
+	broker     *brokerLink
+	store      store.Session
+	queue      *store.Queue
+	stop, work context.Context
+
 	kind     Kind
-	row      store.TriageAction
+	row      store.Action
 	options  options
 	reason   string
 	onUpdate func(Action)
@@ -52,18 +54,18 @@ func (s *Service) Run(ctx context.Context, plan *Plan, with RunOptions) (Action,
 	if err != nil {
 		return Action{}, err
 	}
-	defer r.close()
+	defer r.session.close()
 	if err := plan.checkCanary(r.options.Canary); err != nil {
 		return Action{}, err
 	}
-	if err := r.transact(func(tx pgx.Tx, q *store.Queries) error { return r.begin(tx, q, plan) }); err != nil {
+	if err := r.transact("begin", func(q store.Tables) error { return r.begin(q, plan) }); err != nil {
 		return Action{}, err
 	}
 	return r.carryOut()
 }
 
 func (s *Service) openRun(kind Kind, o options, with RunOptions, open func() (*session, error)) (*run, error) {
-	if err := cmp.Or(s.mayAct(string(kind)), checkLength("the reason", with.Reason)); err != nil {
+	if err := cmp.Or(s.operator.mayAct(string(kind)), checkLength("the reason", with.Reason)); err != nil {
 		return nil, err
 	}
 	o.Rate, o.Canary = *cmp.Or(with.Rate, &o.Rate), *cmp.Or(with.Canary, &o.Canary)
@@ -75,7 +77,7 @@ func (s *Service) openRun(kind Kind, o options, with RunOptions, open func() (*s
 		return nil, err
 	}
 	if kinds[kind].shares {
-		err = x.tables.ShowAlive(x.work)
+		err = x.store.ShowAlive(x.work)
 	} else {
 		err = x.lock(x.queue.Name, string(kind))
 	}
@@ -83,20 +85,26 @@ func (s *Service) openRun(kind Kind, o options, with RunOptions, open func() (*s
 		x.close()
 		return nil, err
 	}
-	return &run{session: x, kind: kind, options: o, reason: postgres.Text(with.Reason), onUpdate: with.Progress}, nil
+	r := newRun(x, kind, store.Text(with.Reason))
+	r.options, r.onUpdate = o, with.Progress
+	return r, nil
+}
+
+func newRun(x *session, kind Kind, reason string) *run {
+	return &run{session: x, broker: x.broker, store: x.store, queue: &x.queue, stop: x.stop, work: x.work, kind: kind, reason: reason}
 }
 
 // begin writes the action, its frozen selection and its audit entry: all or none.
-func (r *run) begin(tx pgx.Tx, q *store.Queries, plan *Plan) (err error) {
+func (r *run) begin(q store.Tables, plan *Plan) (err error) {
 	encoded, err := r.options.encode()
 	if err != nil {
 		return err
 	}
 	id := make([]byte, 5)
 	_, _ = rand.Read(id) // never fails
-	r.row, err = q.AddAction(r.work, store.AddActionParams{
+	r.row, err = q.AddAction(r.work, store.NewAction{
 		ID: hex.EncodeToString(id), QueueID: r.queue.ID, Kind: string(r.kind), Options: encoded,
-		Selected: plan.Count, Actor: postgres.Text(r.info.Operator), Reason: r.reason,
+		Selected: plan.Count, Actor: store.Text(r.session.operator.name), Reason: r.reason,
 	})
 	if err != nil {
 		return err
@@ -124,17 +132,17 @@ func (r *run) begin(tx pgx.Tx, q *store.Queries, plan *Plan) (err error) {
 	if err != nil {
 		return err
 	}
-	return r.audit(tx, "", struct {
+	return r.audit(q, "", struct {
 		place
 		options
 		Selected int      `json:"selected"`
 		Targets  []Target `json:"targets,omitempty"`
-	}{r.place(r.queue.Name), r.options, plan.Count, plan.Targets})
+	}{placeOf(r.session.place, r.queue.Name), r.options, plan.Count, plan.Targets})
 }
 
-func (r *run) addItems(q *store.Queries, seqs []int64, itemState string, from ...State) (added int, err error) {
+func (r *run) addItems(q store.Tables, seqs []int64, itemState string, from ...State) (added int, err error) {
 	for chunk := range slices.Chunk(seqs, rowsPerStatement) {
-		n, err := q.AddItems(r.work, store.AddItemsParams{ActionSeq: r.row.Seq, ItemState: itemState, Seqs: chunk, States: stateNames(from)})
+		n, err := q.AddItems(r.work, store.NewItems{ActionSeq: r.row.Seq, ItemState: itemState, Seqs: chunk, States: stateNames(from)})
 		if err != nil {
 			return 0, err
 		}
@@ -144,7 +152,7 @@ func (r *run) addItems(q *store.Queries, seqs []int64, itemState string, from ..
 }
 
 // annotate is whole within begin's transaction, so one audit entry says it all.
-func (r *run) annotate(q *store.Queries) (err error) {
+func (r *run) annotate(q store.Tables) (err error) {
 	if r.options.Decision != "" {
 		if err := q.Decide(r.work, r.options.Decision, r.row.Seq); err != nil {
 			return err
@@ -157,16 +165,16 @@ func (r *run) annotate(q *store.Queries) (err error) {
 	return err
 }
 
-func (r *run) audit(db postgres.DB, step string, changes any) error {
-	entry := r.auditEntry(string(r.kind)+step, r.reason)
+func (r *run) audit(q store.Tables, step string, changes any) error {
+	entry := r.session.operator.auditEntry(string(r.kind)+step, r.reason)
 	entry.TargetType, entry.TargetID, entry.CorrelationID, entry.New = "queue", r.queue.Name, r.row.ID, changes
 	if r.kind == Prune {
-		entry.TargetType, entry.TargetID = "vhost", r.info.Vhost
+		entry.TargetType, entry.TargetID = "vhost", r.session.place.Vhost
 	}
 	if r.kind == Annotate {
 		entry.Reason = cmp.Or(r.reason, r.options.Note)
 	}
-	return audit.Write(r.work, db, entry)
+	return q.WriteAudit(r.work, entry)
 }
 
 func (r *run) action() Action { return newAction(r.row, r.queue.Name) }
@@ -177,9 +185,9 @@ type progress struct {
 	detail                          string
 }
 
-func (r *run) advance(q *store.Queries, p progress) error {
-	row, err := q.Advance(r.work, store.AdvanceParams{
-		Seq: r.row.Seq, Done: p.done, Failed: p.failed, InDoubt: p.inDoubt, CameBack: p.cameBack, Detail: postgres.Text(p.detail),
+func (r *run) advance(q store.Tables, p progress) error {
+	row, err := q.Advance(r.work, store.Progress{
+		Seq: r.row.Seq, Done: p.done, Failed: p.failed, InDoubt: p.inDoubt, CameBack: p.cameBack, Detail: store.Text(p.detail),
 	})
 	if err == nil {
 		r.row = row
@@ -188,9 +196,9 @@ func (r *run) advance(q *store.Queries, p progress) error {
 }
 
 // transact reports progress only once it is committed.
-func (r *run) transact(steps func(tx pgx.Tx, q *store.Queries) error) error {
+func (r *run) transact(step string, steps func(store.Tables) error) error {
 	before := r.row
-	if err := r.session.transact(steps); err != nil {
+	if err := r.session.transact(step, steps); err != nil {
 		r.row = before
 		return err
 	}
@@ -210,7 +218,7 @@ func (r *run) carryOut() (Action, error) {
 	case Annotate:
 		return r.action(), nil
 	case Collect:
-		err = r.collect(!r.resumed)
+		err = r.collect()
 	case Discard:
 		err = r.discard()
 	case Export:

@@ -1,6 +1,7 @@
 package triage
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
@@ -25,6 +26,29 @@ type RefusedError struct {
 
 func (e *RefusedError) Error() string {
 	return fmt.Sprintf("will not read %q: %s.\n%s", e.Queue, e.Reason, e.WayForward)
+}
+
+// purpose is what a queue is read for.
+type purpose int
+
+const (
+	toLook    purpose = iota // receive, and give all back
+	toMove                   // the same, less a selection
+	toCollect                // receive, and give nothing back
+	toResumeCollect
+)
+
+// refuse is the one place that decides whether a queue may be read. The notes are those of the last read.
+func (p profile) refuse(why purpose, notes scanNotes, force bool) error {
+	switch {
+	case why == toCollect || why == toResumeCollect:
+		// A resume inherits its --force, which was not given for another try at an unreadable message.
+		return cmp.Or(p.refuseCollect(force), p.refuseRetry(notes, force && why == toCollect))
+	case why == toMove && p.depth.Ready > 0:
+		return cmp.Or(p.refuseScan(force), notes.refuseBlocked(p.name))
+	default:
+		return p.refuseScan(force)
+	}
 }
 
 // refuseCollect returns why the queue's messages must not even be taken out for good.
@@ -133,4 +157,35 @@ func (p profile) refuseFill(messages int, bytes int64, force bool) error {
 			"Let it drain, or set its overflow to reject-publish", p.name, output.Bytes(p.settings.MaxLengthBytes), harm)
 	}
 	return nil
+}
+
+// triesAllowed keeps one delivery of a limit in hand, for whoever moves an unreadable message by other means.
+func (p profile) triesAllowed() int {
+	switch {
+	case p.limitsDeliveries():
+		return int(min(p.settings.DeliveryLimit-1, maxLimitedTries))
+	case p.unknown != "":
+		return maxLimitedTries
+	default:
+		return maxTries
+	}
+}
+
+// refuseRetry keeps a collect from spending more of an unreadable message's deliveries. A shallower queue shows that it may have left.
+func (p profile) refuseRetry(n scanNotes, force bool) error {
+	if n.Tries == 0 || p.depth.Ready < n.Left || p.depth.Ready == 0 || (!p.limitsDeliveries() && p.unknown == "") {
+		return nil
+	}
+	refusal := &RefusedError{
+		Queue: p.name, WayForward: moveUnreadable + ", or raise the limit to 2000000000 by a policy.",
+		Reason: "when it was last collected, " + n.describeUnreadable() + ". Each try brings that message nearer to its delivery limit",
+	}
+	if refusal.CanForce = n.Tries < p.triesAllowed(); !refusal.CanForce {
+		return refusal
+	}
+	if force {
+		return nil
+	}
+	refusal.WayForward += " To try once more, for the messages behind it, add --force."
+	return refusal
 }

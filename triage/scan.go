@@ -6,9 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/jackc/pgx/v5"
-
-	"github.com/dlqctl/dlqctl/triage/internal/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
 // ScanOptions vary a scan.
@@ -72,10 +70,10 @@ func (x *session) read(options ScanOptions) (*reading, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := p.refuseScan(options.Force); err != nil {
+	if err := p.refuse(toLook, scanNotes{}, options.Force); err != nil {
 		return nil, err
 	}
-	from, err := x.openReader(p.depth, x.config.ScanMessages, x.config.ScanBytes)
+	from, err := x.openReader(p.depth, x.scanMessages, x.scanBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -107,21 +105,21 @@ func (x *session) endReading(g *reading, err error) error {
 
 func (x *session) setNotes(notes scanNotes) error {
 	x.queue.ScanNotes = notes.encode()
-	return x.tables.SetScanNotes(x.work, x.queue.ScanNotes, x.queue.ID)
+	return x.store.SetScanNotes(x.work, x.queue.ScanNotes, x.queue.ID)
 }
 
 // lookahead receives the next batches while PostgreSQL stores one. It is for a reader that acknowledges nothing.
 type lookahead struct {
-	batches chan []*letter
+	batches chan []*incoming
 	err     error // valid once batches is closed
 	stop    func()
-	// describes is true while letters turn out to be new, and is wasted on those that the index has.
+	// describes is true while messages turn out to be new, and is wasted on those that the index has.
 	describes atomic.Bool
 }
 
 func (x *session) readAhead(r *reader) *lookahead {
 	ctx, cancel := context.WithCancel(x.stop)
-	a := &lookahead{batches: make(chan []*letter)}
+	a := &lookahead{batches: make(chan []*incoming)}
 	a.stop = func() {
 		cancel()
 		for range a.batches { //nolint:revive // until the reader is free again
@@ -130,7 +128,7 @@ func (x *session) readAhead(r *reader) *lookahead {
 	go func() {
 		defer close(a.batches)
 		for {
-			var batch []*letter
+			var batch []*incoming
 			if batch, a.err = r.next(ctx); len(batch) == 0 {
 				return
 			}
@@ -143,7 +141,7 @@ func (x *session) readAhead(r *reader) *lookahead {
 	return a
 }
 
-func (a *lookahead) next() ([]*letter, error) {
+func (a *lookahead) next() ([]*incoming, error) {
 	if batch, more := <-a.batches; more {
 		return batch, nil
 	}
@@ -151,12 +149,12 @@ func (a *lookahead) next() ([]*letter, error) {
 }
 
 // lookAt brings the index up to date with the next batch, and returns its rows; none at the end.
-func (x *session) lookAt(g *reading, next func() ([]*letter, error)) (matches []match, err error) {
+func (x *session) lookAt(g *reading, next func() ([]*incoming, error)) (matches []match, err error) {
 	batch, err := next()
 	if err != nil || len(batch) == 0 {
 		return nil, err
 	}
-	err = x.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
+	err = x.transact("index", func(q store.Tables) (err error) {
 		if matches, err = g.matcher.match(x.work, q, batch); err != nil {
 			return err
 		}
@@ -171,7 +169,7 @@ func (x *session) lookAt(g *reading, next func() ([]*letter, error)) (matches []
 	for _, m := range matches {
 		g.seqs, g.positions = append(g.seqs, m.seq), append(g.positions, m.position)
 		if x.meet != nil {
-			x.meet(m.letter)
+			x.meet(m.incoming)
 		}
 	}
 	return matches, nil
@@ -186,7 +184,7 @@ func seqsOf(matches []match, keep func(match) bool) (seqs []int64) {
 	return seqs
 }
 
-func (x *session) setState(q *store.Queries, state State, seqs []int64) error {
+func (x *session) setState(q store.Tables, state State, seqs []int64) error {
 	if len(seqs) == 0 {
 		return nil
 	}
@@ -204,19 +202,19 @@ func (x *session) recordScan(g, before *reading) (Scan, error) {
 	if from.dry {
 		scan.Depth = scan.Seen
 	}
-	err := x.transact(func(_ pgx.Tx, q *store.Queries) (err error) {
+	err := x.transact("scan", func(q store.Tables) (err error) {
 		if scan.Complete {
 			if scan.Complete, err = x.markGone(q, g, before); err != nil {
 				return err
 			}
 		}
-		if scan.Complete && x.info.CanAct {
+		if scan.Complete && x.operator.canAct {
 			if err := q.RemoveSettledDoubts(x.work, x.queue.ID); err != nil {
 				return err
 			}
 		}
 		x.queue.ScanNotes = g.notes.encode()
-		if scan.At, err = q.RecordScan(x.work, store.RecordScanParams{
+		if scan.At, err = q.RecordScan(x.work, store.Scan{
 			ID: x.queue.ID, Depth: scan.Depth, Seen: scan.Seen, Complete: scan.Complete, Notes: x.queue.ScanNotes,
 		}); err != nil || from.acked > 0 {
 			return err
@@ -227,7 +225,7 @@ func (x *session) recordScan(g, before *reading) (Scan, error) {
 }
 
 // markGone reports whether every waiting message is now accounted for.
-func (x *session) markGone(q *store.Queries, g, before *reading) (bool, error) {
+func (x *session) markGone(q store.Tables, g, before *reading) (bool, error) {
 	missing, err := q.WaitingSeqs(x.work, x.queue.ID)
 	if err != nil {
 		return false, err
@@ -251,7 +249,7 @@ func (x *session) markGone(q *store.Queries, g, before *reading) (bool, error) {
 }
 
 // keepOrder deals the rows' positions out again in the order that they came. A priority queue puts new messages in front.
-func (x *session) keepOrder(q *store.Queries, g *reading) error {
+func (x *session) keepOrder(q store.Tables, g *reading) error {
 	var seqs, positions []int64
 	for i, position := range slices.Sorted(slices.Values(g.positions)) {
 		if position != g.positions[i] {
@@ -267,12 +265,16 @@ func (x *session) keepOrder(q *store.Queries, g *reading) error {
 // LastScan says how fresh and how complete a queue's index is.
 func (s *Service) LastScan(ctx context.Context, queue string) (Scan, error) {
 	row, _, err := s.findQueue(ctx, queue)
-	if err != nil || row.ScannedAt == nil {
-		return Scan{}, err
+	return lastScan(row), err
+}
+
+func lastScan(row store.Queue) Scan {
+	if row.ScannedAt == nil {
+		return Scan{}
 	}
 	notes := decodeNotes(row.ScanNotes)
 	return Scan{
 		At: *row.ScannedAt, Depth: row.ScanDepth, Seen: row.ScanSeen, Complete: row.ScanComplete,
 		Unreadable: notes.Unreadable, Warning: notes.warning(),
-	}, nil
+	}
 }

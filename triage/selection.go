@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/jackc/pgx/v5"
-
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
@@ -44,21 +42,12 @@ func newMarks(seqs []int64) Marks {
 
 // Mark returns all that a filter matches now.
 func (s *Service) Mark(ctx context.Context, queue, filter string) (Marks, error) {
-	w, err := s.where(ctx, queue, filter, undecided)
+	selection, err := s.selection(ctx, queue, filter, undecided)
 	if err != nil {
 		return Marks{}, err
 	}
-	seqs, err := s.matching(ctx, w, 0)
+	seqs, err := s.store.Seqs(ctx, selection, 0)
 	return newMarks(seqs), err
-}
-
-func (s *Service) matching(ctx context.Context, w *where, limit int) ([]int64, error) {
-	sql := "SELECT m.seq FROM triage_messages m WHERE " + w.String()
-	if limit > 0 {
-		sql += fmt.Sprintf(" ORDER BY m.position LIMIT %d", limit)
-	}
-	rows, _ := s.pool.Query(ctx, sql, w.arguments()...) // the rows carry the error
-	return pgx.CollectRows(rows, pgx.RowTo[int64])
 }
 
 // Check returns an error unless the selection picks messages in exactly one way.
@@ -77,7 +66,7 @@ func (sel Selection) Check() error {
 	case sel.Limit < 0 || (sel.Expect != nil && *sel.Expect < 0):
 		return exit.Usagef("--limit and --expect cannot be negative")
 	}
-	_, err := newWhere(0, sel.Filter, undecided)
+	_, err := parseFilter(sel.Filter)
 	return err
 }
 
@@ -115,7 +104,7 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 		if err != nil {
 			return err
 		}
-		row := found.TriageMessage
+		row := found.Message
 		if !slices.Contains(rule.named, State(row.State)) {
 			hint := ""
 			if slices.Contains(rule.allowed, State(row.State)) {
@@ -130,15 +119,12 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 	if named.Len() > 0 {
 		usual = rule.named
 	}
-	w, err := s.where(ctx, p.Queue, sel.Filter, usual)
+	wanted, err := s.selection(ctx, p.Queue, sel.Filter, usual)
 	if err != nil {
 		return err
 	}
-	if named.Len() > 0 {
-		w.and("m.seq = ANY(" + w.arg(named.seqs) + "::bigint[])")
-	}
-	w.and("m.state = ANY(" + w.arg(stateNames(rule.allowed)) + "::text[])")
-	if p.seqs, err = s.matching(ctx, w, sel.Limit); err != nil {
+	wanted.Seqs, wanted.Allowed = named.seqs, stateNames(rule.allowed)
+	if p.seqs, err = s.store.Seqs(ctx, wanted, sel.Limit); err != nil {
 		return err
 	}
 	slices.Sort(p.seqs)
@@ -146,6 +132,6 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 	if missing := named.Len() - p.Count; missing > 0 && sel.Limit == 0 {
 		p.warnf("%s of the marked messages cannot be %s any more and are left out", output.Number(missing), rule.past)
 	}
-	p.wholeCause = sel.Limit == 0 && len(w.terms) == 1 && w.terms[0].Key == "cause" && !w.terms[0].Negated
+	p.wholeCause = sel.Limit == 0 && len(wanted.Terms) == 1 && wanted.Terms[0].Key == "cause" && !wanted.Terms[0].Negated
 	return nil
 }

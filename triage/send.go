@@ -20,7 +20,7 @@ import (
 
 // sender publishes an action's items: those that are stored, and then those that wait in the queue.
 type sender struct {
-	*run
+	run       *run
 	conn      *broker.Conn
 	publisher *broker.Publisher
 	limiter   *rate.Limiter
@@ -59,18 +59,18 @@ func (r *run) newSender() (s *sender, err error) {
 		return nil, err
 	}
 	if r.kind.returns() {
-		source, err := r.profile(r.stop, r.queue.Name)
+		source, err := r.broker.profile(r.stop, r.queue.Name)
 		if err != nil {
 			return nil, err
 		}
 		s.sourceIsLive = isLive(source.kind)
 	}
-	if s.conn, err = broker.Dial(r.stop, r.address, string(r.kind)+" "+r.row.ID); err != nil {
+	if s.conn, err = broker.Dial(r.stop, r.broker.address, string(r.kind)+" "+r.row.ID); err != nil {
 		return nil, err
 	}
 	s.publisher = broker.NewPublisher(s.conn)
 	if r.options.CreateTo {
-		if _, err = r.depth(r.stop, r.options.To); errors.Is(err, broker.ErrNoQueue) || isPrivate(err) {
+		if _, err = r.broker.depth(r.stop, r.options.To); errors.Is(err, broker.ErrNoQueue) || isPrivate(err) {
 			err = s.conn.Lacks(topology.DeclareParkingLot(s.conn, r.options.To), "configure", "write")
 		}
 	}
@@ -88,14 +88,14 @@ func (s *sender) close() {
 			s.detours[name] = true
 		}
 	}
-	s.removeDetours(s.row.ID, maps.Keys(s.detours))
+	s.run.session.removeDetours(s.run.row.ID, maps.Keys(s.detours))
 }
 
 // removeDetours deletes those of the exchanges that an action made, now or before a crash. One that stays does no harm.
 func (x *session) removeDetours(action string, exchanges iter.Seq[string]) {
 	for name := range exchanges {
 		if broker.IsDetour(name) && strings.Contains(name, "."+action+".") {
-			if conn, err := x.broker(x.work); err == nil {
+			if conn, err := x.broker.connection(x.work); err == nil {
 				cancel := abortAfter(conn, answerTimeout)
 				_ = conn.CloseDetour(name)
 				cancel()
@@ -109,7 +109,7 @@ func (s *sender) refreshRoutes() (err error) {
 	if time.Since(s.routedAt) < 200*time.Millisecond {
 		return nil
 	}
-	router, err := s.newRouter(s.stop, s.kind, s.queue.Name, s.options)
+	router, err := s.run.broker.newRouter(s.run.stop, s.run.kind, s.run.queue.Name, s.run.options)
 	if err == nil {
 		s.router, s.routedAt, s.checked = router, time.Now(), map[string]bool{}
 	}
@@ -118,7 +118,7 @@ func (s *sender) refreshRoutes() (err error) {
 
 // sendNext handles up to limit pending items, and returns how many; none means that it has reached the end.
 func (s *sender) sendNext(limit int) (int, error) {
-	stored, waiting, seqs, err := s.nextItems(limit)
+	stored, waiting, seqs, err := s.run.nextItems(limit)
 	if err != nil || len(seqs) == 0 {
 		return 0, err
 	}
@@ -130,10 +130,10 @@ func (s *sender) sendNext(limit int) (int, error) {
 			return 0, err
 		}
 	}
-	if err := s.sendAll(s.storedItems(stored), nil); err != nil {
+	if err := s.sendAll(s.run.storedItems(stored), nil); err != nil {
 		return 0, err
 	}
-	return len(seqs), s.takeWaiting(waiting, s.refreshRoutes, func(p *pass) error { return s.sendAll(p.next, p) })
+	return len(seqs), s.run.takeWaiting(waiting, s.refreshRoutes, func(p *pass) error { return s.sendAll(p.next, p) })
 }
 
 // sendAll keeps both servers busy: while one batch is on its way, it settles the one before and gets the next.
@@ -145,9 +145,9 @@ func (s *sender) sendAll(next func(limit int) ([]*item, error), from *pass) erro
 		if previous = nil; b == nil {
 			return nil
 		}
-		err := s.settle(b, from, "sending")
+		err := s.run.recordThenAck(b, from, "sending")
 		if s.watch != nil {
-			s.watch.follow(b.parcels)
+			s.watch.follow(b.sends)
 		}
 		return err
 	}
@@ -160,9 +160,9 @@ func (s *sender) sendAll(next func(limit int) ([]*item, error), from *pass) erro
 		var lost error
 		var following *batch
 		sending := current
-		publishing.Go(func() { lost = s.publish(sending, sending.parcels) })
+		publishing.Go(func() { lost = s.publish(sending, sending.sends) })
 		if err = settle(); err == nil {
-			if s.options.Rate > 0 {
+			if s.run.options.Rate > 0 {
 				publishing.Wait()
 				previous, current = current, nil
 				err = settle()
@@ -188,11 +188,11 @@ func (s *sender) load(next func(limit int) ([]*item, error)) (*batch, error) {
 			return nil, err
 		}
 	}
-	contents, err := s.contentsOf(items)
+	contents, err := s.run.contentsOf(items)
 	if err != nil {
 		return nil, err
 	}
-	b := &batch{items: items, parcels: make([]parcel, 0, len(items))}
+	b := &batch{items: items, sends: make([]outgoing, 0, len(items))}
 	for i, item := range items {
 		if item.checkState(); item.failed {
 			continue
@@ -200,7 +200,7 @@ func (s *sender) load(next func(limit int) ([]*item, error)) (*batch, error) {
 		if p, err := s.pack(item, contents[i]); err != nil {
 			item.fail(err.Error())
 		} else {
-			b.parcels = append(b.parcels, p)
+			b.sends = append(b.sends, p)
 		}
 	}
 	return b, nil
@@ -208,16 +208,16 @@ func (s *sender) load(next func(limit int) ([]*item, error)) (*batch, error) {
 
 // admit does all that must come before a batch is sent.
 func (s *sender) admit(b *batch, from *pass) error {
-	if len(b.parcels) == 0 {
+	if len(b.sends) == 0 {
 		return nil
 	}
-	if err := s.limiter.WaitN(s.stop, len(b.parcels)); err != nil {
-		return cmp.Or(s.stop.Err(), err)
+	if err := s.limiter.WaitN(s.run.stop, len(b.sends)); err != nil {
+		return cmp.Or(s.run.stop.Err(), err)
 	}
-	if err := s.checkRoom(b.parcels); err != nil {
+	if err := s.checkRoom(b.sends); err != nil {
 		return err
 	}
-	for _, p := range b.parcels {
+	for _, p := range b.sends {
 		if p.route.way == byDetour && !s.detours[p.route.exchange] {
 			if err := s.conn.OpenDetour(p.route.exchange, p.route.target); err != nil {
 				return halt{fmt.Errorf("%s can only keep its routing key through an exchange of its own: %w", p.route.target, err)}
@@ -228,13 +228,13 @@ func (s *sender) admit(b *batch, from *pass) error {
 	if from != nil && from.from.lost() != nil { // the broker has them all back, so each would be a duplicate
 		return from.from.lost()
 	}
-	return s.doubtSending(b)
+	return s.run.doubtSending(b)
 }
 
 // checkRoom looks again before each batch, since live traffic fills a target too.
-func (s *sender) checkRoom(parcels []parcel) error {
+func (s *sender) checkRoom(sends []outgoing) error {
 	counts, bytes := map[string]int{}, map[string]int64{}
-	for _, p := range parcels {
+	for _, p := range sends {
 		for _, queue := range p.route.queues() {
 			counts[queue]++
 			bytes[queue] += int64(len(p.message.Body))
@@ -244,13 +244,13 @@ func (s *sender) checkRoom(parcels []parcel) error {
 		target := s.targets[queue]
 		if !s.checked[queue] || target.losesWhenFull() {
 			// A missing queue returns its messages, and holds up no others.
-			fresh, err := s.profileAfter(s.stop, queue, target)
+			fresh, err := s.run.broker.profileAfter(s.run.stop, queue, target)
 			if err != nil && !errors.Is(err, broker.ErrNoQueue) {
 				return err
 			}
 			target, s.targets[queue], s.checked[queue] = &fresh, &fresh, true
 		}
-		if err := target.refuseFill(count, bytes[queue], s.options.Force); err != nil {
+		if err := target.refuseFill(count, bytes[queue], s.run.options.Force); err != nil {
 			return halt{err}
 		}
 		target.readyBytes += bytes[queue]
@@ -258,25 +258,25 @@ func (s *sender) checkRoom(parcels []parcel) error {
 	return nil
 }
 
-// publish settles each parcel that gets an answer, and notes those that get none.
+// publish settles each send that gets an answer, and notes those that get none.
 // It returns an error if the connection is lost, which leaves the rest pending.
-func (s *sender) publish(b *batch, parcels []parcel) (lost error) {
-	if len(parcels) == 0 {
+func (s *sender) publish(b *batch, sends []outgoing) (lost error) {
+	if len(sends) == 0 {
 		return nil
 	}
-	batch := make([]broker.Outgoing, len(parcels))
-	for i, p := range parcels {
-		batch[i] = p.outgoing()
+	batch := make([]broker.Outgoing, len(sends))
+	for i, p := range sends {
+		batch[i] = p.publishing()
 	}
-	outcomes := s.publisher.PublishBatch(s.work, batch)
+	outcomes := s.publisher.PublishBatch(s.run.work, batch)
 	// The broker closed the channel over the first, and so took none of the others.
-	if first := parcels[0].route; broker.HasCode(outcomes[0], amqp.AccessRefused) && first.exchange == "" &&
-		!slices.ContainsFunc(parcels, func(p parcel) bool { return p.route.exchange != "" }) {
+	if first := sends[0].route; broker.HasCode(outcomes[0], amqp.AccessRefused) && first.exchange == "" &&
+		!slices.ContainsFunc(sends, func(p outgoing) bool { return p.route.exchange != "" }) {
 		return halt{s.conn.Lacks(outcomes[0], "write", "write")}
 	}
-	var again []parcel
+	var again []outgoing
 	for i, outcome := range outcomes {
-		p := parcels[i]
+		p := sends[i]
 		// One full queue refuses it for all, though the others keep their copies; or dead-letters what it refuses.
 		if errors.Is(outcome, broker.ErrRefused) && (p.route.way == viaExchange || s.targets[p.route.target].mayDeadLetterRefused()) {
 			b.unconfirmed = append(b.unconfirmed, p)
@@ -284,8 +284,8 @@ func (s *sender) publish(b *batch, parcels []parcel) (lost error) {
 		cutShort := errors.Is(outcome, broker.ErrUnconfirmed) || errors.Is(outcome, broker.ErrNotSent)
 		switch {
 		case outcome == nil:
-			p.delivered(s.kind)
-		case !cutShort, len(parcels) == 1 && s.conn.Err() == nil && s.work.Err() == nil:
+			p.delivered(s.run.kind)
+		case !cutShort, len(sends) == 1 && s.conn.Err() == nil && s.run.work.Err() == nil:
 			p.fail(fmt.Sprintf("%s: %s", cmp.Or(p.route.target, p.route.exchange), s.conn.Lacks(outcome, "write", "write")))
 		default:
 			again = append(again, p)
@@ -296,10 +296,10 @@ func (s *sender) publish(b *batch, parcels []parcel) (lost error) {
 	}
 	// The broker closed the channel over one message. Sent singly, that one fails alone.
 	for _, p := range again {
-		if lost = cmp.Or(s.conn.Err(), s.work.Err()); lost != nil {
+		if lost = cmp.Or(s.conn.Err(), s.run.work.Err()); lost != nil {
 			return lost
 		}
-		if err := s.publish(b, []parcel{p}); err != nil {
+		if err := s.publish(b, []outgoing{p}); err != nil {
 			return err
 		}
 	}

@@ -10,19 +10,19 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
 	"github.com/dlqctl/dlqctl/internal/dlq/discover"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/topology"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
-func (s *Service) planTargets(ctx context.Context, p *Plan, groups []store.RoutesRow) error {
+func (s *Service) planTargets(ctx context.Context, p *Plan, groups []store.Group) error {
 	if p.Kind == Park && p.options.To == "" {
-		if p.options.To = s.parkingLot(p.Queue); p.options.To == p.Queue {
+		if p.options.To = s.broker.parkingLot(p.Queue); p.options.To == p.Queue {
 			return fmt.Errorf("%q is already a parking lot; name another with --to", p.Queue)
 		}
 	}
-	router, err := s.newRouter(ctx, p.Kind, p.Queue, p.options)
+	router, err := s.broker.newRouter(ctx, p.Kind, p.Queue, p.options)
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (s *Service) planTargets(ctx context.Context, p *Plan, groups []store.Route
 	return nil
 }
 
-func (p *Plan) warnOfRoute(r *router, route route, group store.RoutesRow) {
+func (p *Plan) warnOfRoute(r *router, route route, group store.Group) {
 	if !p.Kind.revives() {
 		return
 	}
@@ -80,13 +80,13 @@ func (p *Plan) warnOfRoute(r *router, route route, group store.RoutesRow) {
 	}
 }
 
-func (s *Service) parkingLot(queue string) string {
+func (b *brokerLink) parkingLot(queue string) string {
 	role := discover.ByName(queue)
 	if role.Kind == topology.Parking {
 		return queue
 	}
-	if entry, listed := s.catalogue.Lookup(queue); listed {
-		if family, has := s.catalogue.Family(entry.Family); has && family.Parking != "" {
+	if entry, listed := b.catalogue.Lookup(queue); listed {
+		if family, has := b.catalogue.Family(entry.Family); has && family.Parking != "" {
 			return family.Parking
 		}
 	}
@@ -97,7 +97,7 @@ func (s *Service) parkingLot(queue string) string {
 }
 
 func (s *Service) checkTarget(ctx context.Context, p *Plan, t *Target, bytes int64) error {
-	target, err := s.profile(ctx, t.Queue)
+	target, err := s.broker.profile(ctx, t.Queue)
 	switch {
 	case errors.Is(err, broker.ErrNoQueue) && p.Kind == Park && p.request.To == "":
 		t.Create, p.options.CreateTo = true, true
@@ -125,8 +125,8 @@ func (s *Service) checkTarget(ctx context.Context, p *Plan, t *Target, bytes int
 	if target.unknown != "" {
 		p.warnf("cannot check whether %s drops messages at a length limit: %s", t.Queue, target.unknown)
 	}
-	if s.management == nil {
-		ours, err := s.hasInbox(ctx, t.Queue)
+	if s.broker.management == nil {
+		ours, err := hasInbox(ctx, s.broker, s.store, t.Queue)
 		if err != nil {
 			return err
 		}

@@ -8,33 +8,28 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const maxLives = 50
 
-// life is one stay of a message in one queue. A redrive or a park links it to the next.
-type life struct {
-	store.TriageMessage
-	queue string
-}
-
-func (s *Service) lives(ctx context.Context, first life) ([]life, error) {
-	lives := []life{first}
+// lives returns each stay of a message in a queue. A redrive or a park links one to the next.
+func (s *Service) lives(ctx context.Context, first store.Listed) ([]store.Listed, error) {
+	lives := []store.Listed{first}
 	for from := 0; from < len(lives) && len(lives) < maxLives; {
-		ask := store.LinkedLivesParams{Clusters: s.clusters, Vhost: s.info.Vhost}
+		var ids, previousIDs []string
 		for _, l := range lives[from:] {
-			ask.Ids, ask.PreviousIds = append(ask.Ids, l.ID), append(ask.PreviousIds, l.PreviousID)
+			ids, previousIDs = append(ids, l.ID), append(previousIDs, l.PreviousID)
 		}
 		from = len(lives)
-		linked, err := s.store.LinkedLives(ctx, ask)
+		linked, err := s.store.LinkedLives(ctx, s.place, ids, previousIDs)
 		if err != nil {
 			return nil, err
 		}
 		for _, row := range linked {
-			if !slices.ContainsFunc(lives, func(l life) bool { return l.Seq == row.TriageMessage.Seq }) {
-				lives = append(lives, life{row.TriageMessage, row.Queue})
+			if !slices.ContainsFunc(lives, func(l store.Listed) bool { return l.Seq == row.Seq }) {
+				lives = append(lives, row)
 			}
 		}
 	}
@@ -42,7 +37,7 @@ func (s *Service) lives(ctx context.Context, first life) ([]life, error) {
 }
 
 // addTimeline gives d the history of all its lives, and returns their rows.
-func (s *Service) addTimeline(ctx context.Context, d *Detail, this life) (seqs []int64, err error) {
+func (s *Service) addTimeline(ctx context.Context, d *Detail, this store.Listed) (seqs []int64, err error) {
 	lives, err := s.lives(ctx, this)
 	if err != nil {
 		return nil, err
@@ -70,8 +65,8 @@ func (s *Service) addTimeline(ctx context.Context, d *Detail, this life) (seqs [
 	return seqs, nil
 }
 
-func (s *Service) addLife(ctx context.Context, d *Detail, l life, attempts map[int64]bool) error {
-	message, err := s.content(ctx, l.TriageMessage)
+func (s *Service) addLife(ctx context.Context, d *Detail, l store.Listed, attempts map[int64]bool) error {
+	message, err := s.content(ctx, l.Message)
 	if err != nil {
 		return err
 	}
@@ -92,7 +87,7 @@ func (s *Service) addLife(ctx context.Context, d *Detail, l life, attempts map[i
 			})
 		}
 	}
-	for _, death := range s.letters.Read(l.queue, message).Deaths {
+	for _, death := range s.deadLetters.Read(l.Queue, message).Deaths {
 		if !death.At.IsZero() && death.At.Before(l.FailedAt) && death.Queue != l.Origin && len(failures) == 0 {
 			d.Timeline = append(d.Timeline, Event{
 				At: death.At.UTC(), Kind: "death", Text: fmt.Sprintf("%s in %s, %s", death.Reason, death.Queue, output.Counted(death.Count, "time")),
@@ -107,17 +102,17 @@ func (s *Service) addLife(ctx context.Context, d *Detail, l life, attempts map[i
 			died = l.SeenAt
 		}
 	}
-	if !slices.ContainsFunc(failures, func(f store.AttemptsRow) bool { return f.Error == l.Error }) {
+	if !slices.ContainsFunc(failures, func(f store.Failure) bool { return f.Error == l.Error }) {
 		d.Timeline = append(d.Timeline, Event{At: died.UTC(), Kind: "death", Text: fmt.Sprintf("died in %s: %s", cmp.Or(l.Origin, "an unknown queue"), l.Error)})
 	}
-	d.Timeline = append(d.Timeline, Event{At: l.SeenAt.UTC(), Kind: "seen", Text: fmt.Sprintf("found in %s as %s", l.queue, l.ID)})
+	d.Timeline = append(d.Timeline, Event{At: l.SeenAt.UTC(), Kind: "seen", Text: fmt.Sprintf("found in %s as %s", l.Queue, l.ID)})
 	if State(l.State) == Gone {
-		d.Timeline = append(d.Timeline, Event{At: l.ChangedAt.UTC(), Kind: "gone", Text: "no longer in " + l.queue + ": someone else removed it"})
+		d.Timeline = append(d.Timeline, Event{At: l.ChangedAt.UTC(), Kind: "gone", Text: "no longer in " + l.Queue + ": someone else removed it"})
 	}
 	return nil
 }
 
-func describeItem(item store.ActionsOnRow) (string, error) {
+func describeItem(item store.ActionOn) (string, error) {
 	options, err := decodeOptions(item.Options)
 	if err != nil {
 		return "", err

@@ -7,21 +7,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"strings"
-	"sync"
 	"time"
-
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
-	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store/pgstore"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
-	"github.com/dlqctl/dlqctl/migrations"
-	"github.com/dlqctl/dlqctl/topology"
-	"github.com/dlqctl/dlqctl/triage/internal/store"
 )
 
 const (
@@ -46,32 +38,29 @@ type Config struct {
 
 // Service is triage on one vhost. It is safe for concurrent use, and reconnects by itself.
 type Service struct {
-	config       Config
-	info         Info
-	osUser, host string
-	clusters     []string // every name that the store may know this broker by
-
-	address    broker.Address
-	management *broker.Management // nil without one
-	catalogue  *topology.Catalogue
-	letters    deadletter.Reader
-	pool       *pgxpool.Pool
-	store      *store.Queries
-
-	mu   sync.Mutex
-	conn *broker.Conn // asks about queues, and never holds a message
+	config   Config
+	info     Info
+	broker   *brokerLink
+	store    store.Store
+	place    store.Place
+	operator operator
+	// deadLetters reads a stored message, without asking the broker.
+	deadLetters deadletter.Reader
 }
 
-// Open connects to the broker and to a migrated database.
+// Open connects to the broker and to the store.
 func Open(ctx context.Context, config Config) (*Service, error) {
 	if config.ScanMessages < 0 || config.ScanBytes < 0 {
 		return nil, exit.Usagef("DLQCTL_SCAN_MESSAGES and DLQCTL_SCAN_BYTES must be positive")
 	}
 	config.ScanMessages = cmp.Or(config.ScanMessages, defaultScanMessages)
 	config.ScanBytes = cmp.Or(config.ScanBytes, defaultScanBytes)
-	operator := audit.ByOperator(config.Operator)
-	s := &Service{config: config, catalogue: topology.Default(), osUser: operator.OSUser, host: operator.Host}
-	s.letters = deadletter.Reader{ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders}
+	link, err := newBrokerLink(config)
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{config: config, broker: link, operator: newOperator(config.Operator)}
+	s.deadLetters = deadletter.Reader{ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders}
 	if err := s.connect(ctx); err != nil {
 		s.Close()
 		return nil, err
@@ -79,49 +68,35 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 	return s, nil
 }
 
-func (s *Service) connect(ctx context.Context) (err error) {
-	if s.address, err = broker.ParseAddress(s.config.RabbitMQURL); err != nil {
-		return err
-	}
-	if s.config.ManagementURL != "" {
-		if s.management, err = broker.NewManagement(s.config.ManagementURL, s.address); err != nil {
-			return err
-		}
-	}
-	if s.pool, err = postgres.Connect(ctx, s.config.DatabaseURL, 8); err != nil {
-		return err
-	}
-	s.store = store.New(s.pool)
-	conn, err := s.broker(ctx)
+func (s *Service) connect(ctx context.Context) error {
+	conn, err := s.broker.connection(ctx)
 	if err != nil {
 		return err
 	}
-	if err := migrations.Require(ctx, s.pool, migrations.Console); err != nil {
+	opened, err := pgstore.Open(ctx, s.config.DatabaseURL)
+	if err != nil {
+		return err
+	}
+	s.store = opened
+	if s.operator.canAct, err = s.store.CanAct(ctx); err != nil {
+		return err
+	}
+	s.place.Vhost = s.broker.address.Vhost()
+	if s.place.Clusters, err = s.identify(ctx, conn.ClusterName()); err != nil {
 		return err
 	}
 	s.info = Info{
-		Vhost: s.address.Vhost(), BrokerVersion: conn.ServerVersion(), Operator: cmp.Or(s.config.Operator, s.osUser), HasManagement: s.management != nil,
+		Cluster: s.place.Clusters[0], Vhost: s.place.Vhost, BrokerVersion: conn.ServerVersion(),
+		Operator: s.operator.name, CanAct: s.operator.canAct, HasManagement: s.broker.management != nil,
 	}
-	if s.info.CanAct, err = s.store.CanAct(ctx); err != nil {
-		return err
-	}
-	if s.clusters, err = s.identify(ctx, conn.ClusterName()); err != nil {
-		return err
-	}
-	s.info.Cluster = s.clusters[0]
 	return nil
 }
 
 // Close releases the connections. Let running calls return first.
 func (s *Service) Close() {
-	if s.conn != nil {
-		s.conn.Close()
-	}
-	if s.management != nil {
-		s.management.Close()
-	}
-	if s.pool != nil {
-		s.pool.Close()
+	s.broker.close()
+	if s.store != nil {
+		s.store.Close()
 	}
 }
 
@@ -133,51 +108,10 @@ func (s *Service) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	// A refusal is an answer too.
-	if _, err := s.depth(ctx, "dlqctl.ping"); err != nil && !errors.Is(err, broker.ErrNoQueue) && !isPrivate(err) {
+	if _, err := s.broker.depth(ctx, "dlqctl.ping"); err != nil && !errors.Is(err, broker.ErrNoQueue) && !isPrivate(err) {
 		return err
 	}
-	if err := s.pool.Ping(ctx); err != nil {
-		return fmt.Errorf("PostgreSQL does not answer: %w", err)
-	}
-	return nil
-}
-
-func (s *Service) broker(ctx context.Context) (*broker.Conn, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.conn != nil && s.conn.Err() == nil {
-		return s.conn, nil
-	}
-	if s.conn != nil {
-		s.conn.Close()
-	}
-	conn, err := broker.Dial(ctx, s.address, "triage")
-	if err != nil {
-		return nil, err
-	}
-	s.conn = conn
-	return conn, nil
-}
-
-// depth asks a queue itself. A broker that has gone silent gives an error and not a hang.
-func (s *Service) depth(ctx context.Context, queue string) (broker.Depth, error) {
-	conn, err := s.broker(ctx)
-	if err != nil {
-		return broker.Depth{}, err
-	}
-	defer abortAfter(conn, answerTimeout)()
-	depth, err := conn.Depth(queue)
-	if errors.Is(err, broker.ErrQueueDown) && s.management != nil && !strings.Contains(err.Error(), "@") {
-		if node := s.management.NodeOf(ctx, queue); node != "" {
-			err = fmt.Errorf("on node %s, %w", node, err)
-		}
-	}
-	return depth, err
-}
-
-func abortAfter(conn *broker.Conn, timeout time.Duration) (cancel func()) {
-	timer := time.AfterFunc(timeout, func() { conn.Abort(fmt.Errorf("RabbitMQ did not answer within %s", timeout)) })
-	return func() { timer.Stop() }
+	return s.store.Ping(ctx)
 }
 
 // await polls until the condition holds, and reports whether it did in time.

@@ -13,12 +13,12 @@ import (
 
 // layout reads the vhost, with consumer counts that can say what a queue is for: a look by dlqctl is no consumer.
 // The caller may itself be reading the queue that it names.
-func (s *Service) layout(ctx context.Context, reading string) (*broker.Layout, error) {
-	layout, err := s.management.Layout(ctx)
+func (b *brokerLink) layout(ctx context.Context, reading string) (*broker.Layout, error) {
+	layout, err := b.management.Layout(ctx)
 	if err != nil {
 		return nil, err
 	}
-	consumers, _ := s.management.Consumers(ctx) // a broker without statistics lists none
+	consumers, _ := b.management.Consumers(ctx) // a broker without statistics lists none
 	readers := map[string]int{}
 	for _, consumer := range consumers {
 		if _, isReader := consumer.Reader(); isReader {
@@ -27,8 +27,8 @@ func (s *Service) layout(ctx context.Context, reading string) (*broker.Layout, e
 	}
 	for name, queue := range layout.Queues {
 		// The count is seconds old, and here it decides between a work queue and what the name suggests.
-		if _, listed := s.catalogue.Lookup(name); !listed && queue.Settings.DeadLetters && discover.ByName(name).Kind != "" {
-			if depth, err := s.depth(ctx, name); err == nil {
+		if _, listed := b.catalogue.Lookup(name); !listed && queue.Settings.DeadLetters && discover.ByName(name).Kind != "" {
+			if depth, err := b.depth(ctx, name); err == nil {
 				queue.Consumers = depth.Consumers
 			}
 		}
@@ -42,11 +42,11 @@ func (s *Service) layout(ctx context.Context, reading string) (*broker.Layout, e
 }
 
 // vhost returns nil without the management API.
-func (s *Service) vhost(ctx context.Context, reading string) (*deadletter.Vhost, error) {
-	if s.management == nil {
+func (b *brokerLink) vhost(ctx context.Context, reading string) (*deadletter.Vhost, error) {
+	if b.management == nil {
 		return nil, nil
 	}
-	layout, err := s.layout(ctx, reading)
+	layout, err := b.layout(ctx, reading)
 	if err != nil {
 		return nil, err
 	}
@@ -58,11 +58,11 @@ func (s *Service) vhost(ctx context.Context, reading string) (*deadletter.Vhost,
 }
 
 // readersOf names those whose looks the management API has seen on a queue.
-func (s *Service) readersOf(ctx context.Context, queue string) string {
-	if s.management == nil {
+func (b *brokerLink) readersOf(ctx context.Context, queue string) string {
+	if b.management == nil {
 		return ""
 	}
-	consumers, _ := s.management.Consumers(ctx) // it only improves a refusal's words
+	consumers, _ := b.management.Consumers(ctx) // it only improves a refusal's words
 	var holders []string
 	for _, consumer := range consumers {
 		if holder, isReader := consumer.Reader(); isReader && consumer.Queue.Name == queue {
@@ -77,8 +77,8 @@ func (s *Service) readersOf(ctx context.Context, queue string) string {
 }
 
 // isServed reports whether a queue is one of serve's. Another team may have one of the same name, but not beside its DLQ.
-func (s *Service) isServed(v *deadletter.Vhost, queue string) bool {
-	entry, listed := s.catalogue.Lookup(queue)
+func (b *brokerLink) isServed(v *deadletter.Vhost, queue string) bool {
+	entry, listed := b.catalogue.Lookup(queue)
 	if !listed || entry.Kind != topology.Work || v == nil || entry.Family == "" {
 		return listed && entry.Kind == topology.Work
 	}

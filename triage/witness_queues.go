@@ -2,6 +2,7 @@ package triage
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -21,7 +22,10 @@ const (
 // queueWitness judges a stranger's consumer from the outside. It goes by depths alone and reads no
 // message, so it works on queues of any size and kind; other failures in the same queues count against the redrive.
 type queueWitness struct {
-	*run
+	stop, work context.Context
+	broker     *brokerLink
+	source     string
+
 	layout  *broker.Layout
 	roles   map[string]discover.Role
 	targets map[string]*consumption
@@ -35,11 +39,11 @@ type consumption struct{ finishedBefore, sent int }
 func finished(queue broker.Queue) int { return queue.Stats.Acked + queue.Stats.AutoAcked }
 
 func (w *queueWitness) admit(target string) (err error) {
-	if w.management == nil {
+	if w.broker.management == nil {
 		return halt{errCanaryNeedsManagement}
 	}
 	if w.layout == nil {
-		if w.layout, err = w.Service.layout(w.stop, w.queue.Name); err != nil {
+		if w.layout, err = w.broker.layout(w.stop, w.source); err != nil {
 			return err
 		}
 		w.roles = discover.Kinds(w.layout)
@@ -49,16 +53,16 @@ func (w *queueWitness) admit(target string) (err error) {
 
 	downstream := w.layout.DeadLetterTargets(target)
 	for name, role := range w.roles {
-		related := name == w.queue.Name || slices.Contains(role.Origins, target) || slices.Contains(downstream, name)
+		related := name == w.source || slices.Contains(role.Origins, target) || slices.Contains(downstream, name)
 		depths := w.dead
-		if role.Kind == topology.Retry && name != w.queue.Name {
+		if role.Kind == topology.Retry && name != w.source {
 			// A delay queue that names no origin may serve any.
 			depths, related = w.delay, related || len(role.Origins) == 0
 		}
 		if _, watched := depths[name]; watched || !related || name == target {
 			continue
 		}
-		depth, err := w.depth(w.stop, name)
+		depth, err := w.broker.depth(w.stop, name)
 		if err != nil {
 			return err
 		}
@@ -69,16 +73,16 @@ func (w *queueWitness) admit(target string) (err error) {
 
 // allowFor keeps the action's own acks from hiding as many messages that come back.
 func (w *queueWitness) allowFor(acked int) {
-	if _, watched := w.dead[w.queue.Name]; watched {
-		w.dead[w.queue.Name] -= acked
+	if _, watched := w.dead[w.source]; watched {
+		w.dead[w.source] -= acked
 	}
 }
 
-func (w *queueWitness) follow(p parcel) { w.targets[p.route.target].sent++ }
+func (w *queueWitness) follow(p outgoing) { w.targets[p.route.target].sent++ }
 
 func (w *queueWitness) observe(prove bool) (e evidence, err error) {
 	for name, before := range w.dead {
-		depth, err := w.depth(w.work, name)
+		depth, err := w.broker.depth(w.work, name)
 		if err != nil {
 			return e, err
 		}
@@ -86,45 +90,45 @@ func (w *queueWitness) observe(prove bool) (e evidence, err error) {
 			e.dead, e.failure = e.dead+grown, fmt.Sprintf("%s grew by %s", name, output.Number(grown))
 		}
 		if depth.Consumers > 0 {
-			e.doubt = name + " has a consumer, which could hide what comes back"
+			e.unproven = name + " has a consumer, which could hide what comes back"
 		}
 	}
 	for name, before := range w.delay {
-		depth, err := w.depth(w.work, name)
+		depth, err := w.broker.depth(w.work, name)
 		if err != nil {
 			return e, err
 		}
 		e.retrying += max(0, depth.Ready-before)
 		if depth.Ready > 0 {
-			e.doubt = fmt.Sprintf("delay queue %s holds %s", name, output.Counted(depth.Ready, "message"))
-			e.failure = cmp.Or(e.failure, e.doubt)
+			e.unproven = fmt.Sprintf("delay queue %s holds %s", name, output.Counted(depth.Ready, "message"))
+			e.failure = cmp.Or(e.failure, e.unproven)
 		}
 	}
 	if prove && len(w.targets) > 0 {
-		e.doubt, err = w.prove(e.doubt)
+		e.unproven, err = w.prove(e.unproven)
 	}
 	return e, err
 }
 
-// prove returns what is still in doubt.
-func (w *queueWitness) prove(doubt string) (string, error) {
+// prove returns what is still unproven.
+func (w *queueWitness) prove(unproven string) (string, error) {
 	for name := range w.targets {
-		depth, err := w.depth(w.work, name)
+		depth, err := w.broker.depth(w.work, name)
 		if err != nil {
 			return "", err
 		}
 		if depth.Ready > 0 {
-			doubt = cmp.Or(doubt, fmt.Sprintf("%s still holds %s", name, output.Counted(depth.Ready, "message")))
+			unproven = cmp.Or(unproven, fmt.Sprintf("%s still holds %s", name, output.Counted(depth.Ready, "message")))
 		}
 	}
-	if doubt != "" || w.quietSince.IsZero() {
+	if unproven != "" || w.quietSince.IsZero() {
 		w.quietSince = time.Now()
 	}
 	if time.Since(w.quietSince) < statsLag {
-		return cmp.Or(doubt, "the queues have not been quiet for long enough to trust the broker's numbers"), nil
+		return cmp.Or(unproven, "the queues have not been quiet for long enough to trust the broker's numbers"), nil
 	}
 	for name, target := range w.targets {
-		queue, err := w.management.Queue(w.work, name)
+		queue, err := w.broker.management.Queue(w.work, name)
 		if err != nil {
 			return "", err
 		}

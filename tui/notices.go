@@ -1,7 +1,6 @@
 package tui
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 
@@ -11,11 +10,10 @@ import (
 
 // refusal is why the queue was not scanned, unless the broker holds nothing that a scan could add.
 func (v *visit) refusal() *triage.RefusedError {
-	var refused *triage.RefusedError
-	if v.scanning.busy() || !errors.As(v.scanning.err, &refused) || v.polling.loaded && v.live.Ready == 0 {
+	if v.scanning.busy() || v.polling.loaded && v.live.Ready == 0 {
 		return nil
 	}
-	return refused
+	return v.refused
 }
 
 // offer names the keys that lead on from a refusal.
@@ -46,14 +44,13 @@ func (v *visit) dress(p pane, hasRows bool) pane {
 }
 
 func (v *visit) notice(hasRows bool) span {
-	var refused *triage.RefusedError
-	var busy *triage.BusyError
+	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
 	case v.c.actingOn(v.queue):
-	case errors.As(err, &busy):
+	case busy != nil:
 		return span{warning, fmt.Sprintf("%s has held this queue since %s. This is what was last seen of it.", busy.Holder, clock(busy.Since))}
 	case v.scanning.busy():
-	case errors.As(err, &refused):
+	case refused != nil:
 		if hasRows && v.refusal() != nil {
 			return span{warning, "Not scanned: " + refused.Reason + ". " + v.offer(refused)}
 		}
@@ -61,9 +58,9 @@ func (v *visit) notice(hasRows bool) span {
 		return span{bad, when(hasRows && v.c.health.problem() == "", "The scan failed: "+err.Error())}
 	case v.scan.Warning != "":
 		return span{warning, capital(strings.ReplaceAll(v.scan.Warning, "\n", ". Also, ")) + "."}
-	case !v.scan.Complete && v.scan.Seen >= v.scan.Depth:
+	case v.scan.Coverage() == triage.Overlapped:
 		return span{warning, "Another reader may hold messages that the scan could not see. Press ctrl+r to scan again."}
-	case !v.scan.Complete:
+	case v.scan.Coverage() == triage.HeadOnly:
 		return span{warning, fmt.Sprintf("The scan saw only %s of %s.", output.Number(v.scan.Seen), output.Counted(v.scan.Depth, "message")) +
 			when(!v.c.readOnly, " Press C to collect the queue and see all of it.")}
 	case v.polling.loaded && v.live.Ready != v.scan.Depth:
@@ -76,20 +73,18 @@ func (v *visit) notice(hasRows bool) span {
 // empty says why a list of this queue has no rows.
 func (v *visit) empty(width int, read *loader, filtered bool) []string {
 	t := v.c.theme
-	var refused *triage.RefusedError
-	var busy *triage.BusyError
+	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
 	case v.c.actingOn(v.queue) && !filtered:
 		return t.explain(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
 	case v.refusal() != nil && !filtered:
-		refused = v.refusal()
 		return t.explain(width, span{warning, "This queue was not scanned."}, capital(refused.Reason)+".",
 			v.offer(refused), when(refused.CanCollect || refused.CanForce, "Outside the console: ")+refused.WayForward)
 	case v.scanning.busy():
 		return t.explain(width, span{muted, "Scanning…"})
-	case errors.As(err, &busy):
+	case busy != nil:
 		return t.explain(width, span{muted, "It will be scanned as soon as it is free."})
-	case err != nil && !errors.As(err, &refused):
+	case err != nil:
 		return t.explain(width, span{bad, "The scan failed."}, err.Error(), "Press ctrl+r to try again, or esc for the queues.")
 	case read.busy() || !read.loaded || read.err != nil:
 		return t.explain(width, span{muted, "Reading…"})

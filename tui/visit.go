@@ -2,7 +2,6 @@ package tui
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/dlqctl/dlqctl/triage"
@@ -20,7 +19,9 @@ type visit struct {
 	queue string
 
 	scanning, history, polling loader
-	scan                       triage.Scan // the last one that ended
+	scan                       triage.Scan          // the last one that ended
+	refused                    *triage.RefusedError // why the last look was no scan, if it was not
+	busy                       *triage.BusyError
 	progress                   triage.Scan
 	live                       triage.Queue
 	forced                     bool
@@ -52,19 +53,20 @@ func (v *visit) rescan(force bool) {
 	}
 	previous, ended := c.scanEnds[v.queue], make(chan struct{})
 	c.scanEnds[v.queue], v.progress, v.forced = ended, triage.Scan{}, v.forced || force
+	v.refused, v.busy = nil, nil
 	options := triage.ScanOptions{Force: force, Progress: func(progress triage.Scan) {
 		c.mailbox.post(func() { v.progress, v.version = progress, v.version+1 })
 	}}
-	load(c, &v.scanning, func(ctx context.Context) (triage.Scan, error) {
+	load(c, &v.scanning, func(ctx context.Context) (triage.View, error) {
 		defer close(ended)
 		if previous != nil {
 			<-previous
 		}
-		return c.service.Scan(ctx, v.queue, options)
-	}, func(scan triage.Scan) {
+		return c.service.Look(ctx, v.queue, options)
+	}, func(view triage.View) {
 		v.history.stop()
 		v.polling.reset()
-		v.scan, v.version = scan, v.version+1
+		v.scan, v.refused, v.busy, v.version = view.Scan, view.Refused, view.Busy, v.version+1
 	})
 }
 
@@ -78,8 +80,7 @@ func (v *visit) catchUp() {
 }
 
 func (v *visit) settle() {
-	var busy *triage.BusyError
-	if v.owed || !v.forced && errors.As(v.scanning.err, &busy) && v.scanning.due(busyRetry) {
+	if v.owed || !v.forced && v.busy != nil && v.scanning.due(busyRetry) {
 		v.rescan(false)
 	}
 	if v.polling.due(depthEvery) && !v.scanning.busy() {
@@ -102,8 +103,8 @@ func (v *visit) press(cmd command) {
 }
 
 func (v *visit) askForce() {
-	var refused *triage.RefusedError
-	if !errors.As(v.scanning.err, &refused) || !refused.CanForce {
+	refused := v.refused
+	if refused == nil || !refused.CanForce {
 		v.c.say(warning, "There is no refusal here that can be overruled.")
 		return
 	}

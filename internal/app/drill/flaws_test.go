@@ -55,7 +55,7 @@ var flaws = map[string]struct {
 	}},
 	"redrive-crash": {"payments that the ledger has exactly once", []patch{
 		{"triage/send.go", "func (s *sender) admit(b *batch, from *pass) error {",
-			"for _, p := range b.parcels { p.delivered(s.kind) }; _ = s.settle(&batch{items: b.items}, from, \"\"); for _, i := range b.items { i.held = nil }"},
+			"for _, p := range b.sends { p.delivered(s.run.kind) }; _ = s.run.recordThenAck(&batch{items: b.items}, from, \"\"); for _, i := range b.items { i.held = nil }"},
 	}},
 }
 

@@ -8,16 +8,23 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/infra/audit/internal/auditdb"
-	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 )
 
 const anchorFolder = "audit-heads/"
+
+// Files is write-once storage. It is an interface so that triage need not link a client for it.
+type Files interface {
+	List(ctx context.Context, start string) iter.Seq2[string, error]
+	Open(ctx context.Context, key string) (io.ReadCloser, error)
+	PutOnce(ctx context.Context, key string, content []byte) error
+}
 
 // anchor is the heads of the chains at one moment, kept where the database's owner cannot change them.
 type anchor struct {
@@ -32,12 +39,12 @@ type head struct {
 }
 
 // newestAnchor is the zero value when there is none.
-func newestAnchor(ctx context.Context, files blob.Files) (a anchor, err error) {
+func newestAnchor(ctx context.Context, files Files) (a anchor, err error) {
 	for key, err := range files.List(ctx, anchorFolder) {
 		if err != nil {
 			return a, err
 		}
-		object, err := files.Get(ctx, key)
+		object, err := files.Open(ctx, key)
 		if err != nil {
 			return a, err
 		}
@@ -65,7 +72,7 @@ func (a anchor) broken(ctx context.Context, db postgres.DB) (broken []head, err 
 
 // Anchor stores the chains' heads if they have moved. It stores none that do not follow from the newest,
 // so that one stays to bear witness against a table that was rewritten.
-func Anchor(ctx context.Context, db postgres.DB, files blob.Files) error {
+func Anchor(ctx context.Context, db postgres.DB, files Files) error {
 	newest, err := newestAnchor(ctx, files)
 	if err != nil {
 		return err
@@ -98,7 +105,7 @@ func Anchor(ctx context.Context, db postgres.DB, files blob.Files) error {
 }
 
 // CompareWithAnchor finds a table that was rewritten together with its hashes and heads.
-func (v *Verdict) CompareWithAnchor(ctx context.Context, db postgres.DB, files blob.Files) error {
+func (v *Verdict) CompareWithAnchor(ctx context.Context, db postgres.DB, files Files) error {
 	newest, err := newestAnchor(ctx, files)
 	if err != nil {
 		return err

@@ -31,20 +31,29 @@ type Entry struct {
 	CorrelationID string
 }
 
-// Write appends an entry. In a transaction it holds one chain until the commit, so call it late.
-func Write(ctx context.Context, db postgres.DB, e Entry) error {
+// Changes is Old and New as they are stored.
+func (e Entry) Changes() ([]byte, error) {
 	changes, err := json.Marshal(struct {
 		Old any `json:"old,omitempty"`
 		New any `json:"new,omitempty"`
 	}{e.Old, e.New})
 	if err != nil {
-		return fmt.Errorf("encode the audit entry: %w", err)
+		return nil, fmt.Errorf("encode the audit entry: %w", err)
+	}
+	return postgres.JSON(changes), nil
+}
+
+// Write appends an entry. In a transaction it holds one chain until the commit, so call it late.
+func Write(ctx context.Context, db postgres.DB, e Entry) error {
+	changes, err := e.Changes()
+	if err != nil {
+		return err
 	}
 	text := postgres.Text
 	err = auditdb.New(db).AppendEntry(ctx, auditdb.AppendEntryParams{
 		TenantID: text(e.Tenant), Actor: text(e.Actor), OsUser: text(e.OSUser), Host: text(e.Host),
 		Action: text(e.Action), TargetType: text(e.TargetType), TargetID: text(e.TargetID), LoanID: text(e.LoanID),
-		Changes: postgres.JSON(changes), Reason: text(e.Reason), CorrelationID: text(e.CorrelationID),
+		Changes: changes, Reason: text(e.Reason), CorrelationID: text(e.CorrelationID),
 	})
 	if err != nil {
 		return fmt.Errorf("write the audit entry: %w", err)

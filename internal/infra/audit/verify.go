@@ -35,17 +35,51 @@ func (v *Verdict) report(format string, args ...any) {
 	}
 }
 
+// Link is an entry as its chain sees it. Canonical is what its hash is of, after the hash before it.
+type Link struct {
+	ID                   int64
+	Chain                int32
+	Position             int64
+	PrevHash, RecordHash []byte
+	Canonical            string
+}
+
+// Head is the end of a chain, as it was recorded apart from the entries.
+type Head struct {
+	Chain      int32
+	Length     int64
+	RecordHash []byte
+}
+
+// Hash chains an entry's canonical form to the hash before it.
+func Hash(previous []byte, canonical string) []byte {
+	hash := sha256.Sum256(slices.Concat(previous, []byte(canonical)))
+	return hash[:]
+}
+
+// The number of chains that the first migration creates.
+const postgresChains = 64
+
 // Verify recomputes every hash from one snapshot, and finds entries that were changed, removed or cut off the end.
-func Verify(ctx context.Context, pool *pgxpool.Pool) (Verdict, error) {
-	verdict := Verdict{Intact: true, Problems: []string{}}
-	err := pgx.BeginTxFunc(ctx, pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+func Verify(ctx context.Context, pool *pgxpool.Pool) (verdict Verdict, err error) {
+	err = pgx.BeginTxFunc(ctx, pool, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
 		queries := auditdb.New(tx)
-		ends, err := verdict.walk(ctx, queries)
+		stored, err := queries.Heads(ctx)
 		if err != nil {
 			return err
 		}
-		heads, err := queries.Heads(ctx)
-		verdict.compare(heads, ends)
+		heads := make([]Head, len(stored))
+		for i, head := range stored {
+			heads[i] = Head(head)
+		}
+		verdict, err = VerifyChains(heads, postgresChains, func(after Link) ([]Link, error) {
+			rows, err := queries.Links(ctx, auditdb.LinksParams{AfterChain: after.Chain, AfterPosition: after.Position})
+			links := make([]Link, len(rows))
+			for i, row := range rows {
+				links[i] = Link(row)
+			}
+			return links, err
+		})
 		return err
 	})
 	if err != nil {
@@ -54,12 +88,26 @@ func Verify(ctx context.Context, pool *pgxpool.Pool) (Verdict, error) {
 	return verdict, nil
 }
 
+// VerifyChains is Verify for any store. next returns the links after one, by chain and position, and none at the end.
+func VerifyChains(heads []Head, chains int, next func(after Link) ([]Link, error)) (Verdict, error) {
+	v := Verdict{Intact: true, Problems: []string{}}
+	ends, err := v.walk(next)
+	if err != nil {
+		return Verdict{}, err
+	}
+	if len(heads) < chains {
+		v.report("%d of the %d chain heads were removed", chains-len(heads), chains)
+	}
+	v.compare(heads, ends)
+	return v, nil
+}
+
 // walk checks each entry against itself and the one before it, and returns the last of each chain.
-func (v *Verdict) walk(ctx context.Context, queries *auditdb.Queries) (map[int32]auditdb.LinksRow, error) {
-	ends := map[int32]auditdb.LinksRow{}
-	after := auditdb.LinksParams{AfterChain: -1 << 31}
+func (v *Verdict) walk(next func(after Link) ([]Link, error)) (map[int32]Link, error) {
+	ends := map[int32]Link{}
+	after := Link{Chain: -1 << 31}
 	for {
-		links, err := queries.Links(ctx, after)
+		links, err := next(after)
 		if err != nil || len(links) == 0 {
 			v.Chains = len(ends)
 			return ends, err
@@ -71,23 +119,16 @@ func (v *Verdict) walk(ctx context.Context, queries *auditdb.Queries) (map[int32
 			} else if !bytes.Equal(link.PrevHash, previous.RecordHash) {
 				v.report("chain %d: entry %d does not follow entry %d, so one of them was replaced", link.Chain, link.ID, previous.ID)
 			}
-			if hash := sha256.Sum256(slices.Concat(link.PrevHash, []byte(link.Canonical))); !bytes.Equal(hash[:], link.RecordHash) {
+			if !bytes.Equal(Hash(link.PrevHash, link.Canonical), link.RecordHash) {
 				v.report("chain %d: entry %d was changed", link.Chain, link.ID)
 			}
 			v.Entries++
-			ends[link.Chain] = link
-			after = auditdb.LinksParams{AfterChain: link.Chain, AfterPosition: link.Position}
+			ends[link.Chain], after = link, link
 		}
 	}
 }
 
-// The number of chains that the first migration creates.
-const chains = 64
-
-func (v *Verdict) compare(heads []auditdb.AuditHead, ends map[int32]auditdb.LinksRow) {
-	if len(heads) < chains {
-		v.report("%d of the %d chain heads were removed", chains-len(heads), chains)
-	}
+func (v *Verdict) compare(heads []Head, ends map[int32]Link) {
 	for _, head := range heads {
 		end := ends[head.Chain]
 		delete(ends, head.Chain)

@@ -2,7 +2,7 @@
 // versions:
 //   sqlc v1.31.1
 
-package store
+package pgdb
 
 import (
 	"time"
@@ -23,7 +23,7 @@ type TriageAction struct {
 	Detail        string
 	Actor         string
 	Reason        string
-	BackendPid    int
+	Session       int
 	StopRequested bool
 	StartedAt     time.Time
 	UpdatedAt     time.Time

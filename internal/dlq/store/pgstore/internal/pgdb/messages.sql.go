@@ -3,7 +3,7 @@
 //   sqlc v1.31.1
 // source: messages.sql
 
-package store
+package pgdb
 
 import (
 	"context"
@@ -166,22 +166,6 @@ func (q *Queries) CausePatterns(ctx context.Context, queueID int, ids []string) 
 		return nil, err
 	}
 	return items, nil
-}
-
-const content = `-- name: Content :one
-SELECT properties, body FROM triage_contents WHERE queue_id = $1 AND fingerprint = $2
-`
-
-type ContentRow struct {
-	Properties []byte
-	Body       []byte
-}
-
-func (q *Queries) Content(ctx context.Context, queueID int, fingerprint []byte) (ContentRow, error) {
-	row := q.db.QueryRow(ctx, content, queueID, fingerprint)
-	var i ContentRow
-	err := row.Scan(&i.Properties, &i.Body)
-	return i, err
 }
 
 const contents = `-- name: Contents :many

@@ -16,9 +16,6 @@ WHERE m.correlation_id = @correlation_id AND m.correlation_id <> '' AND m.seq <>
   AND q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost
 LIMIT 20;
 
--- name: Content :one
-SELECT properties, body FROM triage_contents WHERE queue_id = $1 AND fingerprint = $2;
-
 -- name: Contents :many
 SELECT fingerprint, properties, body FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY(@fingerprints::bytea[]);
 

@@ -18,10 +18,10 @@ FROM triage_queues q WHERE q.id = $1;
 SELECT nextval('triage_order')::bigint FROM generate_series(1, @count::integer);
 
 -- name: LastOrdinals :many
-SELECT f.fingerprint::bytea AS fingerprint, coalesce((
+SELECT coalesce((
     SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = @queue_id AND t.fingerprint = f.fingerprint
     ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS ordinal
-FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint) f;
+FROM unnest(@fingerprints::bytea[]) WITH ORDINALITY AS f (fingerprint, n) ORDER BY f.n;
 
 -- name: KnownContents :many
 SELECT fingerprint FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY(@fingerprints::bytea[]);

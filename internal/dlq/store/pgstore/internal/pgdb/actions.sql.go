@@ -3,7 +3,7 @@
 //   sqlc v1.31.1
 // source: actions.sql
 
-package store
+package pgdb
 
 import (
 	"context"
@@ -62,7 +62,7 @@ func (q *Queries) Actions(ctx context.Context, arg ActionsParams) ([]ActionsRow,
 			&i.TriageAction.Detail,
 			&i.TriageAction.Actor,
 			&i.TriageAction.Reason,
-			&i.TriageAction.BackendPid,
+			&i.TriageAction.Session,
 			&i.TriageAction.StopRequested,
 			&i.TriageAction.StartedAt,
 			&i.TriageAction.UpdatedAt,
@@ -120,7 +120,7 @@ func (q *Queries) AddAction(ctx context.Context, arg AddActionParams) (TriageAct
 		&i.Detail,
 		&i.Actor,
 		&i.Reason,
-		&i.BackendPid,
+		&i.Session,
 		&i.StopRequested,
 		&i.StartedAt,
 		&i.UpdatedAt,
@@ -197,7 +197,7 @@ func (q *Queries) Advance(ctx context.Context, arg AdvanceParams) (TriageAction,
 		&i.Detail,
 		&i.Actor,
 		&i.Reason,
-		&i.BackendPid,
+		&i.Session,
 		&i.StopRequested,
 		&i.StartedAt,
 		&i.UpdatedAt,
@@ -262,7 +262,7 @@ func (q *Queries) EndAction(ctx context.Context, state string, detail string, se
 		&i.Detail,
 		&i.Actor,
 		&i.Reason,
-		&i.BackendPid,
+		&i.Session,
 		&i.StopRequested,
 		&i.StartedAt,
 		&i.UpdatedAt,
@@ -464,7 +464,7 @@ func (q *Queries) Reopen(ctx context.Context, options []byte, seq int64) (Triage
 		&i.Detail,
 		&i.Actor,
 		&i.Reason,
-		&i.BackendPid,
+		&i.Session,
 		&i.StopRequested,
 		&i.StartedAt,
 		&i.UpdatedAt,
@@ -606,8 +606,8 @@ WHERE seq = $1 AND backend_pid = $2 AND state <> 'finished'
 `
 
 // Unless another session has resumed it in the meantime.
-func (q *Queries) StopInterrupted(ctx context.Context, seq int64, backendPid int) error {
-	_, err := q.db.Exec(ctx, stopInterrupted, seq, backendPid)
+func (q *Queries) StopInterrupted(ctx context.Context, seq int64, session int) error {
+	_, err := q.db.Exec(ctx, stopInterrupted, seq, session)
 	return err
 }
 
@@ -661,7 +661,7 @@ func (q *Queries) UnfinishedOn(ctx context.Context, queueID int) ([]TriageAction
 			&i.Detail,
 			&i.Actor,
 			&i.Reason,
-			&i.BackendPid,
+			&i.Session,
 			&i.StopRequested,
 			&i.StartedAt,
 			&i.UpdatedAt,

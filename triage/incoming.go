@@ -8,8 +8,8 @@ import (
 
 type fingerprint = [sha256.Size]byte
 
-// letter is a message as it came from a queue or a file.
-type letter struct {
+// incoming is a message as it came from a queue or a file.
+type incoming struct {
 	message       broker.Message
 	properties    []byte
 	fingerprint   fingerprint
@@ -22,14 +22,14 @@ type letter struct {
 	described         *description // nil until it is needed
 }
 
-func newLetter(message broker.Message) *letter {
+func newIncoming(message broker.Message) *incoming {
 	properties := message.EncodeProperties()
-	return &letter{message: message, properties: properties, fingerprint: broker.Fingerprint(properties, message.Body)}
+	return &incoming{message: message, properties: properties, fingerprint: broker.Fingerprint(properties, message.Body)}
 }
 
-func fingerprintsOf(letters []*letter) [][]byte {
-	fingerprints := make([][]byte, len(letters))
-	for i, l := range letters {
+func fingerprintsOf(received []*incoming) [][]byte {
+	fingerprints := make([][]byte, len(received))
+	for i, l := range received {
 		fingerprints[i] = l.fingerprint[:]
 	}
 	return fingerprints

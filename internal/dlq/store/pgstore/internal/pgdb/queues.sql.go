@@ -3,7 +3,7 @@
 //   sqlc v1.31.1
 // source: queues.sql
 
-package store
+package pgdb
 
 import (
 	"context"

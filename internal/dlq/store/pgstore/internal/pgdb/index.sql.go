@@ -3,7 +3,7 @@
 //   sqlc v1.31.1
 // source: index.sql
 
-package store
+package pgdb
 
 import (
 	"context"
@@ -253,30 +253,25 @@ func (q *Queries) LastFailures(ctx context.Context, vhost string, hashes [][]byt
 }
 
 const lastOrdinals = `-- name: LastOrdinals :many
-SELECT f.fingerprint::bytea AS fingerprint, coalesce((
+SELECT coalesce((
     SELECT t.ordinal FROM triage_messages t WHERE t.queue_id = $1 AND t.fingerprint = f.fingerprint
     ORDER BY t.ordinal DESC LIMIT 1), 0)::integer AS ordinal
-FROM (SELECT unnest($2::bytea[]) AS fingerprint) f
+FROM unnest($2::bytea[]) WITH ORDINALITY AS f (fingerprint, n) ORDER BY f.n
 `
 
-type LastOrdinalsRow struct {
-	Fingerprint []byte
-	Ordinal     int
-}
-
-func (q *Queries) LastOrdinals(ctx context.Context, queueID int, fingerprints [][]byte) ([]LastOrdinalsRow, error) {
+func (q *Queries) LastOrdinals(ctx context.Context, queueID int, fingerprints [][]byte) ([]int, error) {
 	rows, err := q.db.Query(ctx, lastOrdinals, queueID, fingerprints)
 	if err != nil {
 		return nil, err
 	}
 	defer rows.Close()
-	var items []LastOrdinalsRow
+	var items []int
 	for rows.Next() {
-		var i LastOrdinalsRow
-		if err := rows.Scan(&i.Fingerprint, &i.Ordinal); err != nil {
+		var ordinal int
+		if err := rows.Scan(&ordinal); err != nil {
 			return nil, err
 		}
-		items = append(items, i)
+		items = append(items, ordinal)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err
