@@ -15,13 +15,14 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/filter"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
+	"github.com/dlqctl/dlqctl/internal/dlq/store/pgstore"
+	"github.com/dlqctl/dlqctl/internal/dlq/stores"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
-	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
-	"github.com/dlqctl/dlqctl/migrations"
 )
 
 const auditRowsOnTerminal = 50
@@ -36,21 +37,18 @@ func newAudit(a *app) *cobra.Command {
 }
 
 // withAudit needs no broker: the audit table must be readable when that is down.
-func (a *app) withAudit(run func(context.Context, *pgxpool.Pool) error) func(*cobra.Command, []string) error {
+func (a *app) withAudit(run func(context.Context, store.Store) error) func(*cobra.Command, []string) error {
 	return func(command *cobra.Command, _ []string) error {
 		servers, err := settings[config.Servers](a)
 		if err != nil {
 			return err
 		}
-		pool, err := postgres.Connect(command.Context(), servers.DatabaseURL, 1)
+		records, err := stores.Open(command.Context(), servers.DatabaseURL)
 		if err != nil {
 			return err
 		}
-		defer pool.Close()
-		if err := migrations.Require(command.Context(), pool, migrations.Console); err != nil {
-			return err
-		}
-		return run(command.Context(), pool)
+		defer records.Close()
+		return run(command.Context(), records)
 	}
 }
 
@@ -83,7 +81,7 @@ func newAuditList(a *app) *cobra.Command {
 			o.query.Since = time.Now().Add(-age)
 			return nil
 		},
-		RunE: a.withAudit(func(ctx context.Context, pool *pgxpool.Pool) error { return runAuditList(ctx, a, pool, o) }),
+		RunE: a.withAudit(func(ctx context.Context, records store.Store) error { return runAuditList(ctx, a, records, o) }),
 	}
 	flags := command.Flags()
 	flags.StringVar(&o.query.Actor, "actor", "", "only this actor's entries")
@@ -96,7 +94,7 @@ func newAuditList(a *app) *cobra.Command {
 	return command
 }
 
-func runAuditList(ctx context.Context, a *app, pool *pgxpool.Pool, o auditListOptions) error {
+func runAuditList(ctx context.Context, a *app, stored store.Store, o auditListOptions) error {
 	table := output.NewTable(a.stdout, a.asJSON,
 		numberColumn("ID", func(r audit.Record) int { return int(r.ID) }),
 		textColumn("AT", func(r audit.Record) string { return output.Timestamp(r.At) }),
@@ -117,7 +115,7 @@ func runAuditList(ctx context.Context, a *app, pool *pgxpool.Pool, o auditListOp
 	}
 	for left > 0 {
 		o.query.Limit = min(left, rowsPerQuery)
-		records, err := audit.List(ctx, pool, o.query)
+		records, err := stored.ListAudit(ctx, o.query)
 		if err != nil {
 			return err
 		}
@@ -158,12 +156,14 @@ func newAuditVerify(a *app) *cobra.Command {
 		Short:   "Check that no entry was changed, removed or cut off",
 		Example: "  dlqctl audit verify --json",
 		Args:    cobra.NoArgs,
-		RunE: a.withAudit(func(ctx context.Context, pool *pgxpool.Pool) error {
-			verdict, err := audit.Verify(ctx, pool)
+		RunE: a.withAudit(func(ctx context.Context, records store.Store) error {
+			verdict, err := records.VerifyAudit(ctx)
 			if err != nil {
 				return err
 			}
-			if err := a.compareWithAnchor(ctx, pool, &verdict); err != nil {
+			if shared, isShared := records.(*pgstore.Store); !isShared {
+				a.sayf("This is %s. Whoever may write that file could rewrite its whole chain unseen.", records.Location().Name)
+			} else if err := a.compareWithAnchor(ctx, shared.Pool(), &verdict); err != nil {
 				return err
 			}
 			lines := verdict.Problems
@@ -191,12 +191,12 @@ func (a *app) compareWithAnchor(ctx context.Context, pool *pgxpool.Pool, verdict
 	if err != nil {
 		return err
 	}
-	store, err := blob.Open(env)
+	files, err := blob.Open(env)
 	if err != nil {
 		return err
 	}
-	defer store.Close()
-	if err := verdict.CompareWithAnchor(ctx, pool, store.System()); err != nil {
+	defer files.Close()
+	if err := verdict.CompareWithAnchor(ctx, pool, files.System()); err != nil {
 		return fmt.Errorf("compare with the stored heads: %w", err)
 	}
 	if verdict.AnchoredAt.IsZero() {

@@ -23,6 +23,25 @@ type terminal struct {
 	extra []string
 }
 
+// local keeps the records in a file of the test's own. The PostgreSQL database is then not used.
+func (term terminal) local() terminal {
+	return term.with("DATABASE_URL=", "XDG_STATE_HOME="+term.t.TempDir())
+}
+
+// newLocalTerminal has no PostgreSQL at all, which also makes it the quicker to set up.
+func newLocalTerminal(t *testing.T) terminal {
+	t.Helper()
+	t.Parallel()
+	return terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBroker(t), Database: &testenv.Database{}}}.local()
+}
+
+// onBothStores runs a test with PostgreSQL and with the local store.
+func onBothStores(t *testing.T, test func(t *testing.T, term terminal)) {
+	t.Parallel()
+	t.Run("postgres", func(t *testing.T) { test(t, newTerminal(t)) })
+	t.Run("local", func(t *testing.T) { test(t, newLocalTerminal(t)) })
+}
+
 func newTerminal(t *testing.T) terminal {
 	t.Helper()
 	t.Parallel()

@@ -22,7 +22,7 @@ func (l *look) addFlags(command *cobra.Command) {
 	flags := command.Flags()
 	flags.BoolVar(&l.cached, "cached", false, "use exactly what the last scan saw")
 	flags.BoolVar(&l.force, "force", false, "read a queue that has consumers, or whose kind is unknown")
-	flags.BoolVar(&l.collect, "collect", false, "first move the whole queue into PostgreSQL")
+	flags.BoolVar(&l.collect, "collect", false, "first move the whole queue into custody")
 	command.MarkFlagsMutuallyExclusive("cached", "collect")
 }
 

@@ -81,6 +81,11 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 		d.Exchange = *row.Exchange
 	}
 
+	if report.Rejected && s.info.StorePath != "" && s.broker.isServed(nil, row.Origin) {
+		d.Timeline = append(d.Timeline, Event{
+			At: row.FailedAt.UTC(), Kind: "attempt", Text: "serve keeps the error of each attempt in its own database; set DATABASE_URL to that to see it",
+		})
+	}
 	lives, err := s.addTimeline(ctx, &d, found)
 	if err != nil {
 		return Detail{}, err

@@ -29,7 +29,7 @@ var undecided = []State{Waiting, Collected}
 func parseFilter(text string) ([]filter.Term, error) {
 	terms, err := filter.Parse(text)
 	if err != nil {
-		return nil, exit.Usagef("filter: %w", err)
+		return nil, exit.Usagef("%w", err)
 	}
 	return terms, nil
 }

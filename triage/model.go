@@ -14,6 +14,8 @@ type Info struct {
 	Operator      string
 	CanAct        bool // false for a login with only the viewer role
 	HasManagement bool
+	// Store says in words where the records are kept. StorePath is the file of a local store, and empty for PostgreSQL.
+	Store, StorePath string
 }
 
 // Queue is a queue and what waits in it.
@@ -39,7 +41,7 @@ type State string
 // The states of a message. The first two still wait for a decision.
 const (
 	Waiting   State = "waiting"   // in the broker
-	Collected State = "collected" // in custody: PostgreSQL has the only copy
+	Collected State = "collected" // in custody: the store has the only copy
 	Sent      State = "sent"      // redriven or parked
 	Discarded State = "discarded" // kept in custody, so that restore can undo it
 	Gone      State = "gone"      // removed from the queue by someone else

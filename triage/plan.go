@@ -63,7 +63,7 @@ func (p *Plan) Summary() string {
 	case Discard:
 		return fmt.Sprintf("Discard %s from %s", messages, p.Queue)
 	case Collect:
-		return fmt.Sprintf("Collect %s from %s into PostgreSQL", messages, p.Queue)
+		return fmt.Sprintf("Collect %s from %s into custody", messages, p.Queue)
 	case Restore:
 		return fmt.Sprintf("Restore %s to %s", messages, p.Queue)
 	case Export:
@@ -160,7 +160,7 @@ func (s *Service) planCollect(ctx context.Context, p *Plan) error {
 		return err
 	}
 	p.Count = source.depth.Ready
-	p.warnf("PostgreSQL will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back")
+	p.warnf("%s will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back", s.info.Store)
 	s.warnOfAMQP10(ctx, p, nil)
 	return nil
 }

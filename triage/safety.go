@@ -88,7 +88,7 @@ func (p profile) refuseScan(force bool) error {
 		return err
 	}
 	refusal := &RefusedError{Queue: p.name, CanCollect: p.refuseCollect(force) == nil}
-	collect := "Move its messages into PostgreSQL with `dlqctl collect` or --collect"
+	collect := "Move its messages into custody with `dlqctl collect` or --collect"
 	switch {
 	case p.limitsDeliveries():
 		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", p.settings.DeliveryLimit)

@@ -125,6 +125,9 @@ func (s *Service) checkTarget(ctx context.Context, p *Plan, t *Target, bytes int
 	if target.unknown != "" {
 		p.warnf("cannot check whether %s drops messages at a length limit: %s", t.Queue, target.unknown)
 	}
+	if p.Kind.revives() && s.info.StorePath != "" && s.broker.isServed(nil, t.Queue) && p.request.Canary > 0 {
+		p.warnf("a local store has no inbox of serve's, so the canary goes by depths; set DATABASE_URL to serve's database for proof of each message")
+	}
 	if s.broker.management == nil {
 		ours, err := hasInbox(ctx, s.broker, s.store, t.Queue)
 		if err != nil {

@@ -1,5 +1,5 @@
 // Package triage looks at dead letters and acts on them, on any RabbitMQ broker. A scan copies a queue
-// into PostgreSQL and gives every message back; an action sends a message on, or stores it, before it
+// into the store and gives every message back; an action sends a message on, or stores it, before it
 // acknowledges it. It knows no business domain, and imports only topology, migrations and internal packages.
 package triage
 
@@ -12,7 +12,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
-	"github.com/dlqctl/dlqctl/internal/dlq/store/pgstore"
+	"github.com/dlqctl/dlqctl/internal/dlq/stores"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
@@ -22,7 +22,7 @@ const (
 	answerTimeout       = 10 * time.Second
 )
 
-// Config says where to connect. Only the two URLs without "Management" are required.
+// Config says where to connect. Only RabbitMQURL is required: without a DatabaseURL, the store is a local file.
 type Config struct {
 	RabbitMQURL, ManagementURL, DatabaseURL string
 	// Operator defaults to the OS user, and Cluster to the name that the broker reports.
@@ -73,11 +73,9 @@ func (s *Service) connect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	opened, err := pgstore.Open(ctx, s.config.DatabaseURL)
-	if err != nil {
+	if s.store, err = stores.Open(ctx, s.config.DatabaseURL); err != nil {
 		return err
 	}
-	s.store = opened
 	if s.operator.canAct, err = s.store.CanAct(ctx); err != nil {
 		return err
 	}
@@ -88,6 +86,7 @@ func (s *Service) connect(ctx context.Context) error {
 	s.info = Info{
 		Cluster: s.place.Clusters[0], Vhost: s.place.Vhost, BrokerVersion: conn.ServerVersion(),
 		Operator: s.operator.name, CanAct: s.operator.canAct, HasManagement: s.broker.management != nil,
+		Store: s.store.Location().Name, StorePath: s.store.Location().Path,
 	}
 	return nil
 }

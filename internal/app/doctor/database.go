@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/stores"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/migrations"
 )
@@ -11,6 +12,10 @@ import (
 const databaseSubject = "PostgreSQL"
 
 func (e *exam) database(ctx context.Context, url string) {
+	if stores.IsLocal(url) {
+		e.localStore(ctx, url)
+		return
+	}
 	if _, err := postgres.ParseConfig(url, 1); !e.passes("settings", "DATABASE_URL", err) {
 		return
 	}

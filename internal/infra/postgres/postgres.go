@@ -39,8 +39,11 @@ type DB interface {
 // The pool has maxConns connections unless the URL sets pool_max_conns.
 func ParseConfig(url string, maxConns int32) (*pgxpool.Config, error) {
 	url = strings.TrimSpace(url)
+	if strings.HasPrefix(url, "sqlite:") {
+		return nil, exit.Usagef("this command needs PostgreSQL, and DATABASE_URL names a local store; set it to postgres://user:password@host:5432/database")
+	}
 	if url == "" {
-		return nil, exit.Usagef("DATABASE_URL is not set; set it to postgres://user:password@host:5432/database, in the environment or in .env")
+		return nil, exit.Usagef("this command needs PostgreSQL, and DATABASE_URL is not set; set it to postgres://user:password@host:5432/database, in the environment or in .env")
 	}
 	config, err := pgxpool.ParseConfig(url)
 	// An @ in the host or database is what is left of a password that was not escaped.

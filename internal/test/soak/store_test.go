@@ -22,4 +22,5 @@ var stores = map[string]func(*testing.T) store{
 		}
 		return store{serverURL: url}
 	},
+	"local": func(t *testing.T) store { return store{environ: []string{"XDG_STATE_HOME=" + t.TempDir()}} },
 }
