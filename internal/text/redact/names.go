@@ -3,6 +3,7 @@ package redact
 import (
 	"bytes"
 	"strings"
+	"sync"
 )
 
 // class is what a field's name says of its value.
@@ -11,6 +12,8 @@ type class uint8
 const (
 	ordinary   class = iota
 	identifier       // an id or an amount: its digits are no card number
+	shown            // the id of a message, or what the user never wants masked: no pattern counts
+	postal           // "address" may hold a street to hide, or a host
 	numbered         // "account" may hold a number to hide, or a word such as "escrow"
 	personal
 	secret
@@ -20,53 +23,115 @@ const (
 const minAccountDigits = 6
 
 func (c class) hides(value string) bool {
-	if c == numbered {
+	switch c {
+	case numbered:
 		digits := countDigits(value)
 		return digits >= minAccountDigits && strings.Trim(value, "0123456789 -") == "" && len(value) <= 30
+	case postal:
+		return strings.Contains(strings.TrimSpace(value), " ")
 	}
 	return c >= personal
 }
 
-// Names are in lower case, with their words joined.
-var classes = byName(map[class]string{
-	password: "password passwords passwd pwd passphrase passcode",
-	secret: "secret secrets token tokens jwt apikey apikeys accesskey privatekey signingkey encryptionkey authorization " +
-		"cookie cookies credential credentials sessionid sessionkey connectionstring otp pin cvv cvc securitycode argsrepr kwargsrepr",
-	personal: "email emails emailaddress phone phones phonenumber telephone tel mobile cellphone fax msisdn " +
-		"cardnumber cardno cardnum ccnumber ccnum creditcard debitcard pan iban " +
-		"accountnumber accountno accountnum acctnumber acctno acctnum bankaccount routingnumber sortcode " +
-		"ssn socialsecurity socialsecuritynumber tin itin ein taxid taxnumber taxcode taxpayerid vatnumber vatid nationalid " +
-		"passport driverslicense dob dateofbirth birthdate",
-	numbered:   "account acct card routing aba",
-	identifier: "id ids uuid amount minor cents total balance timestamp loan loannumber order ordernumber invoice invoicenumber reference",
+// vocabulary has names in lower case, with their words joined.
+type vocabulary struct {
+	// anywhere count in any part of a name, as email does in email_backup. Those in atEnd count only as its end.
+	anywhere, atEnd map[string]class
+	// harmless endings look sensitive and are not.
+	harmless map[string]bool
+	// A name that ends in a qualifier is about the sensitive thing and does not hold it, as email_status.
+	qualifiers, secretQualifiers map[string]bool
+}
+
+var names = sync.OnceValue(func() *vocabulary {
+	const people = "customer user borrower coborrower applicant person contact recipient receiver sender holder cardholder card owner " +
+		"payer payee beneficiary debtor creditor buyer patient employee member guest passenger driver author client billing shipping " +
+		"billto shipto subscriber student guarantor spouse"
+	return &vocabulary{
+		anywhere: byName(map[class]string{
+			password: "password passwords passwd pwd passphrase passcode",
+			secret: "secret secrets token tokens jwt authorization cookie cookies credential credentials sessionid connectionstring " +
+				"otp pin cvv cvc securitycode argsrepr kwargsrepr apikeys " +
+				joinEach("api access private signing encryption session account subscription master auth shared hmac", "key"),
+			personal: "email emails emailaddress phone phones phonenumber telephone tel mobile cellphone fax msisdn " +
+				"cardnumber cardno cardnum ccnumber ccnum creditcard debitcard pan iban " +
+				"accountnumber accountno accountnum acctnumber acctno acctnum bankaccount routingnumber sortcode " +
+				"ssn socialsecurity socialsecuritynumber tin itin ein taxid taxnumber fiscalcode taxpayerid vatnumber vatid nationalid " +
+				"passport dob dateofbirth birthdate birthday birthplace placeofbirth surname forename nameoncard " +
+				"street streetaddress streetname addressline housenumber " +
+				joinEach("first last middle given family maiden full legal birth", "name") +
+				joinEach("driver drivers driving", "license licence"),
+			numbered:   "account acct card routing aba",
+			identifier: "id ids uuid amount minor cents total balance timestamp loan loannumber order ordernumber invoice invoicenumber reference",
+		}),
+		atEnd: byName(map[class]string{
+			password: "pass pw",
+			secret:   "sig signature",
+			personal: "fname lname born bornon bornat cardholder accountholder dlnumber licencenumber licensenumber " + joinEach(people, "name"),
+			postal:   "address addr",
+			shown:    joinEach("message msg correlation causation conversation request trace span", "id") + "messageuuid traceparent idempotencykey",
+		}),
+		harmless: set(joinEach("page next nextpage continuation pagination paging cursor sync resume idempotency idempotence dedup "+
+			"deduplication cancellation fencing lock unexpected", "token") +
+			joinEach("max min total num input output prompt completion cached reasoning used remaining", "tokens") +
+			joinEach("boarding first second single multi day season render", "pass") +
+			joinEach("method function type", "signature")),
+		qualifiers: set("id ids uuid count type kind status state at template provider enabled verified sent " +
+			"required length ttl expiry expires version error amount minor url subject domain format limit used"),
+		secretQualifiers: set("name names arn path file policy scope algorithm"),
+	}
 })
 
-// A name that ends in one of these is about the sensitive thing and does not hold it, as email_status.
-var qualifiers = strings.Fields("id ids uuid count type kind status state at template provider enabled verified sent " +
-	"required length ttl expiry expires version error amount minor url")
-
-func byName(lists map[class]string) map[string]class {
-	names := map[string]class{}
-	for c, list := range lists {
-		for name := range strings.FieldsSeq(list) {
-			names[name] = c
+func joinEach(firsts, lasts string) (joined string) {
+	for first := range strings.FieldsSeq(firsts) {
+		for last := range strings.FieldsSeq(lasts) {
+			joined += first + last + " "
 		}
 	}
-	return names
+	return joined
+}
+
+func set(list string) map[string]bool {
+	words := map[string]bool{}
+	for word := range strings.FieldsSeq(list) {
+		words[word] = true
+	}
+	return words
+}
+
+func byName(lists map[class]string) map[string]class {
+	classes := map[string]class{}
+	for c, list := range lists {
+		for name := range strings.FieldsSeq(list) {
+			classes[name] = c
+		}
+	}
+	return classes
 }
 
 const maxNameBytes = 64
 
 func classOf(name string) class {
+	if c, found := configuredClass(name); found {
+		return c
+	}
 	var letters [maxNameBytes]byte
 	var bounds [maxNameBytes + 1]uint8
 	joined, starts := splitWords(name[max(0, len(name)-maxNameBytes):], letters[:0], bounds[:0])
-	words := len(starts) - 1
+	words, v := len(starts)-1, names()
 	best := ordinary
 	for first := range words {
+		ending := joined[starts[first]:]
+		if v.harmless[string(ending)] {
+			return ordinary
+		}
+		// A username is a login, but user.name is a person's.
+		if c := v.atEnd[string(ending)]; c > best && !isLogin(name, ending) {
+			best = c
+		}
 		for last := first; last < min(first+3, words); last++ {
-			c := classes[string(joined[starts[first]:starts[last+1]])]
-			if c > best && (last == words-1 || (c >= personal && !isQualifier(joined[starts[words-1]:]))) {
+			c := v.anywhere[string(joined[starts[first]:starts[last+1]])]
+			if c > best && (last == words-1 || (c >= personal && !v.qualifies(joined[starts[words-1]:], c))) {
 				best = c
 			}
 		}
@@ -74,19 +139,18 @@ func classOf(name string) class {
 	// These are also written without any break, as PGPASSWORD and accesstoken.
 	for _, ending := range []string{"password", "secret", "token"} {
 		if bytes.HasSuffix(joined, []byte(ending)) {
-			return max(best, classes[ending])
+			return max(best, v.anywhere[ending])
 		}
 	}
 	return best
 }
 
-func isQualifier(word []byte) bool {
-	for _, qualifier := range qualifiers {
-		if qualifier == string(word) {
-			return true
-		}
-	}
-	return false
+func isLogin(name string, ending []byte) bool {
+	return (string(ending) == "username" || string(ending) == "clientname") && at(name, len(name)-len(".name")) != '.'
+}
+
+func (v *vocabulary) qualifies(word []byte, c class) bool {
+	return v.qualifiers[string(word)] || (c >= secret && v.secretQualifiers[string(word)])
 }
 
 // splitWords reads any case style. It returns the letters in lower case, and the offset of each word and of the end.

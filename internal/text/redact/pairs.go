@@ -1,10 +1,18 @@
 package redact
 
-import "strings"
+import (
+	"strings"
+	"sync"
+)
+
+// verdicts are what a validator says of a field, as in "password: required".
+var verdicts = sync.OnceValue(func() map[string]bool {
+	return set("required missing invalid incorrect wrong expired empty blank undefined must cannot can should is too not does may field value")
+})
 
 // pair finds the value that follows a sensitive name, in the spellings of JSON, XML, query strings,
 // logs, and the inspect output of Python, Ruby and PHP.
-func pair(s string, name Span) Span {
+func pair(s string, name, previous Span) Span {
 	if at(s, name.From-1) == '<' || (at(s, name.From-1) == ':' && isPrefixedTag(s, name.From-1)) {
 		if span := element(s, name); span.found() {
 			return span
@@ -15,16 +23,30 @@ func pair(s string, name Span) Span {
 		return Span{}
 	}
 	class := classOf(s[name.From:name.To])
-	if class < numbered {
+	switch word := s[name.From:name.To]; {
+	case class == ordinary && strings.EqualFold(word, "key") && (at(s, name.From-1) == '?' || at(s, name.From-1) == '&'):
+		class = secret
+	case class == ordinary && strings.EqualFold(word, "value"):
+		class = classOfSetting(s, name.From)
+	case class == secret && isProse && previous.To == name.From-1 && classOf(s[previous.From:name.To]) == ordinary:
+		return Span{} // "unexpected token: '<'"
+	}
+	if class < postal {
 		return Span{}
 	}
-	if class == numbered { // bounded, since a value that is not hidden is read again
-		s = s[:min(len(s), start+40)]
+	if class < personal { // bounded, since a value that is not hidden is read again
+		s = s[:min(len(s), start+100)]
 	}
 	value, isBare := valueAt(s, start)
 	text := s[value.From:value.To]
 	switch {
 	case !class.hides(text):
+		return Span{}
+	case class == postal && at(s, value.From-1) != '"' && at(s, value.From-1) != '\'':
+		return Span{} // an object, whose fields speak for themselves
+	case isProse && class == secret && len(text) <= 2 && !isWordByte(at(text, 0)):
+		return Span{} // "invalid token: '<'"
+	case isProse && isBare && verdicts()[strings.ToLower(strings.TrimRight(text, ".:"))]:
 		return Span{}
 	case !isBare:
 		return value
@@ -35,14 +57,98 @@ func pair(s string, name Span) Span {
 		return credential
 	case class == personal && isProse && countDigits(text) == len(text) && len(text) == 3 && isLetter(at(s, value.To+1)):
 		return Span{} // "send email: 550 mailbox unavailable"
+	case class == personal && text != "" && isStreet(s[name.From:name.To]) && !(isProse && isPlainWord(text) && !isUpper(text[0])):
+		return Span{value.From, capitalisedEnd(s, value.To)}
 	case class == personal && text != "" && !isLetter(text[0]):
 		end, _ := digitGroups(s, value.From+1, " -.()", 20)
 		return Span{value.From, max(value.To, end)}
+	case class == personal && len(text) > 1 && isUpper(text[0]) && !isUpper(text[1]) && strings.HasSuffix(strings.ToLower(s[name.From:name.To]), "name"):
+		return Span{value.From, capitalisedEnd(s, value.To)}
 	case isProse && class != password && isPlainWord(text):
 		return Span{} // "send email: connection refused"
 	default:
 		return value
 	}
+}
+
+func isStreet(name string) bool { return strings.Contains(strings.ToLower(name), "street") }
+
+// capitalisedEnd reads on through the words of a name or a street that has no quotes, as Java prints them.
+func capitalisedEnd(s string, end int) int {
+	for at(s, end) == ' ' && (isUpper(at(s, end+1)) || isDigit(at(s, end+1)) || at(s, end+1) >= 0x80) {
+		next, _ := valueAt(s, end+1)
+		if strings.ContainsAny(s[next.From:next.To], "=:") {
+			break
+		}
+		end = next.To
+	}
+	return end
+}
+
+// classOfSetting reads the name before a value, as in {"name":"password","value":…} and <add key="pw" value="…"/>.
+func classOfSetting(s string, value int) class {
+	const between = ` ,"'\` + "\t\r\n"
+	before := strings.TrimRight(s[max(0, value-2*maxNameBytes):value], between)
+	start := strings.LastIndexAny(before, between+"=:") + 1
+	label := strings.TrimRight(before[:start], between+"=:>")
+	if !IsLabel(label[strings.LastIndexAny(label, between+"{(:")+1:]) {
+		return ordinary
+	}
+	return classOf(before[start:])
+}
+
+// IsLabel reports whether a field of this name may say what the field "value" beside it holds.
+func IsLabel(name string) bool {
+	for _, label := range []string{"name", "key", "field", "type", "label", "header"} {
+		if strings.EqualFold(name, label) {
+			return true
+		}
+	}
+	return false
+}
+
+// shownValueEnd finds the end of a plain value that no pattern may touch, as in message_id=<1@host.example>. It returns 0 for none.
+func shownValueEnd(s string, name Span) int {
+	start, _ := valueStart(s, name.To)
+	if start < 0 || classOf(s[name.From:name.To]) != shown {
+		return 0
+	}
+	s = s[:min(len(s), start+256)]
+	if at(s, start) == '<' {
+		start++
+	}
+	if value, isBare := valueAt(s, start); value.To < len(s) && !isBare && strings.IndexByte("{[(", s[value.From-1]) < 0 || isBare {
+		return value.To
+	}
+	return 0
+}
+
+// failingRow finds the values that PostgreSQL lists, without their names, when a row breaks a constraint.
+func failingRow(s string, w Span) Span {
+	const opening = "Failing row contains ("
+	if !strings.HasPrefix(s[w.From:], opening) {
+		return Span{}
+	}
+	from, depth := w.From+len(opening), 1
+	// A value may hold brackets of its own, so the row ends at one with a full stop, or else with the line.
+	lastClosing := -1
+	for i := from; i < len(s); i++ {
+		switch {
+		case s[i] == '(':
+			depth++
+		case s[i] == ')':
+			if depth--; depth <= 0 && at(s, i+1) == '.' && at(s, i+2) != ',' {
+				return Span{from, i}
+			}
+			lastClosing = i
+		case s[i] == '\n' && lastClosing >= max(from, i-3):
+			return Span{from, lastClosing}
+		}
+	}
+	if depth <= 0 && lastClosing >= len(s)-2 {
+		return Span{from, lastClosing}
+	}
+	return Span{from, len(s)}
 }
 
 // valueStart returns -1 when no separator follows the name. A bare name and a colon may just be a sentence.

@@ -28,10 +28,33 @@ func email(s string, floor, sign, domain int) Span {
 	host := strings.TrimRight(s[domain:to], ".-")
 	// A version such as dlqctl@1.2.0 has no letters after its last dot.
 	dot := strings.LastIndexByte(host, '.')
-	if from == sign || dot < 1 || len(host)-dot < 3 || isDigit(host[dot+1]) {
+	if from == sign || dot < 1 || len(host)-dot < 3 || isDigit(host[dot+1]) || isFileExtension(host[dot+1:]) {
 		return Span{}
 	}
 	return Span{max(from, floor), domain + len(host)}
+}
+
+// isFileExtension knows some that are no top-level domain, as in logo@2x.png.
+func isFileExtension(ending string) bool {
+	switch strings.ToLower(ending) {
+	case "png", "jpg", "jpeg", "gif", "svg", "webp", "avif", "ico", "pdf", "css", "js", "json", "tgz", "jar", "service":
+		return true
+	}
+	return false
+}
+
+// isLicence knows a driving licence's number by the words before it, or by the British shape.
+func isLicence(s string, w, previous Span) bool {
+	word := s[w.From:w.To]
+	if len(word) < 6 || !isUpper(word[0]) || countDigits(word) < 5 {
+		return false
+	}
+	if len(word) == 16 && countDigits(word[5:11]) == 6 && strings.Trim(word[:5], "ABCDEFGHIJKLMNOPQRSTUVWXYZ9") == "" &&
+		isUpper(word[11]) && isDigit(word[13]) && isUpper(word[14]) && isUpper(word[15]) {
+		return true
+	}
+	before := strings.ToLower(s[max(0, previous.To-len("driver's licence number")):previous.To])
+	return w.From-previous.To <= 3 && strings.Contains(before, "driv") && strings.Contains(before, "licen")
 }
 
 // urlPassword finds the password of scheme://user:password@host, given the first colon.
@@ -64,7 +87,7 @@ func urlPassword(s string, colon int) Span {
 
 // number finds a card, tax or phone number that starts with the word w.
 func number(s string, w Span, label class) Span {
-	if label == identifier {
+	if label == identifier || label == shown {
 		return Span{}
 	}
 	if span := card(s, w.From); span.found() {
@@ -169,8 +192,15 @@ func phone(s string, from int) Span {
 // iban checks the remainder after each group, since the number may be written with spaces and followed by a word.
 func iban(s string, w Span) (longest Span) {
 	head := s[w.From:w.To]
-	if len(head) < 4 || !isUpper(head[0]) || !isUpper(head[1]) || !isDigit(head[2]) || !isDigit(head[3]) {
+	if len(head) < 4 || !isLetter(head[0]) || !isLetter(head[1]) || !isDigit(head[2]) || !isDigit(head[3]) {
 		return Span{}
+	}
+	// One id in 97 has the right remainder, and many are in lower case. There the country's length must fit too.
+	anyCase, wanted := !isUpper(head[0]) || !isUpper(head[1]), 0
+	if anyCase {
+		if wanted = ibanLength(head[:2]); wanted == 0 {
+			return Span{}
+		}
 	}
 	remainder, length := 0, 4
 	for i := w.From + 4; length < 34; i++ {
@@ -178,15 +208,26 @@ func iban(s string, w Span) (longest Span) {
 		if c == ' ' && length%4 == 0 && s[i-1] != ' ' {
 			continue
 		}
-		if !isUpper(c) && !isDigit(c) {
+		if !isUpper(c) && !isDigit(c) && (!anyCase || !isLetter(c)) {
 			break
 		}
 		remainder, length = mod97(remainder, s[i:i+1]), length+1
-		if length >= 15 && !isWordByte(at(s, i+1)) && at(s, i+1) != '-' && mod97(remainder, head[:4]) == 1 {
+		if length >= 15 && (!anyCase || length == wanted) && !isWordByte(at(s, i+1)) && at(s, i+1) != '-' && mod97(remainder, head[:4]) == 1 {
 			longest = Span{w.From, i + 1}
 		}
 	}
 	return longest
+}
+
+func ibanLength(country string) int {
+	const lengths = "ad24ae23al28at20az28ba20be16bg22bh22br29by28ch21cr22cy28cz24de22dk18do28ee20eg29es24fi18fo18fr27gb22ge22gi23gl18gr27" +
+		"gt28hr21hu28ie22il23iq23is26it27jo30kw30kz20lb28li21lt20lu20lv21mc27md24me22mk19mr27mt31mu30nl18no15pk24pl28ps29pt25qa29ro24" +
+		"rs22sa24se24si19sk24sm27tn24tr26ua29va22vg24xk20"
+	i := strings.Index(lengths, strings.ToLower(country))
+	if i < 0 {
+		return 0
+	}
+	return int(lengths[i+2]-'0')*10 + int(lengths[i+3]-'0')
 }
 
 func mod97(remainder int, text string) int {
@@ -194,7 +235,7 @@ func mod97(remainder int, text string) int {
 		if isDigit(text[i]) {
 			remainder = (remainder*10 + int(text[i]-'0')) % 97
 		} else {
-			remainder = (remainder*100 + int(text[i]-'A') + 10) % 97
+			remainder = (remainder*100 + int(text[i]|0x20-'a') + 10) % 97
 		}
 	}
 	return remainder

@@ -31,15 +31,26 @@ func Text(s string) string {
 	return out.String()
 }
 
-// Field masks a value whole if its name says so, and otherwise as Text.
+// Field masks a value whole if its name says so, and otherwise as Text. The name may be a path, such as customer.name.
 func Field(name, value string) string {
-	switch class := classOf(name); {
-	case value == "":
-		return ""
-	case class.hides(value):
-		return Mask
-	case class == identifier && countDigits(value) == len(value):
+	var place Place
+	for step := range strings.SplitSeq(name, ".") {
+		if step == "" || countDigits(step) < len(step) || place.path == "" { // an index names nothing
+			place = place.Child(step)
+		}
+	}
+	if classOf(name) >= personal {
+		place = place.Hidden()
+	}
+	return place.Mask(value)
+}
+
+func (c class) mask(value string) string {
+	switch {
+	case value == "", c == shown, c == identifier && countDigits(value) == len(value):
 		return value
+	case c.hides(value):
+		return Mask
 	default:
 		return Text(value)
 	}
@@ -61,9 +72,12 @@ func Find(s string) (spans []Span) {
 			if isDigit(c) {
 				span = number(s, Span{i, next}, labelClass(s, label, previous, i))
 			} else {
-				span = word(s, Span{i, next})
+				span = word(s, Span{i, next}, previous)
 			}
 			label, previous = Span{previous.From, next}, Span{i, next}
+			if end := shownValueEnd(s, previous); !span.found() && end > 0 {
+				next, floor = end, end
+			}
 		case c == '\\' && next < len(s) && strings.IndexByte("nrt0", s[next]) >= 0:
 			next, floor = i+2, i+2 // an escape is no part of the word after it
 		case c == '@':
@@ -92,8 +106,8 @@ func Find(s string) (spans []Span) {
 }
 
 // word finds what a word that starts with a letter is, or introduces.
-func word(s string, w Span) Span {
-	if isToken(s[w.From:w.To]) {
+func word(s string, w, previous Span) Span {
+	if isToken(s[w.From:w.To]) || isLicence(s, w, previous) {
 		return w
 	}
 	if span := iban(s, w); span.found() {
@@ -102,7 +116,10 @@ func word(s string, w Span) Span {
 	if span := credentialAfter(s, w); span.found() {
 		return span
 	}
-	return pair(s, w)
+	if span := failingRow(s, w); span.found() {
+		return span
+	}
+	return pair(s, w, previous)
 }
 
 // labelClass reads the words just before a number, as in "account number 12345678" or "loan #5500005555555559".
@@ -111,7 +128,7 @@ func labelClass(s string, twoWords, oneWord Span, numberAt int) class {
 		return ordinary
 	}
 	switch strings.ToLower(s[oneWord.From:oneWord.To]) {
-	case "number", "no", "id":
+	case "number", "no", "id", "licence", "license":
 		return classOf(s[twoWords.From:twoWords.To])
 	default:
 		return classOf(s[oneWord.From:oneWord.To])

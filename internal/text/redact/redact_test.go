@@ -33,8 +33,19 @@ var samples = []string{
 	"<Ssn>«123456789»</Ssn><Amount>5</Amount>", `<a:Password type="x">«<![CDATA[p<w]]>»</a:Password>`,
 	"phone: «415 555 0134» is busy", "phone=«(020) 7946 0958»", `"account": "«12345678»"`,
 	"Key (tax_id)=(«12-3456789») already exists",
+	"to «de89370400440532013000» or «gb82 west 1234 5698 7654 32» today", "driving licence «MORGA753116SM9IJ»", "holder of «MORGA753116SM9IJ»",
+	"driver's license «D1234567» expired", "drivers license number «A12345678»", "driving_licence=«B072RRE2I55»",
+	"user=app pass=«hunter» pw: «x1» DB_PASS=«a»", `[{"name":"password","value":"«x»"},{"name":"colour","value":"red"}]`,
+	`{\"Key\": \"api_key\", \"Value\": \"«x»\"}`, `<add key="pw" value="«x»"/>`,
+	"AccountName=shop;AccountKey=«Zm9v+YmFy==»;EndpointSuffix=core", "?sv=2024&sig=«a%2Bb»&sp=r", "&X-Amz-Signature=«0f3a»", "/maps?key=«AIzaSy1»&q=2",
+	"Customer(firstName=«Zoë», last_name=«De Vries», street=«12 High Street», city=Leeds)", `{"birthday":"«1990-01-02»","address":"«1 Rue X»"}`,
+	"Detail: Failing row contains («7, Zoe (ms), null, a)b»). (SQLSTATE 23502)", "Failing row contains («7, Zo…»", "Failing row contains («1, :(»).\nat x",
+	"invalid token: '«abc123»'", "message_id=<1@mail.example.com> to «zoe@example.com»",
 
 	// Nothing to hide.
+	"logo@2x.png icon@3x.webp", "unexpected token: '<'", "Unexpected token: 'foo'", "bad token: '}'", "password: required", "password: must not be blank",
+	"page_token=abc1 nextPageToken=x9 max_tokens=100 key=order.placed address=10.0.0.1:5432 username=app", "de89370400440532013001 ab12cdef0123456789abcdef01234567",
+	`{"correlation_id":"4111111111111111","messageId":"a@b.example.com"}`, "correlation id 4111111111111111",
 	"01J8ZQ4V7K3M9X2B5N6P8R0T1W 4111aaaa-1111-4111-8111-111111111111 41111111-1111-1111-1111-111111111111",
 	"at 2026-12-21T12:25:24.123456+01:00, 1766319924123, 1766319924123456, 20261221122524, 2026-12-21 12:25:24 +0000",
 	"amount 1,234.50 or $200000.00 or +12345678.90 or 0.4111111111111111 or 132910",
@@ -65,13 +76,16 @@ func unmarked(sample string) string { return strings.NewReplacer("«", "", "»",
 func TestFieldGoesByTheNameInAnyCaseStyle(t *testing.T) {
 	for _, name := range strings.Fields(`password Password DB_PASSWORD userpassword apiKey X-API-Key APIKey clientSecret Authorization
 		email emailAddress borrower_email to.email phone_number phone2 SSN borrowerSSN taxId tax_id card_number cardNumber cvv
-		account_number routingNumber iban dateOfBirth argsrepr kwargsrepr password_confirmation session_id`) {
+		account_number routingNumber iban dateOfBirth argsrepr kwargsrepr password_confirmation session_id
+		first_name lastName surname full_name customer_name cardHolderName customer.name body.users.0.name street street2 address_line_1
+		billing_address.line1 birthday birth_date driving_licence driversLicenseNumber pass pw smtp_pass AccountKey sig credentials.user`) {
 		if got := redact.Field(name, "plain"); got != redact.Mask {
 			t.Errorf("%s shows %q", name, got)
 		}
 	}
 	for _, name := range strings.Fields(`id loan_id loan_number amount_minor tenant_id idempotency_key routing-key email_template_id
-		token_count phone_type company shipping spin MT-Scheduling-TokenId account card_brand`) {
+		token_count phone_type company shipping spin MT-Scheduling-TokenId account card_brand page_token idempotency_token max_tokens
+		tax_code email_subject secret_name name file_name queue.name items.0.name username bypass pass_count boarding_pass address city`) {
 		if got := redact.Field(name, "plain"); got != "plain" {
 			t.Errorf("%s is hidden", name)
 		}
@@ -79,10 +93,27 @@ func TestFieldGoesByTheNameInAnyCaseStyle(t *testing.T) {
 	for _, c := range [][3]string{
 		{"loan_number", "4111111111111111", "4111111111111111"}, {"note", "4111111111111111", redact.Mask},
 		{"user_id", "zoe@example.com", redact.Mask}, {"account", "12345678", redact.Mask}, {"password", "", ""},
+		{"message_id", "<1@mail.example.com>", "<1@mail.example.com>"}, {"X-Correlation-ID", "4111111111111111", "4111111111111111"},
 	} {
 		if got := redact.Field(c[0], c[1]); got != c[2] {
 			t.Errorf("Field(%q, %q) = %q, want %q", c[0], c[1], got, c[2])
 		}
+	}
+}
+
+func TestSettingsWidenAndNarrowTheMasks(t *testing.T) {
+	redact.Configure([]string{" member ref", "body.ship.city", "größe", "4", "correlation_id", "both"}, []string{"EMAIL", "auth.token", "both", ""})
+	defer redact.Configure(nil, nil)
+	for name, hidden := range map[string]bool{
+		"memberRef": true, "X-Member-Ref": true, "ship.city": true, "Größe": true, "4": true, "correlation_id": true, "both": true, "member_ref.a": true,
+		"password": true, "token": true, "city": true, "email": false, "work_email": false, "credentials.email": false, "auth.token": false,
+	} {
+		if got := redact.Field(name, "a@b.io"); (got == redact.Mask) != hidden {
+			t.Errorf("%s shows %q", name, got)
+		}
+	}
+	if got := redact.Field("city", "Köln") + redact.Text(` member_ref: abc email=a@b.io "email":{"pin":1} c@d.io`); got != `Köln member_ref: ••• email=a@b.io "email":{"pin":•••} •••` {
+		t.Errorf("got %s", got)
 	}
 }
 
@@ -116,7 +147,7 @@ func checkSpans(t rapid.TB, text string) {
 
 // Text that repeats the start of a pattern must not take quadratic time.
 func BenchmarkText(b *testing.B) {
-	for _, unit := range []string{"loan 17 failed: timeout. ", "a@", "a://", "<password ", `card="`, "1 ", "email: a", "bearer ", "pin=null", `\`, "+1"} {
+	for _, unit := range []string{"loan 17 failed: timeout. ", "a@", "a://", "<password ", `card="`, "1 ", "email: a", "bearer ", "pin=null", `\`, "+1", `msg_id="`, "address=(", "Failing row contains (", "value="} {
 		text := strings.Repeat(unit, 256<<10/len(unit))
 		b.Run(unit, func(b *testing.B) {
 			b.SetBytes(int64(len(text)))
