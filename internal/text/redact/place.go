@@ -18,7 +18,7 @@ func (p Place) Child(name string) Place {
 		child.class = c
 	} else if lower := strings.ToLower(name); lower == "number" || lower == "no" { // {"account": {"number": …}}
 		child.class = classOf(parent + "." + name)
-	} else if lower == "name" && (NamesPerson(parent) || NamesPerson(strings.TrimSuffix(parent, "s"))) {
+	} else if lower == "name" && (namesPerson(parent) || namesPerson(strings.TrimSuffix(parent, "s"))) {
 		child.class = personal
 	} else if p.class == postal && strings.HasPrefix(lower, "line") {
 		child.class = personal
@@ -27,8 +27,8 @@ func (p Place) Child(name string) Place {
 	return child
 }
 
-// NamesPerson reports whether a field of this name describes a person, as customer and ship_to do.
-func NamesPerson(name string) bool {
+// namesPerson reports whether a field of this name describes a person, as customer and ship_to do.
+func namesPerson(name string) bool {
 	return classOf(name+".name") == personal || classOf(name) == postal
 }
 
@@ -41,9 +41,6 @@ func (p Place) Hidden() Place {
 // Sensitive reports whether all that is stored here is hidden, whatever it looks like.
 func (p Place) Sensitive() bool { return p.sensitive }
 
-// Personal reports whether the place's own name is of personal data, such as an e-mail address or a birthday.
-func (p Place) Personal() bool { return p.class == personal }
-
 // Mask masks a value whole if its place says so, and otherwise as Text.
 func (p Place) Mask(value string) string {
 	if p.sensitive && value != "" {
@@ -52,4 +49,25 @@ func (p Place) Mask(value string) string {
 		}
 	}
 	return p.class.mask(value)
+}
+
+// Object is the place of an object, whose fields say things of each other. Note them all before asking for a Child.
+type Object struct {
+	Place
+	ofPerson, ofSetting bool
+}
+
+// Note takes in a field, with its value if that is text.
+func (o *Object) Note(name, text string) {
+	o.ofPerson = o.ofPerson || classOf(name) == personal
+	o.ofSetting = o.ofSetting || (IsLabel(name) && len(text) <= maxNameBytes && Sensitive(text))
+}
+
+// Child hides the value of {"name":"password","value":…}, and a name that stands beside personal data.
+func (o *Object) Child(name string) Place {
+	child := o.Place.Child(name)
+	if (o.ofSetting && strings.HasPrefix(strings.ToLower(name), "value")) || (o.ofPerson && strings.EqualFold(name, "name")) {
+		return child.Hidden()
+	}
+	return child
 }
