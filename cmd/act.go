@@ -80,7 +80,7 @@ func (v *verb) run(ctx context.Context, service *triage.Service) error {
 	plan, partial, err := v.plan(ctx, service)
 	if errors.Is(err, triage.ErrNothingSelected) && partial == nil {
 		v.sayf("There is nothing to %s.", v.request.Kind)
-		return v.printActions(triage.Action{Kind: v.request.Kind, Queue: v.request.Queue, State: triage.Finished})
+		return v.printActions(triage.Action{Kind: v.request.Kind, Queue: v.request.Queue, Vhost: service.Info().Vhost, State: triage.Finished})
 	}
 	if err != nil {
 		return err

@@ -32,7 +32,7 @@ func (a *app) addFlags(root *cobra.Command) {
 		{"password-command", "DLQCTL_PASSWORD_COMMAND", "a command that prints the broker's password or OAuth 2 token"},
 		{"context", "DLQCTL_CONTEXT", "the saved broker to use"},
 		{"management-url", "RABBITMQ_MANAGEMENT_URL", "the broker's management API"},
-		{"database-url", "DATABASE_URL", "the PostgreSQL database"},
+		{"database-url", "DATABASE_URL", "the store, if not the local one: postgres://… or sqlite:///path"},
 		{"operator", "DLQCTL_OPERATOR", "your name in the audit table"},
 		{"cluster", "DLQCTL_CLUSTER", "the broker's name in the index"},
 	} {

@@ -13,16 +13,21 @@ import (
 func newCauses(a *app) *cobra.Command {
 	var flags listing
 	command := &cobra.Command{
-		Use:   "causes QUEUE",
-		Short: "Group a queue's messages by why they died",
-		Example: `  dlqctl causes orders.dlq
+		Use:   "causes [QUEUE]",
+		Short: "Group messages by why they died: in one queue, or in every one that is safe to read",
+		Example: `  dlqctl causes --all-vhosts
+  dlqctl causes orders.dlq
   dlqctl causes error --filter origin:billing`,
-		Args: takes(1, 1, "one queue"),
+		Args: takes(0, 1, "at most one queue"),
 		RunE: a.withTriage(func(ctx context.Context, service *triage.Service, args []string) error {
+			if len(args) == 0 || a.target.allVhosts {
+				return runCausesOfMany(ctx, a, service, args, flags)
+			}
 			return runCauses(ctx, a, service, args[0], flags)
 		}),
 	}
 	flags.addFlags(command)
+	a.addAllVhosts(command)
 	return command
 }
 
@@ -35,19 +40,23 @@ func runCauses(ctx context.Context, a *app, service *triage.Service, queue strin
 	if err != nil {
 		return err
 	}
-	err = output.Print(a.stdout, a.asJSON, causes,
-		textColumn("CAUSE", func(c triage.Cause) string { return c.ID }),
-		numberColumn("COUNT", func(c triage.Cause) int { return c.Count }),
-		ageColumn("FIRST", func(c triage.Cause) time.Time { return c.FirstSeen }),
-		ageColumn("LAST", func(c triage.Cause) time.Time { return c.LastSeen }),
-		textColumn("ORIGIN", func(c triage.Cause) string { return c.Origin }),
-		textColumn("DECISION", func(c triage.Cause) string { return c.Decision }),
-		wideColumn("ERROR", func(c triage.Cause) string { return c.Error }))
-	if err != nil {
+	if err := output.Print(a.stdout, a.asJSON, causes, causeColumns()...); err != nil {
 		return err
 	}
 	if len(causes) == 0 {
 		flags.sayEmpty(a, queue)
 	}
 	return flags.conclude(a, partial)
+}
+
+func causeColumns() []output.Column[triage.Cause] {
+	return []output.Column[triage.Cause]{
+		textColumn("CAUSE", func(c triage.Cause) string { return c.ID }),
+		numberColumn("COUNT", func(c triage.Cause) int { return c.Count }),
+		ageColumn("FIRST", func(c triage.Cause) time.Time { return c.FirstSeen }),
+		ageColumn("LAST", func(c triage.Cause) time.Time { return c.LastSeen }),
+		textColumn("ORIGIN", func(c triage.Cause) string { return c.Origin }),
+		textColumn("DECISION", func(c triage.Cause) string { return c.Decision }),
+		wideColumn("ERROR", func(c triage.Cause) string { return c.Error }),
+	}
 }

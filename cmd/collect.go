@@ -9,7 +9,7 @@ import (
 func newCollect(a *app) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "collect QUEUE",
-		Short: "Move a whole queue into PostgreSQL, where any number can be triaged safely",
+		Short: "Move a whole queue into custody in the store, where any number can be triaged safely",
 		Example: `  dlqctl collect orders.dlq --reason 'it has a delivery limit'
   dlqctl collect orders.dlq --dry-run`,
 		Args: takes(1, 1, "one queue"),

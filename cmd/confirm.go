@@ -45,7 +45,10 @@ func (a *app) requireConsent(c consent) error {
 
 // ask returns errDeclined for any answer but yes.
 func (a *app) ask(ctx context.Context, question string) error {
-	_, _ = fmt.Fprintf(a.stderr, "%s [y/N] ", question)
+	if a.target.context.Production {
+		question += fmt.Sprintf(" on PRODUCTION context %q", a.target.name)
+	}
+	_, _ = fmt.Fprintf(a.stderr, "%s? [y/N] ", question)
 	answers := make(chan string, 1)
 	go func() {
 		line, _ := bufio.NewReader(a.stdin).ReadString('\n')
@@ -115,7 +118,7 @@ func (a *app) confirmAndRun(ctx context.Context, service *triage.Service, plan *
 		return triage.Action{}, err
 	}
 	if !c.yes {
-		if err := a.ask(ctx, "Go ahead?"); err != nil {
+		if err := a.ask(ctx, "Go ahead"); err != nil {
 			return triage.Action{}, err
 		}
 	}

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/infra/contexts"
-	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
 const (
@@ -32,21 +32,6 @@ type target struct {
 
 	env     config.Env // once it has been read
 	located bool
-}
-
-func (a *app) addAllVhosts(command *cobra.Command) {
-	command.Flags().BoolVarP(&a.target.allVhosts, "all-vhosts", "A", false, "in every vhost that the login may use")
-}
-
-// withVhost adds a last column with --all-vhosts, and otherwise leaves the columns as scripts know them.
-func withVhost[T any](a *app, vhost func(T) string, columns ...output.Column[T]) []output.Column[T] {
-	if !a.target.allVhosts {
-		return columns
-	}
-	if output.TerminalWidth(a.stdout) > 0 {
-		return slices.Insert(columns, 0, textColumn("VHOST", vhost))
-	}
-	return append(columns, textColumn("VHOST", vhost))
 }
 
 // runs reports whether the command, without the program's name, is one of these.
@@ -120,15 +105,31 @@ func replaceBroker(env config.Env, with contexts.Context) {
 	}
 }
 
-// refuseIfReadOnly guards the commands that change something without triage, which guards its own.
-func (a *app) refuseIfReadOnly(command *cobra.Command) error {
-	if listing, _ := command.Flags().GetBool("list"); listing || !a.runs("serve", "drill", "publish", "migrate", "topology apply") {
+// acts reports whether a command is one that changes something, and whether it is only to show its plan.
+func (a *app) acts(command *cobra.Command) (acts, dryRun bool) {
+	flag := func(name string) bool {
+		set, _ := command.Flags().GetBool(name)
+		return set
+	}
+	acts = command.Flags().Lookup("dry-run") != nil || flag("collect") || a.runs("stop", "serve", "drill", "publish", "migrate", "topology apply")
+	return acts && !flag("list"), flag("dry-run")
+}
+
+// heedMarks refuses to act on a read-only context, and names a production one, before anything is asked or read.
+func (a *app) heedMarks(command *cobra.Command) error {
+	acts, dryRun := a.acts(command)
+	if !acts {
 		return nil
 	}
-	if _, err := a.env(); err != nil || !a.target.context.ReadOnly {
+	switch _, err := a.env(); {
+	case err != nil:
 		return err
+	case a.target.context.ReadOnly && !dryRun:
+		return fmt.Errorf("context %q is read-only, so nothing was done; choose another with --context", a.target.name)
+	case a.target.context.Production && !a.runs("serve"): // whose log is JSON
+		a.sayf("On production context %q.", a.target.name)
 	}
-	return fmt.Errorf("context %q is read-only, so nothing was done; choose another with --context", a.target.name)
+	return nil
 }
 
 // servers is the settings after locate.
@@ -202,4 +203,29 @@ func (a *app) guessManagement(ctx context.Context, amqpURL, passwordCommand stri
 		a.sayf("  not used: %s", err)
 	}
 	return ""
+}
+
+// commandFlags gives what a suggested command needs to reach this broker and store, without any password.
+func (a *app) commandFlags(amqpURL string) func(vhost string) []string {
+	var flags []string
+	add := func(flag, value string) {
+		if value != "" {
+			flags = append(flags, flag, value)
+		}
+	}
+	add("--context", a.target.name)
+	add("--rabbitmq-url", broker.URLWithoutPassword(cmp.Or(a.target.url, *a.overrides[broker.URLVariable])))
+	add("--management-url", broker.URLWithoutPassword(*a.overrides[managementVariable]))
+	add("--database-url", broker.ShownURL(*a.overrides["DATABASE_URL"]))
+	add("--cluster", *a.overrides["DLQCTL_CLUSTER"])
+	own := ""
+	if address, err := broker.ParseAddress(amqpURL); err == nil && a.target.vhost == "" {
+		own = address.Vhost()
+	}
+	return func(vhost string) []string {
+		if vhost == own {
+			return flags
+		}
+		return append([]string{"--vhost", vhost}, flags...)
+	}
 }

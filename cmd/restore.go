@@ -15,6 +15,6 @@ func newRestore(a *app) *cobra.Command {
 	}
 	v := newSelectingVerb(a, triage.Restore, command)
 	// A runbook may pass it to every verb.
-	command.Flags().BoolVar(&v.look.cached, "cached", false, "no effect: a restore reads only PostgreSQL")
+	command.Flags().BoolVar(&v.look.cached, "cached", false, "no effect: a restore reads only the store")
 	return command
 }

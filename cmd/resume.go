@@ -56,7 +56,7 @@ func runResume(ctx context.Context, a *app, service *triage.Service, ids []strin
 		return output.Print(a.stdout, a.asJSON, actions, actionColumns...)
 	}
 	if !c.yes {
-		if err := cmp.Or(output.Print(a.stderr, false, actions, actionColumns...), a.ask(ctx, "Resume?")); err != nil {
+		if err := cmp.Or(output.Print(a.stderr, false, actions, actionColumns...), a.ask(ctx, "Resume")); err != nil {
 			return err
 		}
 	}

@@ -71,7 +71,7 @@ func newRoot(a *app) *cobra.Command {
 			if a.started = true; command.Name() != cobra.ShellCompRequestCmd {
 				a.command = command
 			}
-			return a.refuseIfReadOnly(command)
+			return a.heedMarks(command)
 		},
 	}
 	a.addFlags(root)
@@ -108,7 +108,7 @@ func lookCommands(a *app) []*cobra.Command {
 
 func actCommands(a *app) []*cobra.Command {
 	return []*cobra.Command{
-		newAnnotate(a), newRedrive(a), newEdit(a), newPark(a), newDiscard(a), newCollect(a), newRestore(a),
+		newProtect(a), newAnnotate(a), newRedrive(a), newEdit(a), newPark(a), newDiscard(a), newCollect(a), newRestore(a),
 		newStop(a), newResume(a), newExport(a), newImport(a), newPrune(a),
 	}
 }

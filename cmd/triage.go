@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/triage"
 )
@@ -32,10 +33,13 @@ func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
 		return nil, err
 	}
 	relaxCollector()
+	t := a.target
 	return triage.Open(ctx, triage.Config{
 		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
 		Operator: s.Operator, Cluster: s.Cluster, ScanMessages: s.ScanMessages, ScanBytes: s.ScanBytes,
 		ErrorHeaders: trimAll(s.ErrorHeaders), OriginHeaders: trimAll(s.OriginHeaders), Validate: validateBody,
+		Password: broker.PasswordCommand(s.PasswordCommand), AnyVhost: t.allVhosts, CommandFlags: a.commandFlags(s.RabbitMQURL),
+		Context: t.name, Production: t.context.Production, ReadOnly: t.context.ReadOnly,
 	})
 }
 

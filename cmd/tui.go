@@ -41,6 +41,12 @@ func newTUI(a *app) *cobra.Command {
 				return exit.Usagef("the console needs a terminal (with ssh, docker or kubectl, add -t).\n" +
 					"Without one, use `dlqctl queues`, `dlqctl causes QUEUE`, `dlqctl list QUEUE`, `dlqctl show ID` and `dlqctl redrive QUEUE`")
 			}
+			servers, err := a.servers(command.Context())
+			if err != nil {
+				return err
+			}
+			a.target.allVhosts = a.target.allVhosts || (servers.ManagementURL != "" && !broker.NamesVhost(servers.RabbitMQURL))
+			options.AllVhosts = a.target.allVhosts
 			service, err := a.openTriage(command.Context())
 			if err != nil {
 				return err
@@ -54,6 +60,7 @@ func newTUI(a *app) *cobra.Command {
 		},
 	}
 	command.Flags().BoolVar(&options.ReadOnly, "read-only", false, "remove the keys that act")
+	a.addAllVhosts(command)
 	return command
 }
 

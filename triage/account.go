@@ -36,6 +36,7 @@ func (s *Service) VerifyAudit(ctx context.Context) (AuditVerdict, error) {
 type operator struct {
 	name, osUser, host string
 	canAct             bool
+	readOnly           error // why not, where it is the user who said so
 }
 
 func newOperator(name string) operator {
@@ -46,8 +47,11 @@ func newOperator(name string) operator {
 // String is for those who find a queue in use.
 func (o operator) String() string { return o.name + " on " + o.host }
 
-// mayAct only gives the better message: it is the database that refuses a viewer.
+// mayAct holds a context to its mark. For a viewer it only gives the better message: it is the database that refuses.
 func (o operator) mayAct(what string) error {
+	if o.readOnly != nil {
+		return fmt.Errorf("%w, and may not %s", o.readOnly, what)
+	}
 	if o.canAct {
 		return nil
 	}

@@ -43,16 +43,16 @@ func decodeOptions(encoded []byte) (o options, err error) {
 	return o, nil
 }
 
-func newAction(row store.Action, queue string) Action {
+func newAction(row store.Action, vhost, queue string) Action {
 	return Action{
-		ID: row.ID, Kind: Kind(row.Kind), Queue: queue, State: ActionState(row.State),
+		ID: row.ID, Kind: Kind(row.Kind), Queue: queue, Vhost: vhost, State: ActionState(row.State),
 		Selected: row.Selected, Done: row.Done, Failed: row.Failed, InDoubt: row.InDoubt, CameBack: row.CameBack,
 		Detail: row.Detail, Actor: row.Actor, Reason: row.Reason, StartedAt: row.StartedAt.UTC(), UpdatedAt: row.UpdatedAt.UTC(),
 	}
 }
 
-func listedAction(row store.ListedAction) Action {
-	action := newAction(row.Action, row.Queue)
+func (s *Service) listedAction(row store.ListedAction) Action {
+	action := newAction(row.Action, s.place.Vhost, row.Queue)
 	if row.Orphaned {
 		action.State, action.Detail = Interrupted, "its process or its database connection died"
 	}
@@ -64,7 +64,7 @@ func (s *Service) actions(ctx context.Context, ask store.ActionQuery) ([]Action,
 	rows, err := s.store.ListActions(ctx, ask)
 	actions := make([]Action, len(rows))
 	for i, row := range rows {
-		actions[i] = listedAction(row)
+		actions[i] = s.listedAction(row)
 	}
 	return actions, err
 }
@@ -77,7 +77,7 @@ func (s *Service) Actions(ctx context.Context, limit int) ([]Action, error) {
 // Action finds an action by its id, or a unique start of it.
 func (s *Service) Action(ctx context.Context, id string) (Action, error) {
 	found, err := s.findAction(ctx, id)
-	return listedAction(found), err
+	return s.listedAction(found), err
 }
 
 func (s *Service) unfinished(ctx context.Context) ([]Action, error) {

@@ -27,6 +27,7 @@ func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, er
 	causes := make([]Cause, len(counts))
 	for i, count := range counts {
 		causes[i] = newCause(count)
+		causes[i].Queue, causes[i].Vhost = queue, s.place.Vhost
 	}
 	return causes, s.describeCauses(ctx, selection.QueueID, causes)
 }

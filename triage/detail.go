@@ -70,7 +70,7 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 	report := s.deadLetters.Read(found.Queue, message)
 	view := bodyview.Render(message.Body, message.ContentType, message.ContentEncoding, reveal)
 	d := Detail{
-		Message: newMessage(row, found.Queue, found.Decision), Revealed: reveal,
+		Message: s.newMessage(row, found.Queue, found.Decision), Revealed: reveal,
 		Framework: report.Framework, ErrorType: report.ErrorType, Stack: report.Stack,
 		Schema: envelope.Identify(message.Body).Schema, RoutingKey: row.RoutingKey,
 		Properties: append([]Field{}, bodyview.Properties(message, reveal)...),
@@ -92,7 +92,7 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 	}
 	related, err := s.store.Related(ctx, s.place, row.CorrelationID, lives)
 	for _, other := range related {
-		d.Related = append(d.Related, newMessage(other.Message, other.Queue, other.Decision))
+		d.Related = append(d.Related, s.newMessage(other.Message, other.Queue, other.Decision))
 	}
 
 	if reveal {

@@ -17,14 +17,17 @@ type brokerLink struct {
 	address    broker.Address
 	management *broker.Management // nil without one
 	catalogue  *topology.Catalogue
+	// commandFlags may be nil.
+	commandFlags func(vhost string) []string
 
 	mu   sync.Mutex
 	conn *broker.Conn
 }
 
 func newBrokerLink(config Config) (b *brokerLink, err error) {
-	b = &brokerLink{catalogue: topology.Default()}
-	if b.address, err = broker.ParseAddress(config.RabbitMQURL); err == nil && config.ManagementURL != "" {
+	b = &brokerLink{catalogue: topology.Default(), commandFlags: config.CommandFlags}
+	b.address, err = broker.ParseAddress(config.RabbitMQURL)
+	if b.address = b.address.WithPassword(config.Password); err == nil && config.ManagementURL != "" {
 		b.management, err = broker.NewManagement(config.ManagementURL, b.address)
 	}
 	return b, err

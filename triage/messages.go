@@ -12,9 +12,9 @@ import (
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
-func newMessage(row store.Message, queue, decision string) Message {
+func (s *Service) newMessage(row store.Message, queue, decision string) Message {
 	return Message{
-		ID: row.ID, Queue: queue, State: State(row.State), MessageID: redact.Text(row.MessageID),
+		ID: row.ID, Queue: queue, Vhost: s.place.Vhost, State: State(row.State), MessageID: redact.Text(row.MessageID),
 		CorrelationID: redact.Text(row.CorrelationID), Tenant: row.Tenant, Origin: row.Origin, Error: redact.Text(row.Error),
 		Cause: row.Cause, Attempts: row.Attempts, FailedAt: row.FailedAt.UTC(), Size: row.Size, Decision: decision,
 		PreviousID: row.PreviousID, PossibleDuplicate: row.PossibleDuplicate, seq: row.Seq, position: row.Position,
@@ -37,7 +37,7 @@ func (s *Service) Messages(ctx context.Context, query Query) ([]Message, error) 
 	rows, err := s.store.Page(ctx, selection, page)
 	messages := make([]Message, len(rows))
 	for i, row := range rows {
-		messages[i] = newMessage(row.Message, query.Queue, row.Decision)
+		messages[i] = s.newMessage(row.Message, query.Queue, row.Decision)
 	}
 	return messages, err
 }

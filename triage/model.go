@@ -16,11 +16,15 @@ type Info struct {
 	HasManagement bool
 	// Store says in words where the records are kept. StorePath is the file of a local store, and empty for PostgreSQL.
 	Store, StorePath string
+	// Context names the saved broker, if it is one. A ReadOnly one refuses to act, whatever the login may do.
+	Context              string
+	Production, ReadOnly bool
 }
 
 // Queue is a queue and what waits in it.
 type Queue struct {
 	Name      string `json:"name"`
+	Vhost     string `json:"vhost"`
 	Kind      string `json:"kind"` // dlq, parking, retry or work
 	Ready     int    `json:"ready"`
 	Unacked   *int   `json:"unacked"` // unknown without the management API
@@ -51,6 +55,7 @@ const (
 type Message struct {
 	ID            string    `json:"id"`
 	Queue         string    `json:"queue"`
+	Vhost         string    `json:"vhost"`
 	State         State     `json:"state"`
 	MessageID     string    `json:"message_id"`
 	CorrelationID string    `json:"correlation_id"`
@@ -116,6 +121,8 @@ type Cause struct {
 	MaxAttempts int       `json:"max_attempts"`
 	Decision    string    `json:"decision"` // "mixed" when its messages differ
 	Notes       []Event   `json:"notes"`    // on the whole cause, oldest first
+	Queue       string    `json:"queue"`
+	Vhost       string    `json:"vhost"`
 }
 
 // Scan is the outcome of a look at a queue.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
@@ -24,6 +25,7 @@ var ErrNothingSelected = errors.New("no message is selected")
 type Plan struct {
 	Kind     Kind     `json:"kind"`
 	Queue    string   `json:"queue"`
+	Vhost    string   `json:"vhost"`
 	Count    int      `json:"selected"`
 	Targets  []Target `json:"targets"`
 	Warnings []string `json:"warnings"`
@@ -112,7 +114,7 @@ func (s *Service) Plan(ctx context.Context, request Request) (*Plan, error) {
 	if err := request.Check(); err != nil {
 		return nil, err
 	}
-	p := &Plan{Kind: request.Kind, Queue: request.Queue, Targets: []Target{}, Warnings: []string{}, request: request, validate: s.config.Validate}
+	p := &Plan{Kind: request.Kind, Queue: request.Queue, Vhost: s.place.Vhost, Targets: []Target{}, Warnings: []string{}, request: request, validate: s.config.Validate}
 	p.options = options{
 		Force: request.Force, To: request.To, ViaExchange: request.ViaExchange, Rate: request.Rate, Canary: request.Canary,
 		JQ: redact.Text(request.JQ), Note: request.Note, Decision: request.Decision,
@@ -160,7 +162,10 @@ func (s *Service) planCollect(ctx context.Context, p *Plan) error {
 		return err
 	}
 	p.Count = source.depth.Ready
-	p.warnf("%s will hold the only copies, and the queue will look empty to other tools; `dlqctl restore` puts them back", s.info.Store)
+	s.warnOfCustody(p)
+	if source.limitsDeliveries() && broker.MayDropAtFirstReturn(s.info.BrokerVersion) {
+		p.warnf("on this version, a message that is already over the delivery limit may be deleted if dlqctl crashes while it holds it; `dlqctl protect` avoids that")
+	}
 	s.warnOfAMQP10(ctx, p, nil)
 	return nil
 }
@@ -202,7 +207,9 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 		}
 		p.Warnings = append(p.Warnings, notes.warnings()...)
 	}
-	if p.Kind != Discard {
+	if p.Kind == Discard {
+		s.warnOfCustody(p)
+	} else {
 		if err := s.planTargets(ctx, p, groups); err != nil {
 			return err
 		}

@@ -35,6 +35,9 @@ type profile struct {
 	settings   broker.Settings
 	// unread says that the management API is set and did not answer, as opposed to there being none.
 	unread bool
+	// limitStays says why no policy can lift its delivery limit, and flags are those of a command that reaches it.
+	limitStays error
+	flags      []string
 }
 
 // profile returns an error that wraps broker.ErrNoQueue for a queue that does not exist.
@@ -44,7 +47,7 @@ func (b *brokerLink) profile(ctx context.Context, name string) (profile, error) 
 
 // profileAfter is for a queue that we are filling. The management API has not seen our last batches, so the earlier count of bytes stands.
 func (b *brokerLink) profileAfter(ctx context.Context, name string, earlier *profile) (profile, error) {
-	p := profile{name: name, kind: discover.ByName(name).Kind, settings: broker.SettingsFrom("", nil)}
+	p := profile{name: name, kind: discover.ByName(name).Kind, settings: broker.SettingsFrom("", nil), flags: b.flags()}
 	var err error
 	if p.depth, err = b.depth(ctx, name); errors.Is(err, broker.ErrNoQueue) {
 		return p, b.noQueue(ctx, name)
@@ -100,6 +103,7 @@ func (b *brokerLink) askManagement(ctx context.Context, p *profile) error {
 	}
 	// Where they are not certain they are the worst that was seen, which no --force may override.
 	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
+	p.limitStays = queue.LimitStays
 	if !queue.Settings.Certain {
 		return errors.New("the management API does not say which policy applies to it")
 	}

@@ -43,7 +43,7 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 	depths := depthCache{s.broker, map[string]*broker.Depth{}, s.broker.management != nil}
 	queues := []Queue{}
 	for _, queue := range candidates {
-		queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
+		queue.Vhost, queue.Kind = s.place.Vhost, cmp.Or(queue.Kind, string(topology.Work))
 		if !all && isLive(topology.Kind(queue.Kind)) && queue.InCustody == 0 {
 			continue
 		}
@@ -64,7 +64,7 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 // Queue describes one queue. It leaves Unacked unknown, so that it is quick.
 func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 	queue := describeRole(name, discover.ByName(name))
-	queue.Kind = cmp.Or(queue.Kind, string(topology.Work))
+	queue.Vhost, queue.Kind = s.place.Vhost, cmp.Or(queue.Kind, string(topology.Work))
 	exists, err := depthCache{s.broker, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
 	if err != nil {
 		return Queue{}, err

@@ -79,6 +79,7 @@ type Action struct {
 	ID       string      `json:"id"`
 	Kind     Kind        `json:"kind"`
 	Queue    string      `json:"queue"`
+	Vhost    string      `json:"vhost"`
 	State    ActionState `json:"state"`
 	Selected int         `json:"selected"`
 	Done     int         `json:"done"`

@@ -19,7 +19,7 @@ func (s *Service) Resume(ctx context.Context, id string, with RunOptions) (Actio
 	if err != nil {
 		return Action{}, err
 	}
-	action := listedAction(found)
+	action := s.listedAction(found)
 	if action.State == Finished {
 		return Action{}, fmt.Errorf("%s: %w", action.ID, ErrFinished)
 	}
@@ -90,7 +90,7 @@ func (s *Service) Stop(ctx context.Context, id string) error {
 	if err = cmp.Or(err, s.operator.mayAct("stop an action")); err != nil {
 		return err
 	}
-	action := listedAction(found)
+	action := s.listedAction(found)
 	if action.State != Running && action.State != Interrupted {
 		return fmt.Errorf("action %s is not running: it is %s", action.ID, action.State)
 	}

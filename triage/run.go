@@ -177,7 +177,7 @@ func (r *run) audit(q store.Tables, step string, changes any) error {
 	return q.WriteAudit(r.work, entry)
 }
 
-func (r *run) action() Action { return newAction(r.row, r.queue.Name) }
+func (r *run) action() Action { return newAction(r.row, r.session.place.Vhost, r.queue.Name) }
 
 // progress is what one step adds to an action's counts.
 type progress struct {

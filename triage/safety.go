@@ -9,8 +9,6 @@ import (
 )
 
 const (
-	// No number of looks comes near a delivery limit this high.
-	safeDeliveryLimit = 1_000_000
 	// While we hold messages a queue admits as many more, so one that is this full may overflow on their return.
 	nearlyFull = 0.9
 )
@@ -20,6 +18,7 @@ type RefusedError struct {
 	Queue      string
 	Reason     string
 	WayForward string
+	CanProtect bool // a policy can lift the delivery limit
 	CanCollect bool // collecting the queue is safe
 	CanForce   bool // the operator may know better
 }
@@ -92,7 +91,7 @@ func (p profile) refuseScan(force bool) error {
 	switch {
 	case p.limitsDeliveries():
 		refusal.Reason = fmt.Sprintf("it has a delivery limit of %d, so each look brings every message nearer to deletion", p.settings.DeliveryLimit)
-		refusal.WayForward = collect + ", or raise the limit to 2000000000."
+		refusal.WayForward, refusal.CanProtect = p.pastTheLimit()
 	case p.settings.DelaysReturns:
 		refusal.Reason = "it delays the messages that are given back, so a look would hide them from everyone"
 		refusal.WayForward = collect + ", or remove its delayed-retry-type."
@@ -113,7 +112,7 @@ func (p profile) refuseScan(force bool) error {
 }
 
 func (p profile) limitsDeliveries() bool {
-	return p.settings.DeliveryLimit != broker.Unlimited && p.settings.DeliveryLimit < safeDeliveryLimit
+	return p.settings.LimitsDeliveries()
 }
 
 func (p profile) overflows(messages, bytes float64) bool {

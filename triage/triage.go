@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
@@ -34,6 +35,16 @@ type Config struct {
 	ErrorHeaders, OriginHeaders []string
 	// Validate checks an edited body against the contract of the queue that it goes to. It may be nil.
 	Validate func(queue string, body []byte) error
+
+	// Password gives the password or OAuth 2 token for each connection, where the URL has none. It may be nil.
+	Password func(context.Context) (string, error)
+	// AnyVhost starts in another vhost if the login may not use the URL's.
+	AnyVhost bool
+	// Context is the name under which the broker was saved, and Production and ReadOnly are its marks.
+	Context              string
+	Production, ReadOnly bool
+	// CommandFlags returns the flags with which a command that the Service suggests reaches one of its vhosts. It may be nil.
+	CommandFlags func(vhost string) []string
 }
 
 // Service is triage on one vhost. It is safe for concurrent use, and reconnects by itself.
@@ -44,6 +55,7 @@ type Service struct {
 	store    store.Store
 	place    store.Place
 	operator operator
+	siblings *siblings
 	// deadLetters reads a stored message, without asking the broker.
 	deadLetters deadletter.Reader
 }
@@ -60,6 +72,9 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{config: config, broker: link, operator: newOperator(config.Operator)}
+	if config.ReadOnly {
+		s.operator.readOnly = fmt.Errorf("context %q is read-only", config.Context)
+	}
 	s.deadLetters = deadletter.Reader{ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders}
 	if err := s.connect(ctx); err != nil {
 		s.Close()
@@ -69,7 +84,7 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 }
 
 func (s *Service) connect(ctx context.Context) error {
-	conn, err := s.broker.connection(ctx)
+	conn, err := s.broker.connectFirst(ctx, s.config.AnyVhost)
 	if err != nil {
 		return err
 	}
@@ -87,12 +102,20 @@ func (s *Service) connect(ctx context.Context) error {
 		Cluster: s.place.Clusters[0], Vhost: s.place.Vhost, BrokerVersion: conn.ServerVersion(),
 		Operator: s.operator.name, CanAct: s.operator.canAct, HasManagement: s.broker.management != nil,
 		Store: s.store.Location().Name, StorePath: s.store.Location().Path,
+		Context: s.config.Context, Production: s.config.Production, ReadOnly: s.config.ReadOnly,
 	}
+	s.siblings = newSiblings(s)
 	return nil
 }
 
-// Close releases the connections. Let running calls return first.
+// Close releases the connections. Let running calls return first. A Service from InVhost needs no closing.
 func (s *Service) Close() {
+	if s.siblings != nil {
+		if s != s.siblings.first {
+			return
+		}
+		s.siblings.close()
+	}
 	s.broker.close()
 	if s.store != nil {
 		s.store.Close()

@@ -75,7 +75,14 @@ func exportName(queue string, now time.Time) string {
 }
 
 func (c *console) actOnQueue(cmd command, queue string) {
-	if cmd == importFile {
+	switch cmd {
+	case protect:
+		c.askProtect(queue)
+		return
+	case restore:
+		c.askRestore(c.service, queue)
+		return
+	case importFile:
 		f := newConfirmation(c, triage.Request{Kind: triage.Import, Queue: queue})
 		f.ask(f.fileField(""), f.rateField())
 		return

@@ -63,7 +63,7 @@ func (s *actions) settle() {
 }
 
 func (s *actions) refresh() {
-	load(s.c, &s.read, func(ctx context.Context) ([]triage.Action, error) { return s.c.service.Actions(ctx, actionsListed) },
+	load(s.c, &s.read, s.c.actionLister(),
 		func(rows []triage.Action) {
 			for _, row := range rows {
 				if s.c.runOf(row.ID) == nil {
@@ -117,21 +117,21 @@ func (s *actions) pressOn(row triage.Action, cmd command) {
 
 // askStop is for an action that another process runs.
 func (s *actions) askStop(row triage.Action) {
-	c := s.c
+	c, service := s.c, s.c.service.InVhost(row.Vhost)
 	request := func() {
-		attempt(c, func(ctx context.Context) (string, error) { return row.Actor, c.service.Stop(ctx, row.ID) },
+		attempt(c, func(ctx context.Context) (string, error) { return row.Actor, service.Stop(ctx, row.ID) },
 			func(actor string) { c.say(warning, "Asked "+actor+"'s process to stop at a safe point.") })
 	}
 	c.dialog = &dialog{
-		title: "Stop", text: prose(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
+		title: "Stop", vhost: row.Vhost, text: prose(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
 		buttons: []button{cancelButton, {label: "Stop", press: request}},
 	}
 }
 
 func (s *actions) askResume(row triage.Action) {
-	c, reason := s.c, reasonField()
+	c, service, reason := s.c, s.c.service.InVhost(row.Vhost), reasonField()
 	d := &dialog{
-		title: "Resume", danger: row.Kind == triage.Discard, fields: []*field{reason},
+		title: "Resume", vhost: row.Vhost, danger: row.Kind == triage.Discard, fields: []*field{reason},
 		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), tally(row), row.Detail),
 	}
 	var canary, rate *field
@@ -151,8 +151,8 @@ func (s *actions) askResume(row triage.Action) {
 			return err
 		},
 		press: func() {
-			c.start(row.Kind, row.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
-				return c.service.Resume(ctx, row.ID, options)
+			c.start(service, row.Kind, row.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+				return service.Resume(ctx, row.ID, options)
 			})
 		},
 	}}
@@ -168,7 +168,7 @@ func (s *actions) pane(width int) pane {
 			if !s.read.loaded {
 				return t.explain(width, span{muted, "Reading the actions…"})
 			}
-			return t.explain(width, span{strong, "Nobody has acted on this vhost yet."},
+			return t.explain(width, span{strong, "Nobody has acted" + when(!s.c.allVhosts, " on this vhost") + " yet."},
 				"Redrives, notes and every other action are listed here, also those from the command line. Press 1 for the queues.")
 		}
 		return p
@@ -195,7 +195,7 @@ func (s *actions) details(row triage.Action, width int) []string {
 	}
 	return slices.Concat(
 		[]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(tally(row), rate, when(left != "", left+" left")))},
-		[]string{t.paint(muted, dotted(row.ID, row.Actor+" at "+clock(row.StartedAt), row.Reason))},
+		[]string{t.paint(muted, dotted(row.ID, when(s.c.allVhosts, "vhost "+row.Vhost), row.Actor+" at "+clock(row.StartedAt), row.Reason))},
 		exactly(t.wrap(detail, row.Detail, width), 3),
 	)
 }

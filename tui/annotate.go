@@ -24,12 +24,12 @@ func (v *visit) askAnnotation(on subject) {
 			Kind: triage.Annotate, Queue: v.queue, Selection: on.selection, Force: v.forced,
 			Note: note.value(), Decision: when(decision.choice > 0, decision.value()),
 		}
-		c.start(triage.Annotate, v.queue, triage.RunOptions{}, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
-			plan, err := c.service.Plan(ctx, request)
+		c.start(v.service, triage.Annotate, v.queue, triage.RunOptions{}, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+			plan, err := v.service.Plan(ctx, request)
 			if err != nil {
 				return triage.Action{}, err
 			}
-			return c.service.Run(ctx, plan, options)
+			return v.service.Run(ctx, plan, options)
 		}).unrecorded = func(err error) { c.reopen(d, note, err) }
 	}
 	d.buttons = []button{cancelButton, {label: "Save", check: check, press: save}}

@@ -56,7 +56,8 @@ func (s *audit) leave() {
 func (s *audit) fetch(before int64, limit int, then func([]triage.AuditRecord)) {
 	query, _ := parseAuditFilter(s.filter) // the filter bar has checked it
 	query.OperatorsOnly, query.Before, query.Limit = !s.everyone, before, limit
-	load(s.c, &s.read, func(ctx context.Context) ([]triage.AuditRecord, error) { return s.c.service.Audit(ctx, query) },
+	service := s.c.service
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.AuditRecord, error) { return service.Audit(ctx, query) },
 		func(rows []triage.AuditRecord) {
 			s.atEnd = len(rows) < limit
 			then(rows)

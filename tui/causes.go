@@ -71,7 +71,7 @@ func (s *causes) leave() {
 func (s *causes) refresh() {
 	filter := s.filter
 	s.version = s.visit.version
-	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.c.service.Causes(ctx, s.queue, filter) }, s.table.setRows)
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) }, s.table.setRows)
 }
 
 func (s *causes) settle() {
@@ -86,7 +86,7 @@ func (s *causes) settle() {
 	}
 	if row.Origin != "" && s.originRead.due(depthEvery) {
 		// Not cancelled when the cursor moves on, because that would cost a connection at every key.
-		load(s.c, &s.originRead, func(context.Context) (triage.Queue, error) { return s.c.service.Queue(s.c.ctx, row.Origin) },
+		load(s.c, &s.originRead, func(context.Context) (triage.Queue, error) { return s.service.Queue(s.c.ctx, row.Origin) },
 			func(origin triage.Queue) { s.origin = origin })
 	}
 }
@@ -108,7 +108,7 @@ func (s *causes) press(cmd command) {
 		s.back()
 	case filter:
 		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
-	case reload, force, collect, importFile:
+	case reload, force, protect, collect, importFile:
 		s.visit.press(cmd)
 	case allMessages:
 		s.c.push(newMessages(s.visit, "All messages", "", s.filter))
@@ -177,7 +177,7 @@ func (s *causes) pane(width int) pane {
 	t := s.c.theme
 	p := pane{
 		filter: s.filter, err: s.read.err, position: s.table.position, badge: s.marking.badge(),
-		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}, {collect, "collect"}},
+		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}, {protect, when(s.refusal() != nil && s.refusal().CanProtect, "protect")}, {collect, "collect"}},
 		body:  func(int) []string { return s.empty(width, &s.read, s.filter != "") },
 	}
 	row, found := s.table.current()

@@ -22,6 +22,7 @@ const (
 // a field that would change the plan takes it away, until the new one is on the screen.
 type confirmation struct {
 	c       *console
+	service *triage.Service
 	dialog  dialog
 	request triage.Request
 	subject subject
@@ -39,7 +40,7 @@ type confirmation struct {
 }
 
 func newConfirmation(c *console, request triage.Request) *confirmation {
-	f := &confirmation{c: c, request: request, reason: reasonField(), count: textField("Type the count", "", "", "")}
+	f := &confirmation{c: c, service: c.service, request: request, reason: reasonField(), count: textField("Type the count", "", "", "")}
 	f.count.hidden = true
 	return f
 }
@@ -65,7 +66,7 @@ func (f *confirmation) ask(fields ...*field) {
 		verb = "Redrive"
 	}
 	f.dialog = dialog{
-		title: capital(string(f.request.Kind)), text: f.text,
+		title: capital(string(f.request.Kind)), text: f.text, vhost: f.service.Info().Vhost,
 		danger:  f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
 		fields:  slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
 		buttons: slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
@@ -89,7 +90,7 @@ func (f *confirmation) replan() {
 			return
 		}
 	}
-	load(f.c, &f.planning, func(ctx context.Context) (*triage.Plan, error) { return f.c.service.Plan(ctx, request) },
+	load(f.c, &f.planning, func(ctx context.Context) (*triage.Plan, error) { return f.service.Plan(ctx, request) },
 		func(plan *triage.Plan) {
 			f.plan = plan
 			f.count.text.Placeholder = "to show that you mean " + output.Number(plan.Count)
@@ -148,8 +149,8 @@ func runOptions(d *dialog, reason, canary, rate *field) (options triage.RunOptio
 func (f *confirmation) run() {
 	c, plan := f.c, f.plan
 	options, _ := runOptions(&f.dialog, f.reason, f.canary, f.rate) // check has passed
-	r := c.start(plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
-		return c.service.Run(ctx, plan, options)
+	r := c.start(f.service, plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+		return f.service.Run(ctx, plan, options)
 	})
 	r.recorded = f.subject.confirmed
 	r.unrecorded = func(err error) {

@@ -26,11 +26,14 @@ type screen interface {
 
 // console is the Bubble Tea model. Only the event loop touches it: other goroutines post to its mailbox.
 type console struct {
-	ctx      context.Context
-	cancel   context.CancelFunc
-	service  *triage.Service
-	info     triage.Info
-	readOnly bool
+	ctx    context.Context
+	cancel context.CancelFunc
+	// service is that of the vhost that keys act on. Work off the loop takes its own copy first.
+	service   *triage.Service
+	info      triage.Info
+	readOnly  bool
+	allVhosts bool
+	vhosts    []string // those that were last listed
 
 	theme         *theme
 	width, height int
@@ -42,8 +45,9 @@ type console struct {
 	mailbox  *mailbox
 	commands []tea.Cmd // for Bubble Tea, at the end of this Update
 	health   health
-	visit    *visit                   // the queue that is open, if any
-	scanEnds map[string]chan struct{} // closed when a queue's latest scan has let go of it
+	custody  custody
+	visit    *visit                     // the queue that is open, if any
+	scanEnds map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
 	runs     []*run
 	meters   map[string]*meter // by action id
 	draft    *editor.Draft
@@ -52,9 +56,9 @@ type console struct {
 func newConsole(ctx context.Context, service *triage.Service, options Options) *console {
 	info := service.Info()
 	c := &console{
-		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct,
+		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct || info.ReadOnly, allVhosts: options.AllVhosts,
 		theme: newTheme(terminal{}), mailbox: newMailbox(),
-		scanEnds: map[string]chan struct{}{}, meters: map[string]*meter{},
+		scanEnds: map[queueKey]chan struct{}{}, meters: map[string]*meter{},
 	}
 	c.ctx, c.cancel = context.WithCancel(ctx)
 	c.push(newQueues(c))
@@ -96,6 +100,7 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		c.theme = c.theme.learn(msg)
 	}
 	c.watchHealth()
+	c.watchCustody()
 	c.top().settle()
 	commands := c.commands
 	c.commands = nil

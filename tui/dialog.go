@@ -22,7 +22,10 @@ type dialog struct {
 	buttons []button
 	// harmless lets Enter lead to the last button, where nothing would move.
 	harmless bool
-	closed   func()
+	// vhost is where it acts, if that is not the console's own. Nowhere is for one that concerns no vhost.
+	vhost   string
+	nowhere bool
+	closed  func()
 	// owed names a field that Enter leads to before the buttons. It may be nil, and may return nil.
 	owed func() *field
 

@@ -8,9 +8,9 @@ import (
 const dialogWidth = 92
 
 // over draws the dialog on top of the faded screen.
-func (d *dialog) over(t *theme, behind []string, screenWidth int) []string {
+func (d *dialog) over(t *theme, behind []string, screenWidth int, mark string) []string {
 	width := min(dialogWidth, screenWidth)
-	box := d.box(t, width, len(behind))
+	box := d.box(t, width, len(behind), mark)
 	// Its top stays put while a plan makes it grow.
 	top, left := max(0, min(3, len(behind)-len(box))), (screenWidth-width)/2
 	for i, line := range behind {
@@ -26,7 +26,7 @@ func (d *dialog) over(t *theme, behind []string, screenWidth int) []string {
 	return behind
 }
 
-func (d *dialog) box(t *theme, width, height int) []string {
+func (d *dialog) box(t *theme, width, height int, mark string) []string {
 	edge, inner := accent, width-frameSides
 	if d.danger {
 		edge = bad
@@ -34,7 +34,8 @@ func (d *dialog) box(t *theme, width, height int) []string {
 	form, text := d.form(t, inner, height-4), d.text(t, inner)
 	lines := d.scroll.window(text, height-3-len(form))
 	more := when(len(lines) < len(text), t.paint(warning, "… "+d.scroll.position()+"; pgdown and pgup scroll"))
-	box := []string{t.paint(edge, "╭─ ") + t.paint(strong, d.title) + t.paint(edge, " "+strings.Repeat("─", max(0, width-5-t.widthOf(d.title)))+"╮")}
+	title := t.clip(t.paint(strong, d.title)+" "+mark, width-4)
+	box := []string{t.paint(edge, "╭─ ") + title + t.paint(edge, strings.Repeat("─", max(0, width-4-t.widthOf(title)))+"╮")}
 	for _, line := range slices.Concat(lines, []string{more}, form) {
 		box = append(box, t.boxed(edge, line, inner))
 	}

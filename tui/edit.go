@@ -22,11 +22,11 @@ type editing struct {
 
 func (v *visit) startEdit(row triage.Message) {
 	attempt(v.c, func(ctx context.Context) (*editing, error) {
-		detail, err := v.c.service.Show(ctx, row.ID)
+		detail, err := v.service.Show(ctx, row.ID)
 		if err != nil {
 			return nil, err
 		}
-		body, err := v.c.service.Body(ctx, row.ID, "opened in the editor")
+		body, err := v.service.Body(ctx, row.ID, "opened in the editor")
 		return &editing{visit: v, row: row, format: detail.BodyFormat, original: body}, err
 	}, func(e *editing) { e.open(e.original) })
 }

@@ -49,18 +49,18 @@ func (c *console) draw() []string {
 	header, footer := c.header(p), c.footer(p)
 	middle := c.frame(p, c.height-len(header)-len(footer))
 	if c.dialog != nil {
-		middle = c.dialog.over(t, middle, c.width)
+		middle = c.dialog.over(t, middle, c.width, c.dialogMark())
 	}
 	return slices.Concat(header, middle, footer)
 }
 
 func (c *console) header(p pane) []string {
 	t, problem := c.theme, c.health.problem()
-	left := t.paint(badge, " dlqctl ") + " "
+	left := t.paint(badge, " dlqctl ") + " " + c.contextMark()
 	if c.readOnly {
 		left += t.paint(warning, "read-only") + " "
 	}
-	left += t.paint(strong, c.info.Cluster+" /"+strings.TrimPrefix(c.info.Vhost, "/"))
+	left += t.paint(strong, c.where())
 	if problem != "" {
 		p.freshness = span{bad, "offline" + when(!c.health.lastHeard.IsZero(), " since "+c.health.lastHeard.Format(time.TimeOnly))}
 	}
@@ -73,6 +73,7 @@ func (c *console) header(p pane) []string {
 		t.spread(left+about, right, c.width-1),
 		" " + t.spread(c.path(c.width-4-t.widthOf(p.summary)), t.paint(plain, p.summary), c.width-2),
 	}
+	lines = append(lines, c.custodyLines()...)
 	if problem != "" {
 		banner := t.wrap(plain, "Reconnecting; what you see is not live: "+problem, c.width-2)
 		for _, line := range banner[:min(2, len(banner))] {

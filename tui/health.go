@@ -24,10 +24,11 @@ func (c *console) watchHealth() {
 	if h.ping.busy() || time.Since(h.ping.ended) < pingEvery {
 		return
 	}
+	service := c.service
 	load(c, &h.ping, func(ctx context.Context) (time.Time, error) {
 		ctx, cancel := context.WithTimeout(ctx, 2*pingPatience)
 		defer cancel()
-		err := c.service.Ping(ctx)
+		err := service.Ping(ctx)
 		return time.Now(), err
 	}, func(at time.Time) {
 		h.lastHeard = at
@@ -56,9 +57,10 @@ func (h *health) problem() string {
 
 // sayElsewhere keeps custody from being overlooked because the broker goes by another name today.
 func (c *console) sayElsewhere() {
+	service := c.service
 	c.spawn(func() {
 		// If the database does not answer, the banner says so.
-		if notices, _ := c.service.Elsewhere(c.ctx, ""); len(notices) > 0 {
+		if notices, _ := service.Elsewhere(c.ctx, ""); len(notices) > 0 {
 			c.mailbox.post(func() { c.say(warning, strings.Join(notices, " ")) })
 		}
 	})

@@ -61,6 +61,7 @@ const (
 	restore
 	reveal
 	export
+	protect
 	collect
 	force
 	importFile
@@ -104,9 +105,10 @@ var keyTable = []keyGroup{
 		bind(edit, onMessages|onMessage, "edit the body, then redrive", "e"),
 		bind(park, inQueue, "park: move to the parking lot", "p"),
 		bind(discard, inQueue, "discard, keeping a copy", "D"),
-		bind(restore, inQueue, "restore from custody to the queue", "u"),
+		bind(restore, onQueues|inQueue, "restore from custody to the queue", "u"),
 		bind(reveal, onMessage, "reveal or mask personal data", "v"),
 		bind(export, inQueue, "export to a file", "x"),
+		bind(protect, onQueues|onLists, "protect the queue: lift its delivery limit", "L"),
 		bind(collect, onQueues|onLists, "collect the queue into custody", "C"),
 		bind(force, onLists, "force a scan that was refused", "F"),
 		bind(importFile, onQueues|onLists, "import a file into the queue", "I"),

@@ -18,7 +18,7 @@ func (m *marking) add(v *visit, filter string, then func(triage.Marks)) {
 	turn := m.turn
 	c := v.c
 	c.spawn(func() {
-		found, err := c.service.Mark(c.ctx, v.queue, filter)
+		found, err := v.service.Mark(c.ctx, v.queue, filter)
 		c.mailbox.post(func() {
 			if m.turn != turn {
 				return

@@ -77,7 +77,7 @@ func (s *message) toggleReveal() {
 	}
 	show := func() {
 		why := reason.value()
-		attempt(c, func(ctx context.Context) (triage.Detail, error) { return c.service.Reveal(ctx, id, why) },
+		attempt(c, func(ctx context.Context) (triage.Detail, error) { return s.list.service.Reveal(ctx, id, why) },
 			func(detail triage.Detail) {
 				if s.row.ID == id {
 					s.reader.read.stop()

@@ -88,7 +88,7 @@ func (s *messages) follow() {
 	s.pager.settle()
 	if s.counting.wanted() && !s.pager.read.busy() {
 		query := s.pager.query
-		load(s.c, &s.counting, func(ctx context.Context) (int, error) { return s.c.service.Count(ctx, query.Queue, query.Filter) },
+		load(s.c, &s.counting, func(ctx context.Context) (int, error) { return s.service.Count(ctx, query.Queue, query.Filter) },
 			func(total int) {
 				s.pager.recount(total, total != s.total)
 				s.total = total
@@ -112,7 +112,7 @@ func (s *messages) press(cmd command) {
 		s.back()
 	case filter:
 		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
-	case reload, force, collect, importFile:
+	case reload, force, protect, collect, importFile:
 		s.visit.press(cmd)
 	case sortNext:
 		query.Sort = sorts[(slices.Index(sorts, query.Sort)+1)%len(sorts)]

@@ -21,7 +21,8 @@ func (v *visit) offer(refused *triage.RefusedError) string {
 	if v.c.readOnly {
 		return ""
 	}
-	return when(refused.CanCollect, "Press C to collect it: its messages move into the database, where looking does no harm. ") +
+	return when(refused.CanProtect, "Press L to protect it: a policy lifts the limit, and no message moves. ") +
+		when(refused.CanCollect, "Press C to collect it: its messages move into the store, where looking does no harm. ") +
 		when(refused.CanForce, "Press F to scan it anyway.")
 }
 

@@ -28,9 +28,9 @@ func (p *pager) pageSize() int { return 2 * max(p.c.height, leastHeight) }
 
 // fetch reads up to limit rows from a row on, and hands them over in the order of the list.
 func (p *pager) fetch(from *triage.Message, backwards bool, limit int, then func(rows []triage.Message, more bool)) {
-	query := p.query
+	query, service := p.query, p.c.service
 	query.After, query.Limit, query.Descending = from, limit, query.Descending != backwards
-	load(p.c, &p.read, func(ctx context.Context) ([]triage.Message, error) { return p.c.service.Messages(ctx, query) },
+	load(p.c, &p.read, func(ctx context.Context) ([]triage.Message, error) { return service.Messages(ctx, query) },
 		func(rows []triage.Message) {
 			if backwards {
 				slices.Reverse(rows)

@@ -2,7 +2,6 @@ package tui
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -23,6 +22,7 @@ type queues struct {
 	c      *console
 	read   loader
 	all    []triage.Queue
+	unread []error // vhosts
 	depths map[string][]sample
 	table  table[triage.Queue]
 
@@ -45,7 +45,7 @@ func recent(samples []sample, count int, window time.Duration) []sample {
 
 func newQueues(c *console) *queues {
 	q := &queues{c: c}
-	q.table.key = func(row triage.Queue) string { return row.Name }
+	q.table.key = keyOf
 	q.table.columns = []column[triage.Queue]{
 		{title: "QUEUE", least: 30, cell: func(row triage.Queue) span {
 			if held(row) == 0 {
@@ -60,6 +60,11 @@ func newQueues(c *console) *queues {
 		{title: "OLDEST", most: 7, right: true, expendable: 3, cell: func(row triage.Queue) span { return span{plain, cmp.Or(output.Age(row.Oldest), "–")} }},
 		{title: "CUSTODY", most: 13, right: true, expendable: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
 		{title: "ORIGIN HAS", most: 14, cell: originConsumers},
+	}
+	if c.allVhosts {
+		q.table.columns[0].least = 24
+		q.table.columns = slices.Insert(q.table.columns, 0,
+			column[triage.Queue]{title: "VHOST", most: 16, cell: func(row triage.Queue) span { return span{accent, row.Vhost} }})
 	}
 	return q
 }
@@ -80,7 +85,7 @@ func originConsumers(q triage.Queue) span {
 }
 
 func (q *queues) trend(row triage.Queue) span {
-	samples := q.depths[row.Name]
+	samples := q.depths[keyOf(row)]
 	if len(samples) < 2 {
 		return span{muted, "…"}
 	}
@@ -104,12 +109,13 @@ func (q *queues) settle() {
 }
 
 func (q *queues) refresh() {
-	every := q.every
-	load(q.c, &q.read, func(ctx context.Context) ([]triage.Queue, error) { return q.c.service.Queues(ctx, every) },
-		func(all []triage.Queue) {
+	load(q.c, &q.read, q.c.surveyor(q.every),
+		func(survey triage.Survey) {
+			all := survey.Queues
+			q.unread, q.c.vhosts = survey.Failures, survey.Vhosts
 			depths := make(map[string][]sample, len(all))
 			for _, queue := range all {
-				depths[queue.Name] = recent(q.depths[queue.Name], held(queue), trendWindow)
+				depths[keyOf(queue)] = recent(q.depths[keyOf(queue)], held(queue), trendWindow)
 			}
 			q.all, q.depths = all, depths
 			q.sift()
@@ -121,7 +127,7 @@ func (q *queues) sift() {
 	q.folded = 0
 	for _, queue := range q.all {
 		switch {
-		case !strings.Contains(strings.ToLower(queue.Name), strings.ToLower(q.filter)):
+		case !strings.Contains(strings.ToLower(when(q.c.allVhosts, queue.Vhost+" ")+queue.Name), strings.ToLower(q.filter)):
 		case held(queue)+unacked(queue) == 0 && !q.unfolded && q.filter == "":
 			q.folded++
 		default:
@@ -154,12 +160,18 @@ func (q *queues) press(cmd command) {
 	case widen:
 		q.every = !q.every
 		q.refresh()
-	case openByName:
-		q.askName()
-	case prune:
-		c.askPrune()
-	case open, yank, collect, importFile:
+	case openByName, prune:
+		if row, found := q.table.current(); found {
+			c.enter(row.Vhost)
+		}
+		if cmd == prune {
+			c.askPrune()
+		} else {
+			q.askName()
+		}
+	case open, yank, protect, collect, restore, importFile:
 		if row, found := q.table.choose(); found {
+			c.enter(row.Vhost)
 			q.pressOn(row.Name, cmd)
 		}
 	default:
@@ -180,10 +192,16 @@ func (q *queues) pressOn(queue string, cmd command) {
 
 func (q *queues) askName() {
 	name := textField("Queue", "", "its exact name", "")
+	vhost := textField("Vhost", q.c.info.Vhost, "", "")
+	vhost.hidden = !q.c.allVhosts
 	q.c.dialog = &dialog{
-		title: "Open a queue", text: prose("Any queue in this vhost, listed or not."), fields: []*field{name}, harmless: true,
+		title: "Open a queue", text: prose("Any queue" + when(vhost.hidden, " in this vhost") + ", listed or not."),
+		fields: []*field{name, vhost}, harmless: true, nowhere: true,
 		buttons: []button{cancelButton, {label: "Open", press: func() {
 			if name.value() != "" {
+				if !vhost.hidden && vhost.value() != "" {
+					q.c.enter(vhost.value())
+				}
 				q.c.openQueue(name.value())
 			}
 		}}},
@@ -207,6 +225,9 @@ func (q *queues) pane(width int) pane {
 	}
 	if !q.read.loaded {
 		return p
+	}
+	for _, err := range q.unread {
+		p.notices = append(p.notices, span{bad, capital(err.Error())})
 	}
 	total := 0
 	for _, queue := range q.all {
@@ -238,10 +259,12 @@ func (q *queues) empty(width int) []string {
 	case q.filter != "":
 		return t.explain(width, span{strong, fmt.Sprintf("No queue's name holds %q.", q.filter)},
 			"Esc clears the filter, w includes work and retry queues, and o opens a queue by its name.", unlisted)
+	case len(q.unread) > 0:
+		return t.explain(width, span{warning, "No dead letters in the vhosts that could be read."})
 	case q.folded > 0:
 		return t.explain(width, span{good, "No dead letters."},
 			"Press z to list the "+output.Counted(q.folded, "empty queue")+", or o to open another by its name.", unlisted)
 	}
-	return t.explain(width, span{strong, "No dead-letter queue or parking lot was found in this vhost."},
+	return t.explain(width, span{strong, "No dead-letter queue or parking lot was found in " + when(q.c.allVhosts, "any") + when(!q.c.allVhosts, "this") + " vhost."},
 		"Press o to open a queue by its name, or w to include work and retry queues.", unlisted)
 }

@@ -33,7 +33,8 @@ func (r *reader) settle(id string, width int) {
 	revealed := r.has(id) && r.detail.Revealed
 	if !r.read.busy() && (r.asked != id || r.read.wanted() && !revealed) {
 		r.asked = id
-		load(r.c, &r.read, func(ctx context.Context) (triage.Detail, error) { return r.c.service.Show(ctx, id) },
+		service := r.c.service
+		load(r.c, &r.read, func(ctx context.Context) (triage.Detail, error) { return service.Show(ctx, id) },
 			func(detail triage.Detail) { r.detail = &detail })
 	}
 	if wanted := (laidFor{r.detail, r.c.theme, width}); r.has(id) && wanted != r.laid && !r.layout.busy() {

@@ -29,12 +29,12 @@ type run struct {
 }
 
 // start runs an action in the background, after any scan of ours that holds its queue.
-func (c *console) start(kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
+func (c *console) start(service *triage.Service, kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
 	ctx, cancel := context.WithCancel(c.ctx)
-	r := &run{action: triage.Action{Kind: kind, Queue: queue, State: triage.Running}, cancel: cancel, ended: make(chan struct{})}
+	r := &run{action: triage.Action{Kind: kind, Vhost: service.Info().Vhost, Queue: queue, State: triage.Running}, cancel: cancel, ended: make(chan struct{})}
 	c.runs, c.flash = append(c.runs, r), flash{}
 	options.Progress = func(action triage.Action) { c.mailbox.post(func() { c.advance(r, action) }) }
-	scanEnd := c.scanEnds[queue]
+	scanEnd := c.scanEnds[queueKey{r.action.Vhost, queue}]
 	c.spawn(func() {
 		defer close(r.ended)
 		defer cancel()
@@ -51,7 +51,7 @@ func (c *console) advance(r *run, action triage.Action) {
 	if r.action.ID == "" && r.recorded != nil {
 		r.recorded()
 	}
-	if c.visit != nil && c.visit.queue == action.Queue && action.Done != r.action.Done {
+	if c.visit != nil && c.visit.queue == action.Queue && c.info.Vhost == action.Vhost && action.Done != r.action.Done {
 		c.visit.version++
 	}
 	r.action = action
@@ -61,12 +61,13 @@ func (c *console) advance(r *run, action triage.Action) {
 func (c *console) finish(r *run) {
 	c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 	delete(c.meters, r.final.ID)
+	c.custody.read.outdated = true
 	result := outcome(r.action.Kind, r.final, r.err)
 	c.say(result.tone, result.text+when(resumable(r.final) && c.top().scope() != onActions, " Press 2 to see or resume it."))
 	if r.final.ID == "" && r.unrecorded != nil {
 		r.unrecorded(r.err)
 	}
-	if v := c.visit; v != nil && v.queue == r.action.Queue {
+	if v := c.visit; v != nil && v.queue == r.action.Queue && c.info.Vhost == r.action.Vhost {
 		if v.version++; moves(r.action.Kind) && r.final.ID != "" {
 			v.catchUp()
 		}
@@ -76,7 +77,9 @@ func (c *console) finish(r *run) {
 
 // actingOn reports whether an action of this console holds the queue.
 func (c *console) actingOn(queue string) bool {
-	return slices.ContainsFunc(c.runs, func(r *run) bool { return r.action.Queue == queue && moves(r.action.Kind) })
+	return slices.ContainsFunc(c.runs, func(r *run) bool {
+		return r.action.Vhost == c.info.Vhost && r.action.Queue == queue && moves(r.action.Kind)
+	})
 }
 
 // moves reports whether a kind of action moves messages, and so needs its queue to itself.
@@ -132,7 +135,7 @@ func (c *console) progressLine(width int) string {
 func (c *console) quit() {
 	leave := func() { c.commands = append(c.commands, tea.Quit) }
 	if len(c.runs) == 0 {
-		leave()
+		c.quitPastCustody(leave)
 		return
 	}
 	text := func(t *theme, width int) []string {
@@ -145,7 +148,7 @@ func (c *console) quit() {
 		}
 		return prose("Quit while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
 	}
-	c.dialog = &dialog{title: "Quit", text: text, buttons: []button{cancelButton, {label: "Stop and quit", press: leave}}}
+	c.dialog = &dialog{title: "Quit", nowhere: true, text: text, buttons: []button{cancelButton, {label: "Stop and quit", press: leave}}}
 }
 
 // awaitRuns lets the cancelled actions reach a safe point, and says how to go on with each.
@@ -157,7 +160,7 @@ func (c *console) awaitRuns(out io.Writer) {
 			_, _ = fmt.Fprintf(out, "Stopping the %s at a safe point…\n", r.action.Kind)
 			<-r.ended
 		}
-		text := outcome(r.action.Kind, r.final, r.err).text + when(resumable(r.final), "\nTo go on: dlqctl resume "+r.final.ID)
+		text := outcome(r.action.Kind, r.final, r.err).text + when(resumable(r.final), "\nTo go on: dlqctl resume "+r.final.ID+when(c.allVhosts, " --vhost "+safetext.ShellWord(r.final.Vhost)))
 		if r.final.ID == "" && r.err == nil { // it panicked
 			text = fmt.Sprintf("The %s was cut short; `dlqctl actions` shows how far it came.", r.action.Kind)
 		}

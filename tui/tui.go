@@ -17,6 +17,8 @@ import (
 type Options struct {
 	Queue    string // opened at once, if set
 	ReadOnly bool   // removes the keys that act
+	// AllVhosts lists the queues of every vhost that the login may use. It takes the management API.
+	AllVhosts bool
 }
 
 // Run shows the console on the process's terminal until the user quits or ctx ends.
@@ -30,6 +32,7 @@ func (c *console) run(ctx context.Context) error {
 	_, err := tea.NewProgram(c, tea.WithContext(ctx), tea.WithoutSignalHandler()).Run()
 	c.cancel()
 	c.awaitRuns(os.Stderr)
+	c.remindOfCustody(os.Stderr)
 	if c.draft != nil {
 		c.draft.Remove()
 	}

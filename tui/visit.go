@@ -15,8 +15,9 @@ const (
 
 // visit is an open queue: its scan and its live depth, which the causes, messages and message screens share.
 type visit struct {
-	c     *console
-	queue string
+	c       *console
+	service *triage.Service
+	queue   string
 
 	scanning, history, polling loader
 	scan                       triage.Scan          // the last one that ended
@@ -31,9 +32,9 @@ type visit struct {
 }
 
 func (c *console) openQueue(queue string) {
-	v := &visit{c: c, queue: queue}
+	v := &visit{c: c, service: c.service, queue: queue}
 	c.visit = v
-	load(c, &v.history, func(ctx context.Context) (triage.Scan, error) { return c.service.LastScan(ctx, queue) },
+	load(c, &v.history, func(ctx context.Context) (triage.Scan, error) { return v.service.LastScan(ctx, queue) },
 		func(scan triage.Scan) { v.scan = scan })
 	v.rescan(false)
 	c.push(newCauses(v))
@@ -51,8 +52,9 @@ func (v *visit) rescan(force bool) {
 	if v.owed = v.scanning.busy() || c.actingOn(v.queue); v.owed {
 		return
 	}
-	previous, ended := c.scanEnds[v.queue], make(chan struct{})
-	c.scanEnds[v.queue], v.progress, v.forced = ended, triage.Scan{}, v.forced || force
+	key := queueKey{v.service.Info().Vhost, v.queue}
+	previous, ended := c.scanEnds[key], make(chan struct{})
+	c.scanEnds[key], v.progress, v.forced = ended, triage.Scan{}, v.forced || force
 	v.refused, v.busy = nil, nil
 	options := triage.ScanOptions{Force: force, Progress: func(progress triage.Scan) {
 		c.mailbox.post(func() { v.progress, v.version = progress, v.version+1 })
@@ -62,7 +64,7 @@ func (v *visit) rescan(force bool) {
 		if previous != nil {
 			<-previous
 		}
-		return c.service.Look(ctx, v.queue, options)
+		return v.service.Look(ctx, v.queue, options)
 	}, func(view triage.View) {
 		v.history.stop()
 		v.polling.reset()
@@ -84,7 +86,7 @@ func (v *visit) settle() {
 		v.rescan(false)
 	}
 	if v.polling.due(depthEvery) && !v.scanning.busy() {
-		load(v.c, &v.polling, func(ctx context.Context) (triage.Queue, error) { return v.c.service.Queue(ctx, v.queue) },
+		load(v.c, &v.polling, func(ctx context.Context) (triage.Queue, error) { return v.service.Queue(ctx, v.queue) },
 			func(queue triage.Queue) { v.live = queue })
 	}
 }

@@ -51,6 +51,10 @@ func (e *exam) database(ctx context.Context, url string) {
 	if !e.schema(ctx, pool, migrations.Console) {
 		return
 	}
+	if shared, err := stores.Open(ctx, url); e.passes("custody", databaseSubject, err) {
+		defer shared.Close()
+		e.custody(ctx, shared)
+	}
 	if hasServicing {
 		e.schema(ctx, pool, migrations.Servicing)
 	}

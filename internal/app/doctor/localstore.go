@@ -25,6 +25,7 @@ func (e *exam) localStore(ctx context.Context, url string) {
 		return
 	}
 	e.add(OK, "storage", localSubject, path+" is whole, and can be written", "")
+	e.custody(ctx, local)
 	if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows" {
 		e.add(Warning, "storage", localSubject, "other users may read it, and it holds message bodies", "chmod 600 the file")
 	}

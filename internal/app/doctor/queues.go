@@ -125,9 +125,9 @@ func (e *exam) deadLetterQueue(layout *broker.Layout, queue broker.Queue) {
 		switch {
 		case queue.LimitStays == nil:
 		case queue.Arguments["x-delivery-limit"] != nil && queue.Declared.LimitsDeliveries():
-			remedy = redeclare("with x-delivery-limit 2000000000")
+			remedy = "`dlqctl protect` cannot lift an argument's limit, and " + redeclare("with x-delivery-limit 2000000000")
 		default:
-			remedy = "set delivery-limit to 2000000000 in its operator policy; until then, use `dlqctl collect QUEUE`"
+			remedy = "`dlqctl protect` cannot lift an operator policy's limit: set it to 2000000000 there; until then, use `dlqctl collect QUEUE`"
 		}
 		e.add(status, "delivery-limit", queue.Name,
 			fmt.Sprintf("its delivery limit is %d: each look counts, and past the limit a message is %s", s.DeliveryLimit, fate), remedy)

@@ -42,6 +42,7 @@ type QueueAtStake struct {
 	ID                    int
 	Cluster, Name         string
 	InCustody, Unfinished int
+	Vhost                 string
 }
 
 // Scan is the outcome of a read of the queue with that ID.

@@ -75,6 +75,7 @@ type Queues interface {
 	// KnownQueues lists by name those of a place: all of them for an empty name.
 	KnownQueues(ctx context.Context, place Place, name string) ([]KnownQueue, error)
 	// QueuesAtStake lists by cluster and name those with custody or an unfinished action, under any broker's name.
+	// An empty vhost or name stands for all.
 	QueuesAtStake(ctx context.Context, vhost, name string) ([]QueueAtStake, error)
 	SetHolder(ctx context.Context, holder string, id int) error
 	RecordScan(ctx context.Context, scan Scan) (time.Time, error)

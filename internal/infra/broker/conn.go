@@ -1,5 +1,5 @@
 // Package broker is the only code that talks to RabbitMQ: connections, confirmed publishing,
-// messages with their exact types, and the management API. It imports only internal/base/exit.
+// messages with their exact types, and the management API. It imports only internal/base/exit and internal/text/safetext.
 package broker
 
 import (

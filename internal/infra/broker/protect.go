@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 const (
@@ -34,6 +36,12 @@ var ErrCannotProtect = errors.New("no policy can lift")
 // LimitsDeliveries reports a delivery limit that looks could use up.
 func (s Settings) LimitsDeliveries() bool {
 	return s.DeliveryLimit != Unlimited && s.DeliveryLimit < SafeDeliveryLimit
+}
+
+// MayDropAtFirstReturn reports a version on which a dead letter may keep its count of deliveries, and so be over its new queue's limit from the start.
+func MayDropAtFirstReturn(version string) bool {
+	r, known := parseRelease(version)
+	return known && r.atLeast(release{4, 3})
 }
 
 // Protection is the policy that lifts one queue's delivery limit. A queue has only one policy, so this is a copy of the team's.
@@ -61,7 +69,7 @@ func protectionName(queue string) string {
 
 // Command is the same for someone who may set policies, as a line for a POSIX shell.
 func (p Protection) Command() string {
-	quote := func(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+	quote := safetext.ShellWord
 	definition, _ := json.Marshal(p.Definition) // it was read from JSON
 	return fmt.Sprintf("rabbitmqctl set_policy --vhost %s --apply-to queues --priority %d %s %s %s",
 		quote(p.Vhost), p.Priority, quote(p.Name), quote(p.Pattern), quote(string(definition)))

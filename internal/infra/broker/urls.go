@@ -86,6 +86,15 @@ func URLWithPassword(urls, password string) string {
 	})
 }
 
+// URLWithoutPassword keeps the options, so that it can be used again. It is for a URL that has been checked.
+func URLWithoutPassword(urls string) string {
+	return rewriteURLs(urls, func(u *url.URL) {
+		if u.User != nil {
+			u.User = url.User(u.User.Username())
+		}
+	})
+}
+
 // URLInVhost points an AMQP URL at another vhost.
 func URLInVhost(urls, vhost string) string {
 	return rewriteURLs(urls, func(u *url.URL) {

@@ -53,12 +53,17 @@ func StartTo(network, target string) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
+	return StartOn(listener, network, target), nil
+}
+
+// StartOn is StartTo on a listener of the caller's, which Close closes.
+func StartOn(listener net.Listener, network, target string) *Proxy {
 	p := &Proxy{
 		listener: listener, network: network, target: target,
 		sockets: map[net.Conn]bool{}, clients: map[net.Conn]net.Conn{}, halfOpen: map[net.Conn]bool{},
 	}
 	p.relays.Go(p.accept)
-	return p, nil
+	return p
 }
 
 // Address is the proxy's host and port.

@@ -57,11 +57,11 @@ func (t *tables) KnownQueues(ctx context.Context, place store.Place, name string
 
 func (t *tables) QueuesAtStake(ctx context.Context, vhost, name string) ([]store.QueueAtStake, error) {
 	return list(ctx, t, func(q *store.QueueAtStake) []any {
-		return []any{&q.ID, &q.Cluster, &q.Name, &q.InCustody, &q.Unfinished}
+		return []any{&q.ID, &q.Cluster, &q.Name, &q.InCustody, &q.Unfinished, &q.Vhost}
 	},
 		`SELECT q.id, q.cluster, q.name, q.in_custody,
-			(SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished') AS unfinished
-		FROM triage_queues q WHERE q.vhost = ?1 AND (?2 = '' OR q.name = ?2) AND (q.in_custody > 0 OR unfinished > 0) ORDER BY q.cluster, q.name`, vhost, name)
+			(SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished') AS unfinished, q.vhost
+		FROM triage_queues q WHERE (?1 = '' OR q.vhost = ?1) AND (?2 = '' OR q.name = ?2) AND (q.in_custody > 0 OR unfinished > 0) ORDER BY q.cluster, q.vhost, q.name`, vhost, name)
 }
 
 func (t *tables) SetHolder(ctx context.Context, holder string, id int) error {

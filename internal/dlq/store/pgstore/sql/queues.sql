@@ -59,9 +59,9 @@ SELECT (unsettled_until > now())::boolean FROM triage_queues WHERE id = $1;
 -- Under any cluster's name, the queues of a vhost that have messages in custody or an action that did not reach its end.
 SELECT * FROM (
     SELECT q.id, q.cluster, q.name, q.in_custody,
-        (SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished')::integer AS unfinished
-    FROM triage_queues q WHERE q.vhost = @vhost AND (@name::text = '' OR q.name = @name)
-) q WHERE q.in_custody > 0 OR q.unfinished > 0 ORDER BY q.cluster, q.name;
+        (SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished')::integer AS unfinished, q.vhost
+    FROM triage_queues q WHERE (@vhost::text = '' OR q.vhost = @vhost) AND (@name::text = '' OR q.name = @name)
+) q WHERE q.in_custody > 0 OR q.unfinished > 0 ORDER BY q.cluster, q.vhost, q.name;
 
 -- name: BrokerNames :many
 SELECT name, same_as FROM triage_broker_names ORDER BY id;

@@ -179,11 +179,11 @@ func (q *Queries) QueueByID(ctx context.Context, id int) (TriageQueue, error) {
 }
 
 const queuesAtStake = `-- name: QueuesAtStake :many
-SELECT id, cluster, name, in_custody, unfinished FROM (
+SELECT id, cluster, name, in_custody, unfinished, vhost FROM (
     SELECT q.id, q.cluster, q.name, q.in_custody,
-        (SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished')::integer AS unfinished
-    FROM triage_queues q WHERE q.vhost = $1 AND ($2::text = '' OR q.name = $2)
-) q WHERE q.in_custody > 0 OR q.unfinished > 0 ORDER BY q.cluster, q.name
+        (SELECT count(*) FROM triage_actions a WHERE a.queue_id = q.id AND a.state <> 'finished')::integer AS unfinished, q.vhost
+    FROM triage_queues q WHERE ($1::text = '' OR q.vhost = $1) AND ($2::text = '' OR q.name = $2)
+) q WHERE q.in_custody > 0 OR q.unfinished > 0 ORDER BY q.cluster, q.vhost, q.name
 `
 
 type QueuesAtStakeRow struct {
@@ -192,6 +192,7 @@ type QueuesAtStakeRow struct {
 	Name       string
 	InCustody  int
 	Unfinished int
+	Vhost      string
 }
 
 // Under any cluster's name, the queues of a vhost that have messages in custody or an action that did not reach its end.
@@ -210,6 +211,7 @@ func (q *Queries) QueuesAtStake(ctx context.Context, vhost string, name string) 
 			&i.Name,
 			&i.InCustody,
 			&i.Unfinished,
+			&i.Vhost,
 		); err != nil {
 			return nil, err
 		}

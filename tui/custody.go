@@ -1,0 +1,89 @@
+package tui
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+const (
+	custodyEvery    = 3 * time.Second
+	custodyPatience = 3 * time.Second
+)
+
+// custody is the messages whose only copies are in the store. Every screen shows it, and so does the way out.
+type custody struct {
+	read loader
+	held []triage.Custody
+}
+
+func (c *console) watchCustody() {
+	if c.custody.read.due(custodyEvery) {
+		load(c, &c.custody.read, c.service.Custody, func(held []triage.Custody) { c.custody.held = held })
+	}
+}
+
+func (c *console) custodyLines() []string {
+	t, held := c.theme, c.custody.held
+	if len(held) == 0 {
+		return nil
+	}
+	total, from, way := 0, held[0].Queue, "u puts them back"
+	for _, queue := range held {
+		total += queue.Count
+	}
+	if len(held) > 1 {
+		from = output.Counted(len(held), "queue")
+	}
+	elsewhere := !c.allVhosts && slices.ContainsFunc(held, func(h triage.Custody) bool { return h.Vhost != c.info.Vhost })
+	if c.readOnly || elsewhere {
+		way = "dlqctl restore puts them back"
+	}
+	text := cellText(span{text: fmt.Sprintf("%s in custody, from %s%s", output.Number(total), from, when(elsewhere, " (see other vhosts)"))})
+	return []string{" " + t.spread(t.paint(marked, text), t.paint(muted, way), c.width-2)}
+}
+
+func (c *console) askRestore(service *triage.Service, queue string) {
+	f := newConfirmation(c, triage.Request{Kind: triage.Restore, Queue: queue, Selection: triage.Selection{Filter: "state:collected"}})
+	f.service = service
+	f.ask(f.rateField(), f.limitField())
+}
+
+// quitPastCustody offers to put back what is held, one queue at a time.
+func (c *console) quitPastCustody(leave func()) {
+	held := c.custody.held
+	if len(held) == 0 || c.readOnly {
+		leave()
+		return
+	}
+	paragraphs := []string{"Their queues look empty to everyone else, and the only copies are in " + c.info.Store + "."}
+	for _, queue := range held {
+		paragraphs = append(paragraphs, fmt.Sprintf("%s of %s in vhost %s", output.Counted(queue.Count, "message"), queue.Queue, queue.Vhost))
+	}
+	c.dialog = &dialog{
+		title: "Quit", nowhere: true, text: prose("Quit with messages in custody?", paragraphs...),
+		buttons: []button{
+			cancelButton,
+			{label: "Put back" + when(len(held) > 1, " the first"), press: func() { c.askRestore(c.service.InVhost(held[0].Vhost), held[0].Queue) }},
+			{label: "Quit", press: leave},
+		},
+	}
+}
+
+// remindOfCustody stays on the terminal after the console has gone. If the store does not answer, what was last seen stands.
+func (c *console) remindOfCustody(out io.Writer) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.ctx), custodyPatience)
+	defer cancel()
+	if held, err := c.service.Custody(ctx); err == nil {
+		c.custody.held = held
+	}
+	if reminder := c.service.Reminder(c.custody.held); reminder != "" {
+		_, _ = fmt.Fprintln(out, safetext.Block(reminder))
+	}
+}
