@@ -1,5 +1,5 @@
 // Package deadletter reads why a message died and where it came from, whichever framework left it,
-// and makes it fit to be sent again. It imports internal/infra/broker, internal/text/redact and internal/text/safetext.
+// and makes it fit to be sent again. It imports internal/dlq/cause and internal/infra/broker.
 package deadletter
 
 import (
@@ -8,15 +8,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/cause"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
-
-const maxErrorBytes = 1000
 
 // Reader explains dead letters. The zero value knows every framework of the table.
 type Reader struct {
 	// ErrorHeaders and OriginHeaders name a team's own convention, which wins over all else.
+	// A name that is no header is read as a path into one, such as failure.reason.
 	ErrorHeaders, OriginHeaders []string
 	// Vhost is asked only where names and headers leave a doubt. It may be nil, and may return nil.
 	Vhost func() *Vhost
@@ -30,15 +29,17 @@ type Report struct {
 	Framework string
 	// Error is one line of at most 1,000 bytes. Neither it nor Stack is masked.
 	Error, ErrorType, Stack string
-	Origin                  string
-	Basis                   Basis // of Origin
-	Exchange, RoutingKey    string
-	HasRoute                bool // Exchange and RoutingKey are how it first reached Origin
-	Attempts                int
-	FailedAt                time.Time
-	Deaths                  []Death // newest first
-	Rejected                bool    // its last death was a consumer's nack, so the failures table may know more
-	Warning                 string  // what a redrive must know; it quotes nothing of the message
+	// Root is the text of the innermost exception, where that is not Error itself. ErrorType is the innermost's too.
+	Root                 string
+	Origin               string
+	Basis                Basis // of Origin
+	Exchange, RoutingKey string
+	HasRoute             bool // Exchange and RoutingKey are how it first reached Origin
+	Attempts             int
+	FailedAt             time.Time
+	Deaths               []Death // newest first
+	Rejected             bool    // its last death was a consumer's nack, so the failures table may know more
+	Warning              string  // what a redrive must know; it quotes nothing of the message
 	// MessageID and CorrelationID are for a framework that keeps them outside the properties.
 	MessageID, CorrelationID string
 	// RetriesByRoute says that its consumer retries by publishing to the exchange and key that it was delivered with.
@@ -62,8 +63,9 @@ func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
 		}
 	}
 	readOwn(&report, m)
-	if text := firstText(m, r.ErrorHeaders); text != "" && m.Header(broker.HeaderParkedBy) == "" {
-		report.Error = text
+	stack := report.Stack
+	if text := firstText(m, r.ErrorHeaders); text != "" && (m.Header(broker.HeaderParkedBy) == "" || sameError(text, report.Error)) {
+		report.Error, stack = text, ""
 	} else {
 		report.Error = cmp.Or(report.Error, text, report.ErrorType)
 	}
@@ -74,9 +76,21 @@ func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
 		report.Basis = Guessed
 	}
 	readFirstRoute(&report, m)
-	report.Error = oneLine(report.Error)
+	report.SetError(report.ErrorType, report.Error, stack)
 	return report
 }
+
+// SetError records an error, which may be a whole dump, and finds its root.
+func (r *Report) SetError(kind, text, stack string) {
+	root := cause.RootOf(kind, text, stack)
+	r.Error, r.ErrorType, r.Root = cause.OneLine(text), root.Type, root.Text
+	if r.Root == r.Error {
+		r.Root = ""
+	}
+}
+
+// sameError says that parking only cut the error short.
+func sameError(whole, parked string) bool { return cause.OneLine(whole) == cause.OneLine(parked) }
 
 // readOwn lays the dlqctl- headers over the report. Serve publishes no death records,
 // so a death in a work queue is newer than the headers, unless an operator parked the message since.
@@ -103,7 +117,9 @@ func readOwn(report *Report, m broker.Message) {
 			report.Basis = basis
 		}
 	}
-	report.Error = cmp.Or(m.Header(broker.HeaderError), report.Error)
+	if text := m.Header(broker.HeaderError); text != "" && !sameError(report.Error, text) {
+		report.Error = text
+	}
 	report.ErrorType = cmp.Or(m.Header(broker.HeaderErrorType), report.ErrorType)
 	report.Attempts = cmp.Or(attempts, report.Attempts)
 	report.setTime(m.Headers[broker.HeaderFailedAt])
@@ -150,15 +166,40 @@ func (r Reader) Revive(m broker.Message) (fresh broker.Message, movedAside []str
 	}
 	names = slices.Concat(names, broker.DeathRecords, broker.DeliveryCounters, retryCounters, ownHeaders, r.ErrorHeaders, r.OriginHeaders)
 	movedAside = append(movedAside, fresh.Remove(names...)...)
+	for _, path := range slices.Concat(r.ErrorHeaders, r.OriginHeaders) {
+		if trimmed, found := without(fresh.Headers, path); found {
+			fresh.Headers, movedAside = trimmed, append(movedAside, path)
+		}
+	}
 	slices.Sort(movedAside)
 	return fresh, movedAside, nil
 }
 
-func oneLine(text string) string {
-	text = strings.TrimSpace(text)
-	text = text[:min(len(text), 4*maxErrorBytes)]
-	if strings.ContainsAny(text, "\n\r\t\v\f") {
-		text = strings.Join(strings.Fields(text), " ")
+// Bookkeeping says whether a header records the error, origin, deaths or attempts, and so says nothing of what was published.
+func (r Reader) Bookkeeping(header string) bool {
+	names := slices.Concat(broker.DeathRecords, broker.DeliveryCounters, retryCounters, []string{"dlqctl-*"})
+	for i := range frameworks {
+		names = append(append(names, frameworks[i].headers()...), frameworks[i].table)
 	}
-	return safetext.Cut(strings.ToValidUTF8(text, "\uFFFD"), maxErrorBytes)
+	return slices.ContainsFunc(names, func(name string) bool {
+		prefix, isPrefix := strings.CutSuffix(name, "*")
+		return name == header || (isPrefix && strings.HasPrefix(header, prefix))
+	}) || slices.ContainsFunc(slices.Concat(r.ErrorHeaders, r.OriginHeaders), func(path string) bool {
+		return strings.HasPrefix(path+".", header+".")
+	})
+}
+
+// Clients and plugins put the time of publishing in these.
+var timestampHeaders = []string{"timestamp_in_ms", "x-opt-rabbitmq-received-time", "NServiceBus.TimeSent", "rbs2-senttime", "sent-at", "cloudEvents_time", "cloudEvents:time", "ce-time"}
+
+// Timestamp is when a message says that it was published, or zero.
+func Timestamp(m broker.Message) time.Time {
+	// Many clients write milliseconds where AMQP means seconds, and moment knows those by their size.
+	at := moment(m.Timestamp.Unix())
+	for _, name := range timestampHeaders {
+		if value, present := m.Headers[name]; present && at.IsZero() {
+			at = moment(value)
+		}
+	}
+	return at
 }

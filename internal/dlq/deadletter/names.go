@@ -88,7 +88,7 @@ func plainName(queue string) string {
 		switch {
 		case c == '-' || c == '_' || c == ':':
 			name[i] = '.'
-		case isUpper(c):
+		case 'A' <= c && c <= 'Z':
 			name[i] = c | 0x20
 		}
 	}

@@ -30,7 +30,7 @@ func text(value any) string {
 
 func firstText(m broker.Message, names []string) string {
 	for _, name := range names {
-		if value := text(m.Headers[name]); value != "" {
+		if value := text(lookUp(m.Headers, name)); value != "" {
 			return value
 		}
 	}

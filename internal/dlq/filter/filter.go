@@ -43,6 +43,7 @@ type Term struct {
 	// Number is a plain decimal of bounded length when Value is numeric. Sizes are in bytes.
 	Number string
 	Age    time.Duration
+	Time   time.Time
 }
 
 // Error says what is wrong with a filter, and at which byte.

@@ -15,24 +15,28 @@ import (
 type terms = []filter.Term
 
 var valid = map[string]terms{
-	" \t":                           nil,
-	"timeout":                       {{Op: ":", Value: "timeout"}},
-	`-"a: b" 'it is' “so”`:          {{Op: ":", Value: "a: b", Negated: true}, {Op: ":", Value: "it is"}, {Op: ":", Value: "so"}},
-	`can't 10.0.0.1 "OR"`:           {{Op: ":", Value: "can't"}, {Op: ":", Value: "10.0.0.1"}, {Op: ":", Value: "OR"}},
-	`Error="a \"b\" \\ \d"`:         {{Key: "error", Op: "=", Value: `a "b" \ \d`}},
-	"error:a:b AND tenant:x":        {{Key: "error", Op: ":", Value: "a:b"}, {Key: "tenant", Op: ":", Value: "x"}},
-	"origin:payments.*":             {{Key: "origin", Op: ":", Value: "payments.*"}},
-	"-decision:Wont-Fix":            {{Key: "decision", Op: ":", Value: "wont-fix", Negated: true}},
-	"cause:3FA1 id=9c":              {{Key: "cause", Op: ":", Value: "3fa1"}, {Key: "id", Op: "=", Value: "9c"}},
-	"message_id:01J8":               {{Key: "message_id", Op: ":", Value: "01J8"}},
-	"age>1h30m":                     {{Key: "age", Op: ">", Value: "1h30m", Age: 90 * time.Minute}},
-	"attempts>=03":                  {{Key: "attempts", Op: ">=", Value: "03", Number: "3"}},
-	"size<1.5MiB size:2kb":          {{Key: "size", Op: "<", Value: "1.5MiB", Number: "1572864"}, {Key: "size", Op: ":", Value: "2kb", Number: "2000"}},
-	"header.NServiceBus.Retries<=2": {{Key: "header", Path: []string{"NServiceBus.Retries"}, Op: "<=", Value: "2", Number: "2"}},
-	`header."a: b":eu`:              {{Key: "header", Path: []string{"a: b"}, Op: ":", Value: "eu"}},
-	"body:word":                     {{Key: "body", Op: ":", Value: "word"}},
-	`body.items[0]."a.b">-1.5`:      {{Key: "body", Path: []string{"items", "0", "a.b"}, Op: ">", Value: "-1.5", Number: "-1.5"}},
-	"body.n=1e999999":               {{Key: "body", Path: []string{"n"}, Op: "=", Value: "1e999999"}},
+	" \t":                                   nil,
+	"timeout":                               {{Op: ":", Value: "timeout"}},
+	`-"a: b" 'it is' “so”`:                  {{Op: ":", Value: "a: b", Negated: true}, {Op: ":", Value: "it is"}, {Op: ":", Value: "so"}},
+	`can't 10.0.0.1 "OR"`:                   {{Op: ":", Value: "can't"}, {Op: ":", Value: "10.0.0.1"}, {Op: ":", Value: "OR"}},
+	`Error="a \"b\" \\ \d"`:                 {{Key: "error", Op: "=", Value: `a "b" \ \d`}},
+	"error:a:b AND tenant:x":                {{Key: "error", Op: ":", Value: "a:b"}, {Key: "tenant", Op: ":", Value: "x"}},
+	"origin:payments.*":                     {{Key: "origin", Op: ":", Value: "payments.*"}},
+	"-decision:Wont-Fix":                    {{Key: "decision", Op: ":", Value: "wont-fix", Negated: true}},
+	"cause:3FA1 id=9c":                      {{Key: "cause", Op: ":", Value: "3fa1"}, {Key: "id", Op: "=", Value: "9c"}},
+	"message_id:01J8":                       {{Key: "message_id", Op: ":", Value: "01J8"}},
+	"age>1h30m":                             {{Key: "age", Op: ">", Value: "1h30m", Age: 90 * time.Minute}},
+	"attempts>=03":                          {{Key: "attempts", Op: ">=", Value: "03", Number: "3"}},
+	"size<1.5MiB size:2kb":                  {{Key: "size", Op: "<", Value: "1.5MiB", Number: "1572864"}, {Key: "size", Op: ":", Value: "2kb", Number: "2000"}},
+	"header.NServiceBus.Retries<=2":         {{Key: "header", Path: []string{"NServiceBus.Retries"}, Op: "<=", Value: "2", Number: "2"}},
+	`header."a: b":eu`:                      {{Key: "header", Path: []string{"a: b"}, Op: ":", Value: "eu"}},
+	"routing_key:a.* redrives>=2":           {{Key: "routing_key", Op: ":", Value: "a.*"}, {Key: "redrives", Op: ">=", Value: "2", Number: "2"}},
+	"failed>2026-03-01":                     {{Key: "failed", Op: ">", Value: "2026-03-01", Time: time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC)}},
+	"failed<2026-03-01T02:00":               {{Key: "failed", Op: "<", Value: "2026-03-01T02:00", Time: time.Date(2026, 3, 1, 2, 0, 0, 0, time.UTC)}},
+	`failed>="2026-03-01 02:00:05.5+01:00"`: {{Key: "failed", Op: ">=", Value: "2026-03-01 02:00:05.5+01:00", Time: time.Date(2026, 3, 1, 1, 0, 5, 5e8, time.UTC)}},
+	"body:word":                             {{Key: "body", Op: ":", Value: "word"}},
+	`body.items[0]."a.b">-1.5`:              {{Key: "body", Path: []string{"items", "0", "a.b"}, Op: ">", Value: "-1.5", Number: "-1.5"}},
+	"body.n=1e999999":                       {{Key: "body", Path: []string{"n"}, Op: "=", Value: "1e999999"}},
 }
 
 func TestParseReadsEveryKindOfTerm(t *testing.T) {
@@ -59,6 +63,7 @@ func TestParseSaysWhereAndWhatIsWrong(t *testing.T) {
 		{"state:wating", 6, `did you mean "waiting"`}, {"decision:maybe", 9, "wont-fix"}, {"-state:any", 7, "no message"},
 		{"cause:xyz", 6, "hex"}, {"age:2h", 4, "< or >"}, {"age>2", 4, "length of time"}, {"attempts>1.5", 9, "whole number"},
 		{"attempts>99999999999", 9, "whole number"}, {"size>1PB", 5, "KiB"},
+		{"failed:2026-03-01", 7, "< or >"}, {"failed>yesterday", 7, "a date"}, {"failed>2026-02-30", 7, "a date"}, {"redrives>x", 9, "whole number"},
 		{"header:x", 0, "needs a name"}, {"header.x>a", 9, "number"}, {"body>1", 5, "needs a path"}, {"body..a:1", 0, "empty step"},
 		{"body.n>NaN", 7, "number"}, {"body" + strings.Repeat(".a", 33) + ":1", 0, "32 steps"},
 		{"a OR b", 2, "no OR"}, {"NOT a", 0, "put - before"}, {"AND", 0, "each side"}, {"a AND ", 2, "each side"},
@@ -99,7 +104,7 @@ func checkParse(t rapid.TB, text string) {
 
 func TestCompleteFinishesTheLastKeyOrValue(t *testing.T) {
 	for text, want := range map[string][]string{
-		"tenant:a -de": {"tenant:a -decision:"}, "a": {"age>", "attempts>"}, "hea": {"header."},
+		"tenant:a -de": {"tenant:a -decision:"}, "a": {"app_id:", "age>", "attempts>"}, "hea": {"header."},
 		"state:d": {"state:discarded"}, "decision=w": {"decision=wont-fix"},
 		"state:any": nil, "error:t": nil, `error:"no sta`: nil,
 	} {
@@ -107,6 +112,19 @@ func TestCompleteFinishesTheLastKeyOrValue(t *testing.T) {
 			t.Errorf("%s:\n%s", text, diff)
 		}
 	}
+}
+
+func TestAWrittenTermIsReadBackAsItWas(t *testing.T) {
+	text := rapid.StringOfN(rapid.RuneFrom([]rune(`a1 .:=<>"'\\“”[]*!-é`)), 1, 6, -1)
+	rapid.Check(t, func(t *rapid.T) {
+		path, value := rapid.SliceOfN(text, 1, 3).Draw(t, "path"), text.Draw(t, "value")
+		for key, path := range map[string][]string{"body": path, "header": path[:1]} {
+			written := filter.Field(key, path...) + "=" + filter.Quote(value)
+			if got, err := filter.Parse(written); err != nil || len(got) != 1 || !cmp.Equal(got[0].Path, path) || got[0].Value != value {
+				t.Fatalf("%s is read as %+v, %v", written, got, err)
+			}
+		}
+	})
 }
 
 func TestParseAgeKnowsDaysAndWeeks(t *testing.T) {

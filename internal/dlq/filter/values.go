@@ -57,6 +57,23 @@ func checkAge(t *Term) (err error) {
 	return err
 }
 
+// checkFailed reads a time without a zone as UTC, which is how every time is printed.
+func checkFailed(t *Term) (err error) {
+	if !t.Op.orders() {
+		return errors.New("failed takes < or >")
+	}
+	text := strings.Replace(strings.ToUpper(strings.TrimSpace(t.Value)), " ", "T", 1)
+	for _, clock := range []string{"", "T15:04", "T15:04:05"} {
+		for _, zone := range []string{"", "Z07:00", "Z0700", "Z07"} {
+			if t.Time, err = time.Parse(time.DateOnly+clock+zone, text); err == nil {
+				t.Time = t.Time.UTC()
+				return nil
+			}
+		}
+	}
+	return errors.New("failed takes a date, or a date and a time, in UTC unless a zone such as +01:00 follows")
+}
+
 func checkHex(t *Term) error {
 	if t.Value = strings.ToLower(t.Value); strings.Trim(t.Value, "0123456789abcdef") != "" {
 		return fmt.Errorf("%s takes the first hex digits of an id", t.Key)
@@ -64,10 +81,10 @@ func checkHex(t *Term) error {
 	return nil
 }
 
-func checkAttempts(t *Term) error {
+func checkCount(t *Term) error {
 	n, err := strconv.ParseUint(t.Value, 10, 31)
 	if err != nil {
-		return errors.New("attempts takes a whole number")
+		return fmt.Errorf("%s takes a whole number", t.Key)
 	}
 	t.Number = strconv.FormatUint(n, 10)
 	return nil

@@ -1,10 +1,22 @@
-package deadletter
+package cause
 
 import (
 	"net/http"
 	"net/netip"
 	"strconv"
 	"strings"
+)
+
+// Released uses all of this file, so none of it may change its mind. New rules belong to the lexer.
+
+// What stands in a pattern for the parts of an error that vary.
+const (
+	anID      = "‹id›"
+	aNumber   = "‹n›"
+	aTime     = "‹time›"
+	anAddress = "‹address›"
+	aValue    = "‹value›"
+	hidden    = "‹hidden›"
 )
 
 // role is what a word says of itself or of what follows it.
@@ -64,61 +76,15 @@ func roleOf(word string) role {
 	return roles[string(lower[:len(word)])]
 }
 
-// token keeps or takes out the word, number or address that starts at from.
-func (g *generaliser) token(s string, from int) (end int) {
-	if end = addressEnd(s, from); end > from {
-		g.aboutHTTP = g.aboutHTTP || strings.HasPrefix(s[from:], "http")
-		g.placeholder(anAddress)
-		return end
-	}
-	if s[from] == ':' {
-		g.keep("::")
-		return from + 2
-	}
-	end = tokenEnd(s, from)
-	if (s[from:end] == "b" || s[from:end] == "u") && at(s, end) == '\'' { // Python's literals
-		return g.quoted(s, end, '\'')
-	}
-	if strings.HasPrefix(s[from:], "HTTP/") && isDigit(at(s, end+1)) {
-		g.aboutHTTP = true
-		g.keepWord("HTTP")
-		return tokenEnd(s, end+1)
-	}
-	if name := g.varying(s, from, end); name != "" {
-		g.placeholder(name)
-	} else {
-		g.keepWord(s[from:end])
-	}
-	return end
-}
-
-// varying names the placeholder for a token, or returns "" for one that tells faults apart.
-func (g *generaliser) varying(s string, from, end int) string {
-	word := s[from:end]
-	r := roleOf(word)
-	g.aboutHTTP = g.aboutHTTP || r&mentionsHTTP != 0
-	switch hasDigit := strings.ContainsAny(word, "0123456789"); {
-	case r&technical != 0, strings.HasSuffix(word, "Error"), strings.HasSuffix(word, "Exception"):
-		return ""
-	case hasDigit && g.isCode(word, s[:from], s[end:]):
-		return ""
-	case hasDigit:
-		return placeholderFor(word)
-	case r&unit != 0 && (g.patternMark > 0 || isDigit(at(s, end+1))):
-		return aNumber
-	case r&calendar != 0 && isUpper(word[0]) && (g.patternMark > 0 || startsDate(s[end:])):
-		return aTime
-	case looksRandom(word):
-		return anID
-	case at(s, from-1) == '=' && roleOf(g.previous)&introducesValue != 0:
-		return aValue
-	default:
-		return ""
-	}
+// lookBack is what a reader remembers of the text so far.
+type lookBack struct {
+	// The two words before, as written. A placeholder counts as an empty word.
+	previous, earlier string
+	aboutHTTP         bool
 }
 
 // isCode tells a status or error code, which names the fault, from any other number.
-func (g *generaliser) isCode(word, before, after string) bool {
+func (g *lookBack) isCode(word, before, after string) bool {
 	if strings.HasPrefix(word, "ORA-") {
 		return true
 	}
@@ -230,4 +196,36 @@ func addressEnd(s string, from int) int {
 		}
 	}
 	return from
+}
+
+// closingQuote passes over escaped quotes, and apostrophes as in 'O'Brien'.
+func closingQuote(s string, from int, closer string) int {
+	for i := from; i < len(s); i++ {
+		if s[i] == '\\' {
+			i++
+		} else if (strings.HasPrefix(s[i:], closer) || (closer == "`" && s[i] == '\'')) && !isAlphanumeric(at(s, i+len(closer))) {
+			return i
+		}
+	}
+	return -1
+}
+
+func isSign(r rune) bool { return strings.ContainsRune("-+$€£¥₹₫", r) }
+
+func startsNumber(s string) bool {
+	s = strings.TrimLeftFunc(s, isSign)
+	return isDigit(at(s, 0))
+}
+
+func isDigit(c byte) bool        { return c-'0' < 10 }
+func isUpper(c byte) bool        { return c-'A' < 26 }
+func isLower(c byte) bool        { return c-'a' < 26 }
+func isAlphanumeric(c byte) bool { return isDigit(c) || isUpper(c) || isLower(c) }
+
+// at is s[i], or 0 outside the text.
+func at(s string, i int) byte {
+	if i < 0 || i >= len(s) {
+		return 0
+	}
+	return s[i]
 }

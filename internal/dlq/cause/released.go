@@ -1,4 +1,4 @@
-package deadletter
+package cause
 
 import (
 	"crypto/sha256"
@@ -10,23 +10,13 @@ import (
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
-// What stands in a pattern for the parts of an error that vary.
-const (
-	anID      = "‹id›"
-	aNumber   = "‹n›"
-	aTime     = "‹time›"
-	anAddress = "‹address›"
-	aValue    = "‹value›"
-	hidden    = "‹hidden›"
-)
-
 // Only the start of an error decides its cause, so that where a long one was cut makes no difference.
 const maxKeyBytes = 300
 
-// Cause groups failures. The pattern is the masked error with ids, numbers, times, addresses and quoted
-// values taken out; the id is 8 hex digits, equal for equal origins and patterns.
-func Cause(origin, errorText string) (id, pattern string) {
-	errorText = redact.Text(oneLine(errorText))
+// Released is the cause that the first release gave a failure, from its text alone. Its ids are in notes and runbooks,
+// so what it returns must not change.
+func Released(origin, errorText string) (id, pattern string) {
+	errorText = redact.Text(OneLine(errorText))
 	g := generaliser{pattern: make([]byte, 0, len(errorText)+32), key: make([]byte, 0, len(errorText)+len(origin)+1)}
 	g.read(errorText)
 	sum := sha256.Sum256(append(append(g.key[:min(len(g.key), maxKeyBytes)], 0), origin...))
@@ -42,9 +32,7 @@ type generaliser struct {
 	key []byte
 	// Where the last placeholder ends in each, while only separators have followed it; else 0.
 	patternMark, keyMark int
-	// The two words before, as written. A placeholder counts as an empty word.
-	previous, earlier string
-	aboutHTTP         bool
+	lookBack
 }
 
 func (g *generaliser) read(s string) {
@@ -94,6 +82,59 @@ func (g *generaliser) placeholder(name string) {
 	g.patternMark, g.keyMark = len(g.pattern), len(g.key)
 }
 
+// token keeps or takes out the word, number or address that starts at from.
+func (g *generaliser) token(s string, from int) (end int) {
+	if end = addressEnd(s, from); end > from {
+		g.aboutHTTP = g.aboutHTTP || strings.HasPrefix(s[from:], "http")
+		g.placeholder(anAddress)
+		return end
+	}
+	if s[from] == ':' {
+		g.keep("::")
+		return from + 2
+	}
+	end = tokenEnd(s, from)
+	if (s[from:end] == "b" || s[from:end] == "u") && at(s, end) == '\'' { // Python's literals
+		return g.quoted(s, end, '\'')
+	}
+	if strings.HasPrefix(s[from:], "HTTP/") && isDigit(at(s, end+1)) {
+		g.aboutHTTP = true
+		g.keepWord("HTTP")
+		return tokenEnd(s, end+1)
+	}
+	if name := g.varying(s, from, end); name != "" {
+		g.placeholder(name)
+	} else {
+		g.keepWord(s[from:end])
+	}
+	return end
+}
+
+// varying names the placeholder for a token, or returns "" for one that tells faults apart.
+func (g *generaliser) varying(s string, from, end int) string {
+	word := s[from:end]
+	r := roleOf(word)
+	g.aboutHTTP = g.aboutHTTP || r&mentionsHTTP != 0
+	switch hasDigit := strings.ContainsAny(word, "0123456789"); {
+	case r&technical != 0, strings.HasSuffix(word, "Error"), strings.HasSuffix(word, "Exception"):
+		return ""
+	case hasDigit && g.isCode(word, s[:from], s[end:]):
+		return ""
+	case hasDigit:
+		return placeholderFor(word)
+	case r&unit != 0 && (g.patternMark > 0 || isDigit(at(s, end+1))):
+		return aNumber
+	case r&calendar != 0 && isUpper(word[0]) && (g.patternMark > 0 || startsDate(s[end:])):
+		return aTime
+	case looksRandom(word):
+		return anID
+	case at(s, from-1) == '=' && roleOf(g.previous)&introducesValue != 0:
+		return aValue
+	default:
+		return ""
+	}
+}
+
 var quotes = map[rune]string{'"': `"`, '\'': "'", '`': "`", '“': "”", '‘': "’", '«': "»"}
 
 // quoted takes out a quoted value, but keeps the names of fields and the message inside a vendor's JSON.
@@ -123,36 +164,4 @@ func (g *generaliser) quoted(s string, open int, opener rune) (end int) {
 		g.placeholder(aValue)
 	}
 	return end
-}
-
-// closingQuote passes over escaped quotes, and apostrophes as in 'O'Brien'.
-func closingQuote(s string, from int, closer string) int {
-	for i := from; i < len(s); i++ {
-		if s[i] == '\\' {
-			i++
-		} else if (strings.HasPrefix(s[i:], closer) || (closer == "`" && s[i] == '\'')) && !isAlphanumeric(at(s, i+len(closer))) {
-			return i
-		}
-	}
-	return -1
-}
-
-func isSign(r rune) bool { return strings.ContainsRune("-+$€£¥₹₫", r) }
-
-func startsNumber(s string) bool {
-	s = strings.TrimLeftFunc(s, isSign)
-	return isDigit(at(s, 0))
-}
-
-func isDigit(c byte) bool        { return c-'0' < 10 }
-func isUpper(c byte) bool        { return c-'A' < 26 }
-func isLower(c byte) bool        { return c-'a' < 26 }
-func isAlphanumeric(c byte) bool { return isDigit(c) || isUpper(c) || isLower(c) }
-
-// at is s[i], or 0 outside the text.
-func at(s string, i int) byte {
-	if i < 0 || i >= len(s) {
-		return 0
-	}
-	return s[i]
 }

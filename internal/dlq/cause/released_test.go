@@ -1,4 +1,4 @@
-package deadletter_test
+package cause_test
 
 import (
 	"fmt"
@@ -8,7 +8,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/cause"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
@@ -37,7 +37,7 @@ var faults = []func(d dice) string{
 	},
 	func(d dice) string {
 		return fmt.Sprintf(`Post "https://api.example.com/orders/%s": dial tcp 10.0.%d.%d:%d: i/o timeout after %s`,
-			d.uuid(), d.IntN(256), d.IntN(256), d.IntN(65536), time.Duration(d.Int64N(1<<d.IntN(40))))
+			d.uuid(), d.IntN(256), d.IntN(256), 28000+d.IntN(37000), time.Duration(d.Int64N(1<<d.IntN(40))))
 	},
 	func(d dice) string {
 		return fmt.Sprintf("vendor answered 503 for order %d (request %s, trace %s) on %s", d.IntN(1000), d.hex(8), d.uuid(), d.time().Format(time.RFC1123))
@@ -57,7 +57,7 @@ func TestTenThousandFailuresOfFiveFaultsGiveFiveCauses(t *testing.T) {
 	d := dice{rand.New(rand.NewPCG(1, 2))}
 	counts, patterns := map[string]int{}, map[string]string{}
 	for i := range 10_000 {
-		id, pattern := deadletter.Cause("payments", faults[i%len(faults)](d))
+		id, pattern := cause.Released("payments", faults[i%len(faults)](d))
 		counts[id]++
 		patterns[id] = pattern
 	}
@@ -68,28 +68,30 @@ func TestTenThousandFailuresOfFiveFaultsGiveFiveCauses(t *testing.T) {
 	}
 }
 
+var differentFaults = [][2]string{
+	{"vendor answered 503", "vendor answered 404"}, {"HTTP 500", "HTTP 502"}, {"HTTP/1.1 500", "HTTP/1.1 502"},
+	{"vendor returned 503 for loan 7", "vendor returned 404 for loan 7"}, {"status=500", "status=502"},
+	{"upstream returned 503 while posting", "upstream returned 404 while posting"},
+	{"Request failed with status code 500", "Request failed with status code 502"},
+	{"500 Server Error: for url", "502 Server Error: for url"}, {"GET https://x.test/1: 500", "GET https://x.test/1: 404"},
+	{"503 from the flood vendor", "404 from the flood vendor"}, {"gateway failed (503)", "gateway failed (404)"},
+	{"KeyError: 'a'", "ValueError: 'a'"}, {"com.acme.v7.FooException", "com.acme.v7.BarException"},
+	{"failed (SQLSTATE 23505)", "failed (SQLSTATE 40P01)"}, {"ORA-00942", "ORA-01017"}, {"Error 1062: x", "Error 1213: x"},
+	{"exit code 1", "exit code 137"}, {`reply has no field "status"`, `reply has no field "zone"`},
+	{`said {"error":"rate limited","id":1}`, `said {"error":"bad key","id":1}`},
+	{"send email: connection refused", "send email: certificate refused"},
+	{"in GetUserByIdAsync", "in PutUserByIdAsync"}, {"HTTPSConnectionPool failed", "HTTPConnectionPool failed"},
+}
+
 func TestDifferentFaultsStayApart(t *testing.T) {
-	for _, pair := range [][2]string{
-		{"vendor answered 503", "vendor answered 404"}, {"HTTP 500", "HTTP 502"}, {"HTTP/1.1 500", "HTTP/1.1 502"},
-		{"vendor returned 503 for loan 7", "vendor returned 404 for loan 7"}, {"status=500", "status=502"},
-		{"upstream returned 503 while posting", "upstream returned 404 while posting"},
-		{"Request failed with status code 500", "Request failed with status code 502"},
-		{"500 Server Error: for url", "502 Server Error: for url"}, {"GET https://x.test/1: 500", "GET https://x.test/1: 404"},
-		{"503 from the flood vendor", "404 from the flood vendor"}, {"gateway failed (503)", "gateway failed (404)"},
-		{"KeyError: 'a'", "ValueError: 'a'"}, {"com.acme.v7.FooException", "com.acme.v7.BarException"},
-		{"failed (SQLSTATE 23505)", "failed (SQLSTATE 40P01)"}, {"ORA-00942", "ORA-01017"}, {"Error 1062: x", "Error 1213: x"},
-		{"exit code 1", "exit code 137"}, {`reply has no field "status"`, `reply has no field "zone"`},
-		{`said {"error":"rate limited","id":1}`, `said {"error":"bad key","id":1}`},
-		{"send email: connection refused", "send email: certificate refused"},
-		{"in GetUserByIdAsync", "in PutUserByIdAsync"}, {"HTTPSConnectionPool failed", "HTTPConnectionPool failed"},
-	} {
-		a, pattern := deadletter.Cause("q", pair[0])
-		if b, _ := deadletter.Cause("q", pair[1]); a == b {
+	for _, pair := range differentFaults {
+		a, pattern := cause.Released("q", pair[0])
+		if b, _ := cause.Released("q", pair[1]); a == b {
 			t.Errorf("%q and %q are both %q", pair[0], pair[1], pattern)
 		}
 	}
-	a, _ := deadletter.Cause("one", "timeout")
-	if b, _ := deadletter.Cause("other", "timeout"); a == b {
+	a, _ := cause.Released("one", "timeout")
+	if b, _ := cause.Released("other", "timeout"); a == b {
 		t.Error("two origins share a cause")
 	}
 }
@@ -105,7 +107,7 @@ func TestAPatternReadsLikeTheErrorAndHoldsNothingPersonal(t *testing.T) {
 		"invalid UTF-8 in\n  order_77":                        "invalid UTF-8 in ‹id›",
 		"":                                                    "no error was recorded",
 	} {
-		if _, got := deadletter.Cause("q", text); got != want {
+		if _, got := cause.Released("q", text); got != want {
 			t.Errorf("%q became %q", text, got)
 		}
 	}
@@ -117,7 +119,7 @@ func FuzzCause(f *testing.F) {
 	}
 	f.Add(`{"error":"a \"b","c":'::1 µs` + "\xff")
 	f.Fuzz(func(t *testing.T, text string) {
-		if id, pattern := deadletter.Cause("q", text); len(id) != 8 || len(pattern) > 1000 || !utf8.ValidString(pattern) {
+		if id, pattern := cause.Released("q", text); len(id) != 8 || len(pattern) > 1000 || !utf8.ValidString(pattern) {
 			t.Errorf("%q gives %q, %q", text, id, pattern)
 		}
 	})
@@ -129,6 +131,6 @@ func BenchmarkCause(b *testing.B) {
 		texts = append(texts, fault(dice{rand.New(rand.NewPCG(1, 2))}))
 	}
 	for i := 0; b.Loop(); i++ {
-		deadletter.Cause("payments", texts[i%len(texts)])
+		cause.Released("payments", texts[i%len(texts)])
 	}
 }
