@@ -57,6 +57,6 @@ func causeColumns() []output.Column[triage.Cause] {
 		ageColumn("LAST", func(c triage.Cause) time.Time { return c.LastSeen }),
 		textColumn("ORIGIN", func(c triage.Cause) string { return c.Origin }),
 		textColumn("DECISION", func(c triage.Cause) string { return c.Decision }),
-		wideColumn("ERROR", func(c triage.Cause) string { return c.Error }),
+		{Title: "ERROR", Flexible: true, Value: func(c triage.Cause) string { return c.Error }, Short: triage.Cause.Summary},
 	}
 }

@@ -45,12 +45,11 @@ func runList(ctx context.Context, a *app, service *triage.Service, queue string,
 		numberColumn("TRIES", func(m triage.Message) int { return m.Attempts }),
 		textColumn("ORIGIN", func(m triage.Message) string { return m.Origin }),
 		textColumn("DECISION", func(m triage.Message) string { return m.Decision }),
-		wideColumn("ERROR", func(m triage.Message) string {
-			if m.PossibleDuplicate {
-				return "[possible duplicate] " + m.Error
-			}
-			return m.Error
-		}))
+		output.Column[triage.Message]{
+			Title: "ERROR", Flexible: true,
+			Value: func(m triage.Message) string { return markDuplicate(m, m.Error) },
+			Short: func(m triage.Message) string { return markDuplicate(m, cmp.Or(m.RootError, m.Error)) },
+		})
 	query := triage.Query{Queue: queue, Filter: flags.filter, Limit: rowsPerQuery}
 	for {
 		if limit > 0 {
@@ -72,4 +71,11 @@ func runList(ctx context.Context, a *app, service *triage.Service, queue string,
 		flags.filter = "" // it found all that was asked for
 	}
 	return flags.conclude(a, partial)
+}
+
+func markDuplicate(m triage.Message, text string) string {
+	if m.PossibleDuplicate {
+		return "[possible duplicate] " + text
+	}
+	return text
 }

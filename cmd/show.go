@@ -74,6 +74,8 @@ func showBody(ctx context.Context, a *app, service *triage.Service, id, reason s
 	return err
 }
 
+var timeTitles = map[triage.TimeSource]string{triage.TimeOfFailure: "failed at", triage.TimeOfMessage: "published at", triage.TimeOfScan: "first seen"}
+
 func writeDetail(out io.Writer, d triage.Detail) error {
 	var page strings.Builder
 	section := func(title string, rows [][]string) {
@@ -98,6 +100,7 @@ func writeDetail(out io.Writer, d triage.Detail) error {
 	}
 
 	block("Error", d.Error)
+	block("Innermost error", d.RootError)
 	block("Stack", d.Stack)
 	section("Message", summaryRows(d))
 	block(strings.TrimSuffix(fmt.Sprintf("Body: %s, %s, %s", d.BodyFormat, output.Bytes(d.Size), d.BodyNote), ", "), d.Body)
@@ -116,7 +119,7 @@ func summaryRows(d triage.Detail) (rows [][]string) {
 	}
 	for _, row := range [][]string{
 		{"id", d.ID}, {"queue", d.Queue}, {"state", string(d.State)}, {"duplicate", duplicate}, {"decision", d.Decision}, {"origin", d.Origin},
-		{"failed at", output.Timestamp(d.FailedAt)}, {"attempts", output.Number(d.Attempts)}, {"cause", d.Cause},
+		{timeTitles[d.TimeSource], output.Timestamp(d.FailedAt)}, {"attempts", output.Number(d.Attempts)}, {"cause", d.Cause},
 		{"error type", d.ErrorType}, {"left by", d.Framework}, {"schema", d.Schema}, {"message id", d.MessageID},
 		{"correlation id", d.CorrelationID}, {"tenant", d.Tenant}, {"exchange", d.Exchange}, {"routing key", d.RoutingKey},
 	} {

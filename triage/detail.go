@@ -96,7 +96,7 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 	}
 
 	if reveal {
-		d.Error, d.MessageID, d.CorrelationID = row.Error, row.MessageID, row.CorrelationID
+		d.Error, d.RootError, d.MessageID, d.CorrelationID = row.Error, row.Root, row.MessageID, row.CorrelationID
 		return d, err
 	}
 	d.Stack, d.ErrorType, d.RoutingKey = redact.Text(d.Stack), redact.Text(d.ErrorType), redact.Text(d.RoutingKey)

@@ -1,11 +1,9 @@
 package triage
 
 import (
-	"cmp"
-	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
-	"slices"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
@@ -35,14 +33,35 @@ func traitsOf(l *incoming, report *deadletter.Report) (t traits) {
 
 // description is what the index keeps of a message, as far as the message alone can say.
 type description struct {
-	report   deadletter.Report
-	identity envelope.Identity
-	headers  []byte
+	report              deadletter.Report
+	identity            envelope.Identity
+	headers, properties []byte
 	// text is nil where the body is itself clean text.
 	text   *string
 	isJSON bool
-	// cause and pattern go with the report as it is here.
-	cause, pattern string
+	// unroutable says that the report's error comes from how the message arrived.
+	unroutable bool
+	// wording goes with the report as it is here.
+	wording wording
+}
+
+// copies are what filters search of the message with a fingerprint.
+func (d *description) copies(fingerprint []byte) store.Content {
+	return store.Content{Fingerprint: fingerprint, Headers: d.headers, PropertyText: d.properties, BodyText: d.text, IsJSON: d.isJSON}
+}
+
+// propertyText is a flat JSON object of those of store.Properties that are set.
+func propertyText(m broker.Message) []byte {
+	encoded, _ := json.Marshal(struct { // strings cannot fail
+		Type            string `json:"type,omitempty"`
+		AppID           string `json:"app_id,omitempty"`
+		UserID          string `json:"user_id,omitempty"`
+		ReplyTo         string `json:"reply_to,omitempty"`
+		ContentType     string `json:"content_type,omitempty"`
+		ContentEncoding string `json:"content_encoding,omitempty"`
+		Priority        uint8  `json:"priority,omitempty,string"`
+	}{store.Text(m.Type), store.Text(m.AppId), store.Text(m.UserId), store.Text(m.ReplyTo), store.Text(m.ContentType), store.Text(m.ContentEncoding), m.Priority})
+	return encoded
 }
 
 // describe is most of the work of indexing, and needs no connection, so a scan does it ahead.
@@ -52,19 +71,20 @@ func (x *session) describe(l *incoming) *description {
 	}
 	d := &description{
 		report:   x.deadLetters.ReadArrived(deadletter.Arrival{Queue: x.queue.Name, Exchange: l.exchange, RoutingKey: l.key}, l.message),
-		identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message),
+		identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message), properties: propertyText(l.message),
 	}
 	if report := &d.report; report.Origin == "" && !report.HasRoute && l.exchange != "" {
 		report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
 		if entry, listed := x.broker.catalogue.Lookup(x.queue.Name); listed && entry.Family == "" {
-			report.Error = fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key)
+			report.SetError("", fmt.Sprintf("unroutable: exchange %s has no binding for key %s", l.exchange, l.key), "")
+			d.unroutable = true
 		}
 	}
 	var text string
 	if text, d.isJSON = bodyview.Searchable(l.message.Body); text != string(l.message.Body) {
 		d.text = &text
 	}
-	d.cause, d.pattern = deadletter.Cause(wording(&d.report))
+	d.wording = wordingOf(d.report.Origin, &d.report)
 	l.described = d
 	return d
 }
@@ -95,6 +115,7 @@ func (x *session) explain(q store.Tables, received []*incoming) ([]deadletter.Re
 	for _, failure := range failures {
 		for _, i := range rejected[death{fingerprint(failure.BodyHash), failure.Queue}] {
 			reports[i].Error, reports[i].Attempts, reports[i].FailedAt = failure.Error, failure.Attempt, failure.FailedAt
+			reports[i].ErrorType = failure.ErrorType
 		}
 	}
 	return reports, err
@@ -121,86 +142,6 @@ func (x *session) recallRoutes(q store.Tables, received []*incoming, reports []d
 		}
 	}
 	return err
-}
-
-// tidyIndex brings up to date what a plan goes by, where an earlier release or a crash left it behind.
-func (s *Service) tidyIndex(ctx context.Context, queue string) error {
-	row, found, err := s.findQueue(ctx, queue)
-	if err != nil || !found || (row.Explained && row.Holder == "") || !s.operator.canAct {
-		return err
-	}
-	x, err := s.openSessionOn(ctx, row)
-	if err != nil {
-		return err
-	}
-	defer x.close()
-	if free, err := x.store.TryLock(ctx, row.ID); err != nil || (!free && row.Explained) {
-		return err // its holder is alive
-	}
-	if err := x.lock(queue, "plan"); err != nil {
-		return err
-	}
-	_, err = x.loadSuspects()
-	x.locked = nil // the dead holder's name stays, so that the next reader waits for what it held
-	return cmp.Or(err, x.explainAgain(), x.store.SetHolder(ctx, row.Holder, row.ID))
-}
-
-// explainAgain finds the origin and route of the messages that an earlier release indexed. It went by names, and kept no evidence.
-func (x *session) explainAgain() error {
-	if x.queue.Explained || !x.operator.canAct {
-		return nil
-	}
-	seqs, err := x.store.UnexplainedSeqs(x.work, x.queue.ID)
-	if err != nil {
-		return err
-	}
-	for chunk := range slices.Chunk(seqs, itemsPerBatch) {
-		rows, err := x.store.MessagesBySeq(x.work, chunk)
-		for err == nil && len(rows) > 0 {
-			n := 0
-			for size := 0; n < len(rows) && size < batchBytes; n++ {
-				size += rows[n].Size
-			}
-			err = cmp.Or(x.transact("explain", func(q store.Tables) error { return x.explainRows(q, rows[:n]) }), x.stop.Err())
-			rows = rows[n:]
-		}
-		if err != nil {
-			return err
-		}
-	}
-	x.queue.Explained = true
-	return x.store.SetExplained(x.work, x.queue.ID)
-}
-
-func (x *session) explainRows(q store.Tables, rows []store.Message) error {
-	fingerprints := make([][]byte, len(rows))
-	for i, row := range rows {
-		fingerprints[i] = row.Fingerprint
-	}
-	messages, err := loadContents(x.work, q, x.queue.ID, fingerprints)
-	if err != nil {
-		return err
-	}
-	received, reports := make([]*incoming, len(rows)), make([]deadletter.Report, len(rows))
-	for i, message := range messages {
-		received[i], reports[i] = &incoming{message: message}, x.deadLetters.Read(x.queue.Name, message)
-	}
-	if err := x.recallRoutes(q, received, reports); err != nil {
-		return err
-	}
-	var causes []store.Cause
-	for i := range rows {
-		row, before := &rows[i], rows[i].Origin
-		takeAccount(&reports[i], row.Origin, row.Exchange, row.RoutingKey)
-		if setEvidence(row, received[i], &reports[i]); row.Origin != before {
-			cause, pattern := deadletter.Cause(row.Origin, row.Error)
-			row.Cause, causes = cause, append(causes, store.Cause{ID: cause, Origin: row.Origin, Pattern: store.Text(pattern)})
-		}
-	}
-	if err := q.AddCauses(x.work, x.queue.ID, causes); err != nil {
-		return err
-	}
-	return q.ExplainAgain(x.work, rows)
 }
 
 // takeAccount fills in what the message does not say from an earlier account of it: an export file's, or the index's.

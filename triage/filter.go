@@ -42,7 +42,14 @@ func (s *Service) selection(ctx context.Context, queue, text string, usual []Sta
 		return store.Selection{}, err
 	}
 	terms, err := parseFilter(text)
-	return store.Selection{QueueID: row.ID, Terms: terms, Usual: stateNames(usual)}, err
+	if err == nil {
+		err = s.catchUp(ctx, row)
+	}
+	selection := store.Selection{QueueID: row.ID, Terms: terms, Usual: stateNames(usual)}
+	if err == nil {
+		selection.Former, err = s.formerCauses(ctx, selection)
+	}
+	return selection, err
 }
 
 func stateNames(states []State) []string {

@@ -121,6 +121,9 @@ func (r *run) load(q store.Tables) error {
 		// The exporting side had the failures table and the queue's name to go by.
 		for i, record := range records {
 			if report := &reports[i]; record.Error != "" {
+				if report.Error != record.Error {
+					report.ErrorType = ""
+				}
 				report.Error, report.Attempts, report.FailedAt = record.Error, record.Attempts, record.FailedAt
 				var exchange *string
 				if record.Exchange+record.RoutingKey != "" {

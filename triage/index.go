@@ -5,11 +5,9 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"maps"
-	"math"
-	"slices"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/cause"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
@@ -67,24 +65,23 @@ func (x *session) index(q store.Tables, received []*incoming, reports []deadlett
 	if err != nil {
 		return nil, err
 	}
-	rows, causes := make([]store.Message, len(received)), map[string]store.Cause{}
+	rows, shapes := make([]store.Message, len(received)), make([]cause.Shape, len(received))
 	for i, l := range received {
 		ordinals[l.fingerprint]++
-		row, cause := x.newRow(l, &reports[i], ordinals[l.fingerprint])
-		row.Seq, row.State = seqs[i], string(state)
-		rows[i], causes[cause.ID] = row, cause
+		rows[i], shapes[i] = x.newRow(l, &reports[i], ordinals[l.fingerprint])
+		rows[i].Seq, rows[i].State = seqs[i], string(state)
 	}
-	if err := q.AddCauses(x.work, x.queue.ID, slices.Collect(maps.Values(causes))); err != nil {
+	if err := cmp.Or(x.noteSettings(q), x.countRedrives(q, rows, received), x.giveCauses(q, rows, shapes)); err != nil {
 		return nil, err
 	}
 	return rows, q.AddMessages(x.work, rows)
 }
 
-func (x *session) newRow(l *incoming, report *deadletter.Report, ordinal int) (store.Message, store.Cause) {
+func (x *session) newRow(l *incoming, report *deadletter.Report, ordinal int) (store.Message, cause.Shape) {
 	d := x.describe(l)
 	row := store.Message{
 		QueueID: x.queue.ID, ID: x.messageID(l.fingerprint, ordinal), Fingerprint: l.fingerprint[:], Ordinal: ordinal,
-		Size: len(l.message.Body), Attempts: min(max(report.Attempts, 0), math.MaxInt32), FailedAt: report.FailedAt,
+		Size:          len(l.message.Body),
 		Tenant:        indexText(d.identity.TenantID, maxNameBytes),
 		MessageID:     indexText(cmp.Or(l.message.MessageId, report.MessageID, d.identity.MessageID), maxNameBytes),
 		CorrelationID: indexText(cmp.Or(l.message.CorrelationId, report.CorrelationID, d.identity.CorrelationID), maxNameBytes),
@@ -93,16 +90,8 @@ func (x *session) newRow(l *incoming, report *deadletter.Report, ordinal int) (s
 	setEvidence(&row, l, report)
 	// What an action sends names the message that it was, so two that are alike were sent twice.
 	row.PossibleDuplicate = l.possibleDuplicate || (ordinal > 1 && row.PreviousID != "")
-	if now := time.Now(); row.FailedAt.Year() < 2000 || row.FailedAt.After(now.Add(24*time.Hour)) {
-		row.FailedAt = now
-	}
-	_, row.Error = wording(report)
-	cause, pattern := d.cause, d.pattern
-	if report.Error != d.report.Error || report.Origin != d.report.Origin {
-		cause, pattern = deadletter.Cause(row.Origin, row.Error)
-	}
-	row.Cause = cause
-	return row, store.Cause{ID: cause, Origin: row.Origin, Pattern: store.Text(pattern)}
+	shape := setFailure(&row, l, d, report, time.Now())
+	return row, shape
 }
 
 // setEvidence gives a row all that a redrive goes by.
@@ -128,10 +117,6 @@ func (x *session) lastOrdinals(q store.Tables, known [][]byte) (map[fingerprint]
 	return ordinals, err
 }
 
-func wording(report *deadletter.Report) (origin, reason string) {
-	return indexText(report.Origin, maxNameBytes), indexText(cmp.Or(report.Error, "no reason was recorded"), maxErrorBytes)
-}
-
 func indexText(text string, limit int) string { return safetext.Cut(store.Text(text), limit) }
 
 // storeContents asks first which are there, since a store adds them fastest when it need skip none.
@@ -150,10 +135,9 @@ func (x *session) storeContents(q store.Tables, received []*incoming) (known [][
 			continue
 		}
 		stored[l.fingerprint] = true
-		d := x.describe(l)
-		rows = append(rows, store.Content{
-			Fingerprint: l.fingerprint[:], Properties: l.properties, Body: l.message.Body, Headers: d.headers, BodyText: d.text, IsJSON: d.isJSON,
-		})
+		content := x.describe(l).copies(l.fingerprint[:])
+		content.Properties, content.Body = l.properties, l.message.Body
+		rows = append(rows, content)
 	}
 	return known, q.AddContents(x.work, x.queue.ID, rows)
 }

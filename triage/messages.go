@@ -17,6 +17,7 @@ func (s *Service) newMessage(row store.Message, queue, decision string) Message 
 		ID: row.ID, Queue: queue, Vhost: s.place.Vhost, State: State(row.State), MessageID: redact.Text(row.MessageID),
 		CorrelationID: redact.Text(row.CorrelationID), Tenant: row.Tenant, Origin: row.Origin, Error: redact.Text(row.Error),
 		Cause: row.Cause, Attempts: row.Attempts, FailedAt: row.FailedAt.UTC(), Size: row.Size, Decision: decision,
+		RootError: redact.Text(row.Root), TimeSource: sources(row.Sources).time(), Redrives: row.Redrives,
 		PreviousID: row.PreviousID, PossibleDuplicate: row.PossibleDuplicate, seq: row.Seq, position: row.Position,
 	}
 }

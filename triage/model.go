@@ -64,12 +64,16 @@ type Message struct {
 	Error         string    `json:"error"`
 	Cause         string    `json:"cause"`
 	Attempts      int       `json:"attempts"`
-	FailedAt      time.Time `json:"failed_at"` // when it was first seen, if nothing says when it failed
+	FailedAt      time.Time `json:"failed_at"` // or the best that is known, as TimeSource says
 	Size          int       `json:"size"`
 	Decision      string    `json:"decision"`
 	PreviousID    string    `json:"previous_id,omitempty"` // its id before it was last redriven or parked
 	// PossibleDuplicate says that an action which was cut short may have sent it already, or may have left it as a surplus copy.
 	PossibleDuplicate bool `json:"possible_duplicate"`
+	// RootError is the text of the innermost exception, where that is not Error itself.
+	RootError  string     `json:"root_error,omitempty"`
+	TimeSource TimeSource `json:"time_source"`
+	Redrives   int        `json:"redrives"` // how often it was redriven before it came here
 
 	seq, position int64
 }
@@ -107,7 +111,7 @@ type Event struct {
 	Text  string    `json:"text"`
 }
 
-// Cause is a group of messages with one origin and one error, once the values in it are taken out.
+// Cause is a group of messages with one origin and one innermost exception, once the values in its text are taken out.
 type Cause struct {
 	ID          string    `json:"cause"`
 	Error       string    `json:"error"`
@@ -120,7 +124,8 @@ type Cause struct {
 	MinAttempts int       `json:"min_attempts"`
 	MaxAttempts int       `json:"max_attempts"`
 	Decision    string    `json:"decision"` // "mixed" when its messages differ
-	Notes       []Event   `json:"notes"`    // on the whole cause, oldest first
+	Notes       []Event   `json:"notes"`    // on the whole cause or one that it came from, oldest first
+	ErrorType   string    `json:"error_type"`
 	Queue       string    `json:"queue"`
 	Vhost       string    `json:"vhost"`
 }

@@ -221,6 +221,9 @@ func (x *session) recordScan(g, before *reading) (Scan, error) {
 		}
 		return x.keepOrder(q, g)
 	})
+	if err == nil && x.learning != nil {
+		err = x.settleCauses()
+	}
 	return scan, err
 }
 

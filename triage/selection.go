@@ -133,5 +133,10 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 		p.warnf("%s of the marked messages cannot be %s any more and are left out", output.Number(missing), rule.past)
 	}
 	p.wholeCause = sel.Limit == 0 && len(wanted.Terms) == 1 && wanted.Terms[0].Key == "cause" && !wanted.Terms[0].Negated
+	if p.wholeCause && p.Kind == Annotate {
+		if ids := wanted.Former[wanted.Terms[0].Value].IDs; len(ids) == 1 {
+			p.options.Cause = ids[0] // the note goes to its successors, however many
+		}
+	}
 	return nil
 }

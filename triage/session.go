@@ -38,12 +38,14 @@ type session struct {
 	place       store.Place
 	operator    operator
 	deadLetters deadletter.Reader
+	explainedBy string
 	// A read holds at most this much.
 	scanMessages int
 	scanBytes    int64
 
-	queue  store.Queue
-	locked []int
+	queue    store.Queue
+	locked   []int
+	learning *learning // nil until it is needed
 	// holderDied is set when an earlier holder may have died with messages in its hands. Only the first pass need wait for those.
 	holderDied bool
 	// meet, if set, is shown every message that a read receives.
@@ -75,7 +77,7 @@ func (s *Service) openSessionOn(ctx context.Context, row store.Queue) (*session,
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	unhook := context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })
 	x := &session{
-		broker: s.broker, store: connection, place: s.place, operator: s.operator, deadLetters: s.deadLetters,
+		broker: s.broker, store: connection, place: s.place, operator: s.operator, deadLetters: s.deadLetters, explainedBy: s.config.explainedBy(),
 		scanMessages: s.config.ScanMessages, scanBytes: s.config.ScanBytes,
 		queue: row, stop: ctx, work: work, release: func() { unhook(); cancel() },
 	}

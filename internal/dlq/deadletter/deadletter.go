@@ -89,6 +89,11 @@ func (r *Report) SetError(kind, text, stack string) {
 	}
 }
 
+// Unexplained says that the message carries no error but the broker's reason, so that something outside it may know more.
+func (r *Report) Unexplained() bool {
+	return r.Error == "" || (reasons[r.ErrorType] != "" && strings.HasSuffix(r.Error, reasons[r.ErrorType]))
+}
+
 // sameError says that parking only cut the error short.
 func sameError(whole, parked string) bool { return cause.OneLine(whole) == cause.OneLine(parked) }
 

@@ -70,20 +70,21 @@ func (t *Tally) AddBody(document string) {
 type walker struct {
 	tally   *Tally
 	decoder *jsontext.Decoder
+	added   []*field // nil for a value that was not counted
 	fields  int
 	failed  bool
 }
 
-// walk reads one value. It returns the field and text of one that is neither object nor array.
-func (w *walker) walk(name string, path []string) (f *field, text string) {
+// walk reads one value, and returns its text unless it is an object or an array.
+func (w *walker) walk(name string, path []string) (text string) {
 	if len(path) > maxDepth {
 		w.skip()
-		return nil, ""
+		return ""
 	}
 	token, err := w.decoder.ReadToken()
 	if w.fields++; err != nil || w.fields > maxBodyFields {
 		w.failed = true
-		return nil, ""
+		return ""
 	}
 	switch token.Kind() {
 	case '{':
@@ -98,41 +99,56 @@ func (w *walker) walk(name string, path []string) (f *field, text string) {
 		}
 	default:
 		if text = token.String(); len(path) > 0 {
-			f = w.tally.add(name, text, "body", path)
+			w.added = append(w.added, w.tally.add(name, text, "body", path))
 		}
-		return f, text
+		return text
 	}
 	if _, err := w.decoder.ReadToken(); err != nil {
 		w.failed = true
 	}
-	return nil, ""
+	return ""
 }
 
 func (w *walker) object(name string, path []string) {
-	var value *field
-	var steps []string
-	labelled := false
+	type child struct {
+		name, text string
+		from, to   int // in added
+	}
+	children := make([]child, 0, 16)
 	for !w.failed && w.decoder.PeekKind() != '}' {
 		token, err := w.decoder.ReadToken()
 		if err != nil {
 			w.failed = true
 			break
 		}
-		step := token.String()
-		if slices.Contains(steps, step) {
+		c := child{name: token.String(), from: len(w.added)}
+		if slices.ContainsFunc(children, func(other child) bool { return other.name == c.name }) {
 			w.skip()
 			continue
 		}
-		steps = append(steps, step)
-		switch f, text := w.walk(filter.Field(name, step), append(path, step)); strings.ToLower(step) {
-		case "value":
-			value = f
-		case "name", "key", "type":
-			labelled = labelled || redact.Sensitive(text)
-		}
+		c.text = w.walk(filter.Field(name, c.name), append(path, c.name))
+		c.to = len(w.added)
+		children = append(children, c)
 	}
-	if labelled && value != nil {
-		value.secret = true
+	var object *redact.Object
+	for _, c := range children {
+		// No other field is hidden by its neighbours, and judging every name of every message would double the work.
+		if !strings.EqualFold(c.name, "name") && !strings.EqualFold(c.name[:min(len(c.name), len("value"))], "value") {
+			continue
+		}
+		if object == nil {
+			object = &redact.Object{}
+			for _, neighbour := range children {
+				object.Note(neighbour.name, neighbour.text)
+			}
+		}
+		if object.Child(c.name).Sensitive() {
+			for _, f := range w.added[c.from:c.to] {
+				if f != nil {
+					f.secret = true
+				}
+			}
+		}
 	}
 }
 
@@ -161,17 +177,17 @@ func (t *Tally) repeats(name string) bool {
 
 // masked hides a value by its own look, by its name, and by the name of anything that holds it.
 func (f *field) masked(value string) (name, shown string) {
-	name, own := redact.Text(f.name), f.key
-	for _, step := range f.path {
-		if redact.Sensitive(step) {
-			return name, redact.Mask
-		}
-		if _, err := strconv.Atoi(step); err != nil {
-			own = step
+	var place redact.Place
+	if len(f.path) == 0 {
+		place = place.Child(f.key)
+	}
+	for i, step := range f.path {
+		if _, err := strconv.Atoi(step); err != nil || i == 0 { // an index names nothing
+			place = place.Child(step)
 		}
 	}
 	if f.secret {
-		return name, redact.Mask
+		place = place.Hidden()
 	}
-	return name, redact.Field(own, value)
+	return redact.Text(f.name), place.Mask(value)
 }

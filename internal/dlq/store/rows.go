@@ -24,9 +24,12 @@ type Queue struct {
 	ScanDepth, ScanSeen int
 	ScanComplete        bool
 	Waiting, InCustody  int
-	Explained           bool
 	ScanNotes           []byte
 	UnsettledUntil      time.Time
+	// ExplainedBy stands for the rules and settings that all its messages were explained by, and is empty if they differ.
+	ExplainedBy string
+	// CausesDue says that some of its messages may have provisional causes.
+	CausesDue bool
 }
 
 // KnownQueue sums up a queue's messages that wait for a decision.
@@ -73,6 +76,12 @@ type Message struct {
 	Traits            int16
 	Caution           string
 	PossibleDuplicate bool
+	// Shape is 0 for a message that only the first release has explained.
+	Shape    int64
+	Sources  int16
+	Redrives int
+	// Root is empty where it is Error itself.
+	ReleasedCause, Root string
 }
 
 // Listed is a message with its queue's name and its decision.
@@ -84,11 +93,14 @@ type Listed struct {
 // Content is what a message is made of. Twins share one.
 type Content struct {
 	Fingerprint, Properties, Body []byte
-	// Copies for filters: a flat JSON object, and the body's text, which is nil where the body is itself clean text.
-	Headers  []byte
-	BodyText *string
-	IsJSON   bool
+	// Copies for filters: two flat JSON objects, and the body's text, which is nil where the body is itself clean text.
+	Headers, PropertyText []byte
+	BodyText              *string
+	IsJSON                bool
 }
+
+// Properties are the keys of a filter that a content's PropertyText answers.
+var Properties = []string{"type", "app_id", "user_id", "reply_to", "content_type", "content_encoding", "priority"}
 
 // TwinsWanted asks for so many rows with a fingerprint, past an ordinal.
 type TwinsWanted struct {
@@ -111,9 +123,6 @@ type EarlierRoute struct {
 	Exchange   *string
 	RoutingKey string
 }
-
-// Cause is the origin and the error's pattern that a cause's id stands for.
-type Cause struct{ ID, Origin, Pattern string }
 
 // CauseNote is an annotation of a whole cause.
 type CauseNote struct {
@@ -165,11 +174,17 @@ type Selection struct {
 	// Allowed and Seqs narrow it further, unless they are empty.
 	Allowed []string
 	Seqs    []int64
+	// Former says, by their values, what the cause terms select that no waiting message has as its cause.
+	Former map[string]FormerCause
+	// Inverted picks the messages in the usual states that the terms do not.
+	Inverted bool
+	// Share, unless it is 0, keeps about that part of them, spread evenly and the same each time.
+	Share float64
 }
 
 // States returns the usual states, or nil if a term decides.
 func (s Selection) States() []string {
-	if slices.ContainsFunc(s.Terms, func(t filter.Term) bool { return t.Key == "state" && !t.Negated }) {
+	if !s.Inverted && slices.ContainsFunc(s.Terms, func(t filter.Term) bool { return t.Key == "state" && !t.Negated }) {
 		return nil
 	}
 	return s.Usual

@@ -53,6 +53,7 @@ type Session interface {
 type Tables interface {
 	Queues
 	Index
+	Causes
 	Lookups
 	Selections
 	Actions
@@ -81,7 +82,6 @@ type Queues interface {
 	RecordScan(ctx context.Context, scan Scan) (time.Time, error)
 	ShrinkScan(ctx context.Context, removed, id int) error
 	SetScanNotes(ctx context.Context, notes []byte, id int) error
-	SetExplained(ctx context.Context, id int) error
 	// Unsettle notes that for two minutes the broker may still hold messages for a dead reader.
 	Unsettle(ctx context.Context, id int) error
 	Unsettled(ctx context.Context, id int) (bool, error)
@@ -102,12 +102,14 @@ type Index interface {
 	LastOrdinals(ctx context.Context, queueID int, fingerprints [][]byte) ([]int, error)
 	KnownContents(ctx context.Context, queueID int, fingerprints [][]byte) ([][]byte, error)
 	AddContents(ctx context.Context, queueID int, contents []Content) error
-	AddCauses(ctx context.Context, queueID int, causes []Cause) error
+	// SetCopies replaces the copies for filters, and nothing else, of contents that are there.
+	SetCopies(ctx context.Context, queueID int, contents []Content) error
 	// AddMessages stores messages of one queue and one state. Each one's position is its seq.
 	AddMessages(ctx context.Context, messages []Message) error
-	// ExplainAgain replaces the origin, route, cause, traits and caution of messages.
+	// ExplainAgain replaces all that was found out about messages: their origin, route, error, cause, attempts and time.
 	ExplainAgain(ctx context.Context, messages []Message) error
-	UnexplainedSeqs(ctx context.Context, queueID int) ([]int64, error)
+	// AllSeqs returns those of every state, rising.
+	AllSeqs(ctx context.Context, queueID int) ([]int64, error)
 	SetState(ctx context.Context, state string, seqs []int64) error
 	// PutBack makes messages wait again, at the end of their queue.
 	PutBack(ctx context.Context, seqs []int64) error
@@ -117,6 +119,7 @@ type Index interface {
 	// Prunable leaves out the messages that an action can still be resumed with.
 	Prunable(ctx context.Context, queueID int, before time.Time) ([]int64, error)
 	// RemoveMessages takes their items and decisions too, and RemoveUnused the contents and causes that nothing refers to.
+	// A cause stays for as long as a successor has messages.
 	RemoveMessages(ctx context.Context, seqs []int64) error
 	RemoveUnused(ctx context.Context, queueID int) error
 }
@@ -135,9 +138,8 @@ type Lookups interface {
 	// Contents leaves out the copies for filters.
 	Contents(ctx context.Context, queueID int, fingerprints [][]byte) ([]Content, error)
 	ActionsOn(ctx context.Context, seqs []int64) ([]ActionOn, error)
-	CausePatterns(ctx context.Context, queueID int, ids []string) ([]Cause, error)
-	// CauseNotes returns the annotations of whole causes, oldest first.
-	CauseNotes(ctx context.Context, queueID int) ([]CauseNote, error)
+	// Redrives returns how often each message with one of the ids had been redriven. The map is never nil.
+	Redrives(ctx context.Context, ids []string) (map[string]int, error)
 	// Groups sums messages up by all that a plan goes by.
 	Groups(ctx context.Context, seqs []int64) ([]Group, error)
 }
@@ -148,6 +150,8 @@ type Selections interface {
 	Count(ctx context.Context, selection Selection) (int, error)
 	// Seqs returns all in any order, or with a limit the first by position.
 	Seqs(ctx context.Context, selection Selection, limit int) ([]int64, error)
+	// Sample visits the selected messages in any order. The visit may not use the store, or keep its argument.
+	Sample(ctx context.Context, selection Selection, visit func(*Sampled)) error
 	// CountCauses returns up to limit causes, largest first.
 	CountCauses(ctx context.Context, selection Selection, now time.Time, limit int) ([]CauseCount, error)
 }

@@ -55,17 +55,30 @@ func (t tables) AddContents(ctx context.Context, queueID int, contents []store.C
 		}
 		return pgdb.CopyContentsParams{
 			QueueID: queueID, Fingerprint: c.Fingerprint, Properties: c.Properties, Body: c.Body, Headers: c.Headers, BodyText: c.BodyText, IsJson: c.IsJSON,
+			PropertyText: propertyText(c),
 		}
 	}))
 	return err
 }
 
-func (t tables) AddCauses(ctx context.Context, queueID int, causes []store.Cause) error {
-	add := pgdb.AddCausesParams{QueueID: queueID}
-	for _, c := range causes {
-		add.Ids, add.Origins, add.Patterns = append(add.Ids, c.ID), append(add.Origins, c.Origin), append(add.Patterns, c.Pattern)
+func propertyText(c store.Content) []byte {
+	if c.PropertyText == nil {
+		return []byte("{}")
 	}
-	return t.Queries.AddCauses(ctx, add)
+	return c.PropertyText
+}
+
+func (t tables) SetCopies(ctx context.Context, queueID int, contents []store.Content) error {
+	set := pgdb.SetCopiesParams{QueueID: queueID}
+	for _, c := range contents {
+		var text []byte // as in exchangeOf
+		if c.BodyText != nil {
+			text = append([]byte{}, *c.BodyText...)
+		}
+		set.Fingerprints, set.Headers, set.PropertyTexts = append(set.Fingerprints, c.Fingerprint), append(set.Headers, c.Headers), append(set.PropertyTexts, propertyText(c))
+		set.BodyTexts, set.AreJson = append(set.BodyTexts, text), append(set.AreJson, c.IsJSON)
+	}
+	return t.Queries.SetCopies(ctx, set)
 }
 
 // exchangeOf is in bytes, since an array of text cannot hold the NULL that stands for none.
@@ -91,6 +104,8 @@ func (t tables) AddMessages(ctx context.Context, messages []store.Message) error
 		add.Exchanges, add.RoutingKeys = append(add.Exchanges, exchangeOf(m)), append(add.RoutingKeys, m.RoutingKey)
 		add.OriginBases, add.Traits = append(add.OriginBases, m.OriginBasis), append(add.Traits, m.Traits)
 		add.Cautions, add.PossibleDuplicates = append(add.Cautions, m.Caution), append(add.PossibleDuplicates, m.PossibleDuplicate)
+		add.Shapes, add.Sources, add.Redrives = append(add.Shapes, m.Shape), append(add.Sources, m.Sources), append(add.Redrives, m.Redrives)
+		add.ReleasedCauses, add.Roots = append(add.ReleasedCauses, m.ReleasedCause), append(add.Roots, m.Root)
 	}
 	return t.Queries.AddMessages(ctx, add)
 }
@@ -102,6 +117,9 @@ func (t tables) ExplainAgain(ctx context.Context, messages []store.Message) erro
 		set.Seqs, set.Origins, set.OriginBases = append(set.Seqs, m.Seq), append(set.Origins, m.Origin), append(set.OriginBases, m.OriginBasis)
 		set.Causes, set.Exchanges, set.RoutingKeys = append(set.Causes, m.Cause), append(set.Exchanges, exchangeOf(m)), append(set.RoutingKeys, m.RoutingKey)
 		set.Traits, set.Cautions = append(set.Traits, m.Traits), append(set.Cautions, m.Caution)
+		set.Errors, set.Attempts, set.FailedAts = append(set.Errors, m.Error), append(set.Attempts, m.Attempts), append(set.FailedAts, m.FailedAt)
+		set.Shapes, set.Sources, set.Redrives = append(set.Shapes, m.Shape), append(set.Sources, m.Sources), append(set.Redrives, m.Redrives)
+		set.ReleasedCauses, set.Roots = append(set.ReleasedCauses, m.ReleasedCause), append(set.Roots, m.Root)
 	}
 	return t.Queries.ExplainAgain(ctx, set)
 }

@@ -40,6 +40,15 @@ func (t tables) EarlierRoutes(ctx context.Context, ids []string) ([]store.Earlie
 	return convert(rows, err, func(r pgdb.EarlierRoutesRow) store.EarlierRoute { return store.EarlierRoute(r) })
 }
 
+func (t tables) Redrives(ctx context.Context, ids []string) (map[string]int, error) {
+	rows, err := t.Queries.Redrives(ctx, ids)
+	counts := make(map[string]int, len(rows))
+	for _, row := range rows {
+		counts[row.ID] = row.Redrives
+	}
+	return counts, err
+}
+
 func (t tables) Contents(ctx context.Context, queueID int, fingerprints [][]byte) ([]store.Content, error) {
 	rows, err := t.Queries.Contents(ctx, queueID, fingerprints)
 	return convert(rows, err, func(r pgdb.ContentsRow) store.Content {
@@ -50,11 +59,6 @@ func (t tables) Contents(ctx context.Context, queueID int, fingerprints [][]byte
 func (t tables) ActionsOn(ctx context.Context, seqs []int64) ([]store.ActionOn, error) {
 	rows, err := t.Queries.ActionsOn(ctx, seqs)
 	return convert(rows, err, func(r pgdb.ActionsOnRow) store.ActionOn { return store.ActionOn(r) })
-}
-
-func (t tables) CausePatterns(ctx context.Context, queueID int, ids []string) ([]store.Cause, error) {
-	rows, err := t.Queries.CausePatterns(ctx, queueID, ids)
-	return convert(rows, err, func(r pgdb.CausePatternsRow) store.Cause { return store.Cause(r) })
 }
 
 func (t tables) CauseNotes(ctx context.Context, queueID int) ([]store.CauseNote, error) {

@@ -16,12 +16,12 @@ func (t tables) Page(ctx context.Context, selection store.Selection, page store.
 	w := newWhere(selection)
 	order := w.Order(page)
 	sql := fmt.Sprintf(`SELECT m.seq, m.position, m.id, m.state, m.message_id, m.correlation_id, m.tenant, m.origin, m.error,
-		m.cause, m.attempts, m.failed_at, m.size, m.previous_id, m.possible_duplicate, %s FROM triage_messages m WHERE %s ORDER BY %s LIMIT %d`,
+		m.cause, m.attempts, m.failed_at, m.size, m.previous_id, m.possible_duplicate, m.root, m.sources, m.redrives, %s FROM triage_messages m WHERE %s ORDER BY %s LIMIT %d`,
 		clause.Decision, w, order, page.Limit)
 	rows, _ := t.db.Query(ctx, sql, w.arguments()...) // the rows carry the error
 	return pgx.CollectRows(rows, func(row pgx.CollectableRow) (m store.Listed, err error) {
 		err = row.Scan(&m.Seq, &m.Position, &m.ID, &m.State, &m.MessageID, &m.CorrelationID, &m.Tenant, &m.Origin, &m.Error,
-			&m.Cause, &m.Attempts, &m.FailedAt, &m.Size, &m.PreviousID, &m.PossibleDuplicate, &m.Decision)
+			&m.Cause, &m.Attempts, &m.FailedAt, &m.Size, &m.PreviousID, &m.PossibleDuplicate, &m.Root, &m.Sources, &m.Redrives, &m.Decision)
 		return m, err
 	})
 }

@@ -28,7 +28,7 @@ func (t tables) Unprocessed(ctx context.Context, consumers, tenants, messageIDs 
 func (t tables) LastFailures(ctx context.Context, vhost string, bodyHashes [][]byte) ([]store.Failure, error) {
 	rows, err := t.Queries.LastFailures(ctx, vhost, bodyHashes)
 	return convert(rows, err, func(r pgdb.LastFailuresRow) store.Failure {
-		return store.Failure{BodyHash: r.BodySha256, Queue: r.Queue, Error: r.Error, Attempt: r.Attempt, FailedAt: r.FailedAt}
+		return store.Failure{BodyHash: r.BodySha256, Queue: r.Queue, ErrorType: r.ErrorType, Error: r.Error, Attempt: r.Attempt, FailedAt: r.FailedAt}
 	})
 }
 

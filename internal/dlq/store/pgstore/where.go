@@ -2,6 +2,7 @@ package pgstore
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -29,16 +30,21 @@ func newWhere(selection store.Selection) *where {
 func (w *where) arguments() []any { return append([]any{pgx.QueryExecModeExec}, w.Args...) }
 
 func (w *where) condition(t filter.Term) string {
+	if slices.Contains(store.Properties, t.Key) {
+		return clause.Content(w.wildcard("c.property_text ->> '"+t.Key+"'", t))
+	}
 	switch t.Key {
 	case "error":
-		return w.text("m.error", t, "%")
-	case "origin", "tenant", "correlation_id":
+		return w.text("m.error", t, "%") + " OR " + w.text("m.root", t, "%")
+	case "error_type":
+		return clause.OfCause(w.text("k.error_type", t, "%"))
+	case "origin", "tenant", "correlation_id", "exchange", "routing_key":
 		return w.wildcard("m."+t.Key, t)
 	case "message_id":
 		return w.text("m.message_id", t, "")
 	case "age":
 		return fmt.Sprintf("now() - make_interval(secs => %s::float8) %s m.failed_at", w.Arg(t.Age.Seconds()), clause.Comparison(t.Op))
-	case "attempts", "size":
+	case "attempts", "size", "redrives":
 		return fmt.Sprintf("m.%s %s %s::numeric", t.Key, clause.Comparison(t.Op), w.Arg(t.Number))
 	case "header":
 		header := "c.headers ->> " + w.Arg(t.Path[0]) + "::text"

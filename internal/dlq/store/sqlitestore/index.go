@@ -94,16 +94,11 @@ func (t *tables) AddContents(ctx context.Context, queueID int, contents []store.
 			return t.fail(ctx, errors.New("a message does not match its fingerprint"))
 		}
 	}
-	return t.execEach(ctx, "INSERT INTO triage_contents (queue_id, fingerprint, is_json, headers, properties, body_text, body) VALUES (?, ?, ?, ?, ?, ?, ?)",
+	return t.execEach(ctx, "INSERT INTO triage_contents (queue_id, fingerprint, is_json, property_text, headers, properties, body_text, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
 		len(contents), func(i int) []any {
 			c := &contents[i]
-			return []any{queueID, c.Fingerprint, c.IsJSON, string(c.Headers), c.Properties, c.BodyText, blob(c.Body)}
+			return []any{queueID, c.Fingerprint, c.IsJSON, cmp.Or(string(c.PropertyText), "{}"), string(c.Headers), c.Properties, c.BodyText, blob(c.Body)}
 		})
-}
-
-func (t *tables) AddCauses(ctx context.Context, queueID int, causes []store.Cause) error {
-	return t.execEach(ctx, "INSERT INTO triage_causes (queue_id, id, origin, pattern) VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", len(causes),
-		func(i int) []any { return []any{queueID, causes[i].ID, causes[i].Origin, causes[i].Pattern} })
 }
 
 func (t *tables) AddMessages(ctx context.Context, messages []store.Message) error {
@@ -114,13 +109,14 @@ func (t *tables) AddMessages(ctx context.Context, messages []store.Message) erro
 	return t.write(ctx, func(t *tables) error {
 		return cmp.Or(t.execEach(ctx, `INSERT INTO triage_messages (seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size,
 			state, undecided, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key,
-			origin_basis, traits, caution, possible_duplicate) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+			origin_basis, traits, caution, possible_duplicate, shape, sources, redrives, released_cause, root)
+			VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 			len(messages), func(i int) []any {
 				m := &messages[i]
 				return []any{
 					m.Seq, m.Seq, m.FailedAt.UnixMicro(), at, at, queueID, m.Ordinal, m.Attempts, m.Size,
 					state, store.IsUndecided(state), m.Cause, m.Tenant, m.ID, m.Fingerprint, m.MessageID, m.CorrelationID, m.PreviousID, m.Origin, m.Error,
-					m.Exchange, m.RoutingKey, m.OriginBasis, m.Traits, m.Caution, m.PossibleDuplicate,
+					m.Exchange, m.RoutingKey, m.OriginBasis, m.Traits, m.Caution, m.PossibleDuplicate, m.Shape, m.Sources, m.Redrives, m.ReleasedCause, m.Root,
 				}
 			}),
 			t.exec(ctx, "UPDATE triage_queues SET waiting = waiting + ?1 * (?2 = 'waiting'), in_custody = in_custody + ?1 * (?2 = 'collected') WHERE id = ?3",
@@ -128,16 +124,28 @@ func (t *tables) AddMessages(ctx context.Context, messages []store.Message) erro
 	})
 }
 
+func (t *tables) SetCopies(ctx context.Context, queueID int, contents []store.Content) error {
+	return t.execEach(ctx, `UPDATE triage_contents SET is_json = ?3, property_text = ?4, headers = ?5, body_text = ?6
+		WHERE queue_id = ?1 AND fingerprint = ?2 AND (is_json, property_text, headers, body_text) IS NOT (?3, ?4, ?5, ?6)`, len(contents), func(i int) []any {
+		c := &contents[i]
+		return []any{queueID, c.Fingerprint, c.IsJSON, cmp.Or(string(c.PropertyText), "{}"), string(c.Headers), c.BodyText}
+	})
+}
+
 func (t *tables) ExplainAgain(ctx context.Context, messages []store.Message) error {
-	return t.execEach(ctx, "UPDATE triage_messages SET origin = ?, origin_basis = ?, cause = ?, exchange = ?, routing_key = ?, traits = ?, caution = ? WHERE seq = ?",
+	return t.execEach(ctx, `UPDATE triage_messages SET origin = ?, origin_basis = ?, cause = ?, exchange = ?, routing_key = ?, traits = ?, caution = ?,
+		error = ?, attempts = ?, failed_at = ?, shape = ?, sources = ?, redrives = ?, released_cause = ?, root = ? WHERE seq = ?`,
 		len(messages), func(i int) []any {
 			m := &messages[i]
-			return []any{m.Origin, m.OriginBasis, m.Cause, m.Exchange, m.RoutingKey, m.Traits, m.Caution, m.Seq}
+			return []any{
+				m.Origin, m.OriginBasis, m.Cause, m.Exchange, m.RoutingKey, m.Traits, m.Caution,
+				m.Error, m.Attempts, m.FailedAt.UnixMicro(), m.Shape, m.Sources, m.Redrives, m.ReleasedCause, m.Root, m.Seq,
+			}
 		})
 }
 
-func (t *tables) UnexplainedSeqs(ctx context.Context, queueID int) ([]int64, error) {
-	return list(ctx, t, itself[int64], "SELECT seq FROM triage_messages WHERE queue_id = ? AND origin_basis = '' AND state <> 'sent'", queueID)
+func (t *tables) AllSeqs(ctx context.Context, queueID int) ([]int64, error) {
+	return list(ctx, t, itself[int64], "SELECT seq FROM triage_messages WHERE queue_id = ? ORDER BY seq + 0", queueID)
 }
 
 // recount moves messages from the counts of their present states to that of another, which may be none.
@@ -220,6 +228,9 @@ func (t *tables) RemoveUnused(ctx context.Context, queueID int) error {
 			t.exec(ctx, `DELETE FROM triage_contents AS c WHERE c.queue_id = ?
 				AND NOT EXISTS (SELECT 1 FROM triage_messages m WHERE m.queue_id = c.queue_id AND m.fingerprint = c.fingerprint)
 				AND c.fingerprint NOT IN (SELECT edited FROM triage_items WHERE edited IS NOT NULL)`, queueID),
-			t.exec(ctx, "DELETE FROM triage_causes WHERE queue_id = ?1 AND id NOT IN (SELECT cause FROM triage_messages WHERE queue_id = ?1)", queueID))
+			t.exec(ctx, `WITH RECURSIVE used (id) AS (
+					SELECT cause FROM triage_messages WHERE queue_id = ?1
+					UNION SELECT s.cause FROM used u JOIN triage_successions s ON s.queue_id = ?1 AND s.successor = u.id)
+				DELETE FROM triage_causes WHERE queue_id = ?1 AND id NOT IN used`, queueID))
 	})
 }

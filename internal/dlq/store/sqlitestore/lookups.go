@@ -9,13 +9,13 @@ import (
 
 const messageColumns = `m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause,
 	m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided,
-	m.origin_basis, m.traits, m.caution, m.possible_duplicate`
+	m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root`
 
 func messageFields(m *store.Message) []any {
 	return []any{
 		&m.Seq, &m.Position, moment{&m.FailedAt}, moment{&m.SeenAt}, moment{&m.ChangedAt}, &m.QueueID, &m.Ordinal, &m.Attempts, &m.Size, &m.State, &m.Cause,
 		&m.Tenant, &m.ID, &m.Fingerprint, &m.MessageID, &m.CorrelationID, &m.PreviousID, &m.Origin, &m.Error, &m.Exchange, &m.RoutingKey, &m.Undecided,
-		&m.OriginBasis, &m.Traits, &m.Caution, &m.PossibleDuplicate,
+		&m.OriginBasis, &m.Traits, &m.Caution, &m.PossibleDuplicate, &m.Shape, &m.Sources, &m.Redrives, &m.ReleasedCause, &m.Root,
 	}
 }
 
@@ -52,16 +52,20 @@ func (t *tables) EarlierRoutes(ctx context.Context, ids []string) ([]store.Earli
 		"SELECT id, origin, exchange, routing_key FROM triage_messages WHERE id "+among+" AND exchange IS NOT NULL", array(ids))
 }
 
+func (t *tables) Redrives(ctx context.Context, ids []string) (map[string]int, error) {
+	rows, err := list(ctx, t, func(m *store.Message) []any { return []any{&m.ID, &m.Redrives} }, "SELECT id, redrives FROM triage_messages WHERE id "+among, array(ids))
+	counts := make(map[string]int, len(rows))
+	for _, row := range rows {
+		counts[row.ID] = row.Redrives
+	}
+	return counts, err
+}
+
 func (t *tables) ActionsOn(ctx context.Context, seqs []int64) ([]store.ActionOn, error) {
 	return list(ctx, t, func(a *store.ActionOn) []any {
 		return []any{&a.ID, &a.Kind, &a.Actor, &a.Reason, &a.Options, &a.State, &a.Outcome, &a.Edited, moment{&a.At}}
 	}, `SELECT a.id, a.kind, a.actor, a.reason, a.options, i.state, i.outcome, i.edited IS NOT NULL, coalesce(i.settled_at, a.started_at)
 		FROM triage_items i CROSS JOIN triage_actions a ON a.seq = i.action_seq WHERE i.message_seq `+among, array(seqs))
-}
-
-func (t *tables) CausePatterns(ctx context.Context, queueID int, ids []string) ([]store.Cause, error) {
-	return list(ctx, t, func(c *store.Cause) []any { return []any{&c.ID, &c.Origin, &c.Pattern} },
-		"SELECT id, origin, pattern FROM triage_causes WHERE id "+among+" AND queue_id = ?2", array(ids), queueID)
 }
 
 func (t *tables) CauseNotes(ctx context.Context, queueID int) ([]store.CauseNote, error) {

@@ -16,10 +16,10 @@ func (t *tables) queues(ctx context.Context, rest string, args ...any) ([]store.
 		q.ScannedAt = new(time.Time)
 		return []any{
 			&q.ID, &q.Cluster, &q.Vhost, &q.Name, &q.Holder, moment{&q.HeldSince}, moment{q.ScannedAt}, &q.ScanDepth, &q.ScanSeen, &q.ScanComplete,
-			&q.Waiting, &q.InCustody, &q.Explained, &q.ScanNotes, moment{&q.UnsettledUntil},
+			&q.Waiting, &q.InCustody, &q.ExplainedBy, &q.CausesDue, &q.ScanNotes, moment{&q.UnsettledUntil},
 		}
 	}, `SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete,
-		waiting, in_custody, explained, scan_notes, unsettled_until FROM triage_queues q WHERE `+rest, args...)
+		waiting, in_custody, explained_by, causes_due, scan_notes, unsettled_until FROM triage_queues q WHERE `+rest, args...)
 	for i := range queues {
 		if queues[i].ScannedAt.IsZero() {
 			queues[i].ScannedAt = nil
@@ -80,10 +80,6 @@ func (t *tables) ShrinkScan(ctx context.Context, removed, id int) error {
 
 func (t *tables) SetScanNotes(ctx context.Context, notes []byte, id int) error {
 	return t.exec(ctx, "UPDATE triage_queues SET scan_notes = ? WHERE id = ?", string(notes), id)
-}
-
-func (t *tables) SetExplained(ctx context.Context, id int) error {
-	return t.exec(ctx, "UPDATE triage_queues SET explained = true WHERE id = ?", id)
 }
 
 func (t *tables) Unsettle(ctx context.Context, id int) error {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,7 +28,7 @@ func newWhere(selection store.Selection, sort store.Sort) *where {
 	w.Select(selection, w.condition)
 	index := map[store.Sort]string{store.ByPosition: "position", store.ByFailedAt: "time", store.ByAttempts: "attempts", store.BySize: "size"}[sort]
 	for _, t := range selection.Terms {
-		if t.Key == "cause" && !t.Negated && sort == store.ByPosition {
+		if _, former := selection.Former[t.Value]; t.Key == "cause" && !former && !t.Negated && sort == store.ByPosition {
 			index = "cause"
 		}
 	}
@@ -51,16 +52,21 @@ func (w *where) arguments() []any {
 }
 
 func (w *where) condition(t filter.Term) string {
+	if slices.Contains(store.Properties, t.Key) {
+		return clause.Content(w.wildcard("c.property_text ->> '"+t.Key+"'", t))
+	}
 	switch t.Key {
 	case "error":
-		return w.text("m.error", t, "has_part")
-	case "origin", "tenant", "correlation_id":
+		return w.text("m.error", t, "has_part") + " OR m.root <> '' AND " + w.text("m.root", t, "has_part")
+	case "error_type":
+		return clause.OfCause(w.text("k.error_type", t, "has_part"))
+	case "origin", "tenant", "correlation_id", "exchange", "routing_key":
 		return w.wildcard("m."+t.Key, t)
 	case "message_id":
 		return w.text("m.message_id", t, "has_start")
 	case "age":
 		return fmt.Sprintf("%s %s m.failed_at", w.Arg(time.Now().Add(-t.Age)), clause.Comparison(t.Op))
-	case "attempts", "size":
+	case "attempts", "size", "redrives":
 		return compareWhole("m."+t.Key, t)
 	case "header":
 		header := "header(c.headers, " + w.Arg(t.Path[0]) + ")"
@@ -137,19 +143,18 @@ func (t *tables) Seqs(ctx context.Context, selection store.Selection, limit int)
 }
 
 func (t *tables) CountCauses(ctx context.Context, selection store.Selection, now time.Time, limit int) ([]store.CauseCount, error) {
+	if len(selection.Terms)+len(selection.Allowed)+len(selection.Seqs) == 0 && len(selection.Usual) == 2 && selection.OnlyUndecided() {
+		if counts, err := t.countByGroups(ctx, selection.QueueID, now, limit); err != nil || len(counts) > 0 {
+			return counts, err
+		}
+	}
 	w := newWhere(selection, store.ByPosition)
 	w.table = strings.Replace(w.table, "by_position", "by_cause", 1) // so that nothing has to be sorted
 	var since [store.Slots]string
 	for i := range since {
 		since[i] = fmt.Sprintf("sum(m.failed_at >= %d)", store.SlotStart(now, i).UnixMicro())
 	}
-	return list(ctx, t, func(c *store.CauseCount) []any {
-		fields := []any{&c.ID, &c.Count, moment{&c.First}, moment{&c.Last}, &c.MinAttempts, &c.MaxAttempts, &c.Tenants, &c.LeastDecision, &c.MostDecision}
-		for i := range c.Since {
-			fields = append(fields, &c.Since[i])
-		}
-		return fields
-	}, fmt.Sprintf(`SELECT m.cause, count(*), min(m.failed_at), max(m.failed_at), min(m.attempts), max(m.attempts), count(DISTINCT nullif(m.tenant, '')),
+	return list(ctx, t, countFields, fmt.Sprintf(`SELECT m.cause, count(*), min(m.failed_at), max(m.failed_at), min(m.attempts), max(m.attempts), count(DISTINCT nullif(m.tenant, '')),
 			min(coalesce(e.decision, '')), max(coalesce(e.decision, '')), %s
 		FROM %s LEFT JOIN triage_decisions e ON e.message_seq = m.seq WHERE %s GROUP BY m.cause ORDER BY 2 DESC, 1 LIMIT %d`,
 		strings.Join(since[:], ", "), w.table, w, limit), w.arguments()...)

@@ -14,6 +14,19 @@ import (
 // Decision is a message's, or the empty string.
 const Decision = "coalesce((SELECT d.decision FROM triage_decisions d WHERE d.message_seq = m.seq), '')"
 
+// Root is the text of a message's innermost exception.
+const Root = "coalesce(nullif(m.root, ''), m.error)"
+
+// Sampled is the columns of a store.Sampled but for the last, from m and triage_contents c.
+const Sampled = "m.cause, m.origin, " + Root + ", m.tenant, m.correlation_id, coalesce(m.exchange, ''), m.routing_key, c.headers, c.property_text, c.is_json"
+
+// Examples is the query for the store.Examples of a queue.
+func Examples(queueID string) string {
+	return `SELECT m.shape, m.cause, m.origin, k.error_type, ` + Root + `
+		FROM (SELECT min(seq) AS seq FROM triage_messages WHERE queue_id = ` + queueID + ` AND shape <> 0 GROUP BY shape, cause) e
+		CROSS JOIN triage_messages m CROSS JOIN triage_causes k WHERE m.seq = e.seq AND k.queue_id = m.queue_id AND k.id = m.cause`
+}
+
 // Where is conditions that must all hold. Every value travels as an argument.
 type Where struct {
 	// Marker starts a numbered placeholder.
@@ -28,19 +41,41 @@ func (w *Where) Select(selection store.Selection, own func(filter.Term) string) 
 	if states := selection.States(); states != nil {
 		w.And(inStates(states))
 	}
+	if selection.Share > 0 {
+		// Multiples of the golden ratio spread evenly, and fall in step with no pattern that a queue may have.
+		w.And(fmt.Sprintf("m.position %% 2147483648 * 2654435769 %% 4294967296 < %d", int64(selection.Share*(1<<32))))
+	}
+	terms := []string{"true"}
 	for _, term := range selection.Terms {
-		condition := w.shared(term)
-		if condition == "" {
+		var condition string
+		if former, is := selection.Former[term.Value]; is && term.Key == "cause" {
+			condition = formerCause(former)
+		} else if condition = w.shared(term); condition == "" {
 			condition = own(term)
 		}
 		if term.Negated {
 			condition = "NOT coalesce(" + condition + ", false)"
 		}
-		w.And(condition)
+		if terms = append(terms, "("+condition+")"); !selection.Inverted {
+			w.And(condition)
+		}
+	}
+	if selection.Inverted {
+		w.And("NOT coalesce(" + strings.Join(terms, " AND ") + ", false)")
 	}
 	if len(selection.Allowed) > 0 {
 		w.And(listStates(selection.Allowed))
 	}
+}
+
+// formerCause writes its values out, since they are only numbers and hex digits and may be more than a query has arguments.
+func formerCause(former store.FormerCause) string {
+	shapes := []byte("-1")
+	for _, shape := range former.Shapes {
+		shapes = strconv.AppendInt(append(shapes, ','), shape, 10)
+	}
+	ids := slices.DeleteFunc(slices.Clone(former.IDs), func(id string) bool { return strings.Trim(id, "0123456789abcdef") != "" })
+	return fmt.Sprintf("m.cause IN ('%[1]s') OR m.released_cause IN ('%[1]s') AND m.released_cause <> '' OR m.shape IN (%[2]s)", strings.Join(ids, "', '"), shapes)
 }
 
 func listStates(states []string) string { return "m.state IN ('" + strings.Join(states, "', '") + "')" }
@@ -81,6 +116,8 @@ func (w *Where) shared(t filter.Term) string {
 			return "NOT EXISTS (SELECT 1 FROM triage_decisions d WHERE d.message_seq = m.seq)"
 		}
 		return "m.seq IN (SELECT d.message_seq FROM triage_decisions d WHERE d.decision = " + w.Arg(t.Value) + ")"
+	case "failed":
+		return "m.failed_at " + string(t.Op) + " " + w.Arg(t.Time)
 	case "possible_duplicate":
 		return "m.possible_duplicate = " + strconv.FormatBool(t.Value == "true")
 	default:
@@ -129,6 +166,11 @@ func Comparison(op filter.Op) string {
 		return "="
 	}
 	return string(op)
+}
+
+// OfCause is a condition on the message's cause, triage_causes k.
+func OfCause(condition string) string {
+	return "(m.queue_id, m.cause) IN (SELECT k.queue_id, k.id FROM triage_causes k WHERE " + condition + ")"
 }
 
 // Content is a condition on triage_contents c. It is a subquery for each row, so that a first page stops as soon as it is full.

@@ -27,22 +27,26 @@ FROM unnest(@fingerprints::bytea[]) WITH ORDINALITY AS f (fingerprint, n) ORDER 
 SELECT fingerprint FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY(@fingerprints::bytea[]);
 
 -- name: CopyContents :copyfrom
-INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json) VALUES ($1, $2, $3, $4, $5, $6, $7);
+INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, body_text, is_json, property_text) VALUES ($1, $2, $3, $4, $5, $6, $7, $8);
 
--- name: AddCauses :exec
-INSERT INTO triage_causes (queue_id, id, origin, pattern)
-SELECT @queue_id::integer, unnest(@ids::text[]), unnest(@origins::text[]), unnest(@patterns::text[])
-ON CONFLICT DO NOTHING;
+-- name: SetCopies :exec
+UPDATE triage_contents c SET headers = n.headers, property_text = n.property_text, body_text = n.body_text, is_json = n.is_json
+FROM (SELECT unnest(@fingerprints::bytea[]) AS fingerprint, unnest(@headers::jsonb[]) AS headers, unnest(@property_texts::jsonb[]) AS property_text,
+    convert_from(unnest(@body_texts::bytea[]), 'UTF8') AS body_text, unnest(@are_json::boolean[]) AS is_json) n
+WHERE c.queue_id = @queue_id AND c.fingerprint = n.fingerprint
+  AND (c.headers, c.property_text, c.body_text, c.is_json) IS DISTINCT FROM (n.headers, n.property_text, n.body_text, n.is_json);
 
 -- name: AddMessages :exec
 INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
-    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate)
+    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate,
+    shape, sources, redrives, released_cause, root)
 SELECT @queue_id::integer, @state::text, unnest(@seqs::bigint[]), unnest(@seqs::bigint[]), unnest(@ids::text[]),
     unnest(@fingerprints::bytea[]), unnest(@ordinals::integer[]), unnest(@sizes::integer[]), unnest(@attempts::integer[]),
     unnest(@failed_ats::timestamptz[]), unnest(@causes::text[]), unnest(@tenants::text[]), unnest(@message_ids::text[]),
     unnest(@correlation_ids::text[]), unnest(@previous_ids::text[]), unnest(@origins::text[]), unnest(@errors::text[]),
     convert_from(unnest(@exchanges::bytea[]), 'UTF8'), unnest(@routing_keys::text[]), unnest(@origin_bases::text[]),
-    unnest(@traits::smallint[]), unnest(@cautions::text[]), unnest(@possible_duplicates::boolean[]);
+    unnest(@traits::smallint[]), unnest(@cautions::text[]), unnest(@possible_duplicates::boolean[]),
+    unnest(@shapes::bigint[]), unnest(@sources::smallint[]), unnest(@redrives::integer[]), unnest(@released_causes::text[]), unnest(@roots::text[]);
 
 -- name: SetState :exec
 UPDATE triage_messages SET state = @state, changed_at = now() WHERE seq = ANY(@seqs::bigint[]);
@@ -61,7 +65,7 @@ WHERE m.queue_id = $1 AND m.undecided AND m.state = 'waiting' AND (SELECT q.wait
 SELECT waiting FROM triage_queues WHERE id = $1;
 
 -- name: LastFailures :many
-SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error, attempt, failed_at
+SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error_type, error, attempt, failed_at
 FROM failures WHERE vhost = @vhost AND body_sha256 = ANY(@hashes::bytea[]) AND outcome = 'dlq'
 ORDER BY body_sha256, queue, id DESC;
 
@@ -72,13 +76,20 @@ FROM (SELECT unnest(@seqs::bigint[]) AS seq, unnest(@positions::bigint[]) AS pos
 -- name: EarlierRoutes :many
 SELECT id, origin, exchange, routing_key FROM triage_messages WHERE id = ANY(@ids::text[]) AND exchange IS NOT NULL;
 
--- name: UnexplainedSeqs :many
-SELECT seq FROM triage_messages WHERE queue_id = $1 AND origin_basis = '' AND state <> 'sent';
+-- name: Redrives :many
+SELECT id, redrives FROM triage_messages WHERE id = ANY(@ids::text[]);
+
+-- name: AllSeqs :many
+SELECT seq FROM triage_messages WHERE queue_id = $1 ORDER BY seq + 0;
 
 -- name: ExplainAgain :exec
 UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
-    routing_key = e.routing_key, traits = e.traits, caution = e.caution
+    routing_key = e.routing_key, traits = e.traits, caution = e.caution, error = e.error, attempts = e.attempts, failed_at = e.failed_at,
+    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root
 FROM (SELECT unnest(@seqs::bigint[]) AS seq, unnest(@origins::text[]) AS origin, unnest(@origin_bases::text[]) AS basis,
     unnest(@causes::text[]) AS cause, unnest(@exchanges::bytea[]) AS exchange, unnest(@routing_keys::text[]) AS routing_key,
-    unnest(@traits::smallint[]) AS traits, unnest(@cautions::text[]) AS caution) e
+    unnest(@traits::smallint[]) AS traits, unnest(@cautions::text[]) AS caution, unnest(@errors::text[]) AS error,
+    unnest(@attempts::integer[]) AS attempts, unnest(@failed_ats::timestamptz[]) AS failed_at, unnest(@shapes::bigint[]) AS shape,
+    unnest(@sources::smallint[]) AS sources, unnest(@redrives::integer[]) AS redrives, unnest(@released_causes::text[]) AS released_cause,
+    unnest(@roots::text[]) AS root) e
 WHERE m.seq = e.seq;

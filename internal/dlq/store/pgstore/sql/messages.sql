@@ -41,9 +41,6 @@ SELECT a.id, a.kind, a.actor, a.reason, a.options, i.state, i.outcome, (i.edited
 FROM triage_items i JOIN triage_actions a ON a.seq = i.action_seq
 WHERE i.message_seq = ANY(@seqs::bigint[]);
 
--- name: CausePatterns :many
-SELECT id, origin, pattern FROM triage_causes WHERE queue_id = @queue_id AND id = ANY(@ids::text[]);
-
 -- name: CauseNotes :many
 SELECT actor, options, started_at FROM triage_actions
 WHERE queue_id = $1 AND kind = 'annotate' AND options ->> 'cause' <> '' ORDER BY seq;

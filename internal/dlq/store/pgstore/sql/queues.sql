@@ -10,7 +10,7 @@ ORDER BY q.in_custody > 0 DESC, (SELECT max(a.updated_at) FROM triage_actions a 
 SELECT * FROM triage_queues WHERE id = $1;
 
 -- name: AddQueue :exec
-INSERT INTO triage_queues (cluster, vhost, name, explained) VALUES ($1, $2, $3, true) ON CONFLICT DO NOTHING;
+INSERT INTO triage_queues (cluster, vhost, name) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING;
 
 -- name: KnownQueues :many
 SELECT q.id, q.name, q.in_custody,
@@ -44,9 +44,6 @@ WHERE id = @id;
 
 -- name: SetScanNotes :exec
 UPDATE triage_queues SET scan_notes = @notes WHERE id = @id;
-
--- name: SetExplained :exec
-UPDATE triage_queues SET explained = true WHERE id = $1;
 
 -- name: Unsettle :exec
 -- RabbitMQ gives a silent connection up after two heartbeats, and its default heartbeat is a minute.

@@ -14,7 +14,8 @@ CREATE TABLE triage_queues (
     -- Counted by each write of a batch, which is much faster here than a trigger for each row.
     waiting         INTEGER NOT NULL DEFAULT 0,
     in_custody      INTEGER NOT NULL DEFAULT 0,
-    explained       INTEGER NOT NULL DEFAULT 1,
+    explained_by    TEXT NOT NULL DEFAULT '',
+    causes_due      INTEGER NOT NULL DEFAULT 0,
     scan_notes      TEXT NOT NULL DEFAULT '{}',
     unsettled_until INTEGER NOT NULL DEFAULT 0,
     UNIQUE (cluster, vhost, name)
@@ -32,6 +33,7 @@ CREATE TABLE triage_contents (
     queue_id    INTEGER NOT NULL,
     fingerprint BLOB NOT NULL,
     is_json     INTEGER NOT NULL,
+    property_text TEXT NOT NULL DEFAULT '{}',
     headers     TEXT NOT NULL,
     properties  BLOB NOT NULL,
     body_text   TEXT,
@@ -44,7 +46,16 @@ CREATE TABLE triage_causes (
     id       TEXT NOT NULL,
     origin   TEXT NOT NULL,
     pattern  TEXT NOT NULL,
+    error_type TEXT NOT NULL DEFAULT '',
+    template TEXT,
     PRIMARY KEY (queue_id, id)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE triage_successions (
+    queue_id  INTEGER NOT NULL,
+    cause     TEXT NOT NULL,
+    successor TEXT NOT NULL,
+    PRIMARY KEY (queue_id, cause, successor)
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE triage_order (last INTEGER NOT NULL) STRICT;
@@ -63,6 +74,7 @@ CREATE TABLE triage_messages (
     state              TEXT NOT NULL CHECK (state IN ('waiting', 'collected', 'sent', 'discarded', 'gone')),
     -- Written only when it changes, so that taking a message into custody touches no index.
     undecided          INTEGER NOT NULL CHECK (undecided = (state IN ('waiting', 'collected'))),
+    shape              INTEGER NOT NULL DEFAULT 0,
     cause              TEXT NOT NULL,
     tenant             TEXT NOT NULL,
     id                 TEXT NOT NULL UNIQUE,
@@ -78,10 +90,15 @@ CREATE TABLE triage_messages (
     traits             INTEGER NOT NULL,
     caution            TEXT NOT NULL,
     possible_duplicate INTEGER NOT NULL,
+    sources            INTEGER NOT NULL DEFAULT 0,
+    redrives           INTEGER NOT NULL DEFAULT 0,
+    released_cause     TEXT NOT NULL DEFAULT '',
+    root               TEXT NOT NULL DEFAULT '',
     UNIQUE (queue_id, fingerprint, ordinal)
 ) STRICT;
 CREATE INDEX triage_messages_by_position ON triage_messages (queue_id, position) WHERE undecided;
 CREATE INDEX triage_messages_by_cause ON triage_messages (queue_id, cause, position) WHERE undecided;
+CREATE INDEX triage_messages_by_group ON triage_messages (queue_id, cause, tenant, attempts, failed_at) WHERE undecided;
 CREATE INDEX triage_messages_by_time ON triage_messages (queue_id, failed_at, position) WHERE undecided;
 CREATE INDEX triage_messages_by_size ON triage_messages (queue_id, size, position) WHERE undecided;
 CREATE INDEX triage_messages_by_attempts ON triage_messages (queue_id, attempts, position) WHERE undecided;

@@ -330,7 +330,7 @@ func (q *Queries) HasWorkLeft(ctx context.Context, actionSeq int64, takes bool) 
 }
 
 const itemsAt = `-- name: ItemsAt :many
-SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate
+SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root
 FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (position, n)
 JOIN triage_items i ON i.action_seq = $2 AND i.position = wanted.position
 JOIN triage_messages m ON m.seq = i.message_seq
@@ -383,6 +383,11 @@ func (q *Queries) ItemsAt(ctx context.Context, positions []int64, actionSeq int6
 			&i.TriageMessage.Traits,
 			&i.TriageMessage.Caution,
 			&i.TriageMessage.PossibleDuplicate,
+			&i.TriageMessage.Shape,
+			&i.TriageMessage.Sources,
+			&i.TriageMessage.Redrives,
+			&i.TriageMessage.ReleasedCause,
+			&i.TriageMessage.Root,
 		); err != nil {
 			return nil, err
 		}

@@ -36,6 +36,7 @@ func (r iteratorForCopyContents) Values() ([]interface{}, error) {
 		r.rows[0].Headers,
 		r.rows[0].BodyText,
 		r.rows[0].IsJson,
+		r.rows[0].PropertyText,
 	}, nil
 }
 
@@ -44,5 +45,5 @@ func (r iteratorForCopyContents) Err() error {
 }
 
 func (q *Queries) CopyContents(ctx context.Context, arg []CopyContentsParams) (int64, error) {
-	return q.db.CopyFrom(ctx, []string{"triage_contents"}, []string{"queue_id", "fingerprint", "properties", "body", "headers", "body_text", "is_json"}, &iteratorForCopyContents{rows: arg})
+	return q.db.CopyFrom(ctx, []string{"triage_contents"}, []string{"queue_id", "fingerprint", "properties", "body", "headers", "body_text", "is_json", "property_text"}, &iteratorForCopyContents{rows: arg})
 }

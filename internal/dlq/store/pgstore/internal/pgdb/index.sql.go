@@ -10,38 +10,17 @@ import (
 	"time"
 )
 
-const addCauses = `-- name: AddCauses :exec
-INSERT INTO triage_causes (queue_id, id, origin, pattern)
-SELECT $1::integer, unnest($2::text[]), unnest($3::text[]), unnest($4::text[])
-ON CONFLICT DO NOTHING
-`
-
-type AddCausesParams struct {
-	QueueID  int
-	Ids      []string
-	Origins  []string
-	Patterns []string
-}
-
-func (q *Queries) AddCauses(ctx context.Context, arg AddCausesParams) error {
-	_, err := q.db.Exec(ctx, addCauses,
-		arg.QueueID,
-		arg.Ids,
-		arg.Origins,
-		arg.Patterns,
-	)
-	return err
-}
-
 const addMessages = `-- name: AddMessages :exec
 INSERT INTO triage_messages (queue_id, state, seq, position, id, fingerprint, ordinal, size, attempts, failed_at,
-    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate)
+    cause, tenant, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate,
+    shape, sources, redrives, released_cause, root)
 SELECT $1::integer, $2::text, unnest($3::bigint[]), unnest($3::bigint[]), unnest($4::text[]),
     unnest($5::bytea[]), unnest($6::integer[]), unnest($7::integer[]), unnest($8::integer[]),
     unnest($9::timestamptz[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[]),
     unnest($13::text[]), unnest($14::text[]), unnest($15::text[]), unnest($16::text[]),
     convert_from(unnest($17::bytea[]), 'UTF8'), unnest($18::text[]), unnest($19::text[]),
-    unnest($20::smallint[]), unnest($21::text[]), unnest($22::boolean[])
+    unnest($20::smallint[]), unnest($21::text[]), unnest($22::boolean[]),
+    unnest($23::bigint[]), unnest($24::smallint[]), unnest($25::integer[]), unnest($26::text[]), unnest($27::text[])
 `
 
 type AddMessagesParams struct {
@@ -67,6 +46,11 @@ type AddMessagesParams struct {
 	Traits             []int16
 	Cautions           []string
 	PossibleDuplicates []bool
+	Shapes             []int64
+	Sources            []int16
+	Redrives           []int
+	ReleasedCauses     []string
+	Roots              []string
 }
 
 func (q *Queries) AddMessages(ctx context.Context, arg AddMessagesParams) error {
@@ -93,18 +77,48 @@ func (q *Queries) AddMessages(ctx context.Context, arg AddMessagesParams) error 
 		arg.Traits,
 		arg.Cautions,
 		arg.PossibleDuplicates,
+		arg.Shapes,
+		arg.Sources,
+		arg.Redrives,
+		arg.ReleasedCauses,
+		arg.Roots,
 	)
 	return err
 }
 
+const allSeqs = `-- name: AllSeqs :many
+SELECT seq FROM triage_messages WHERE queue_id = $1 ORDER BY seq + 0
+`
+
+func (q *Queries) AllSeqs(ctx context.Context, queueID int) ([]int64, error) {
+	rows, err := q.db.Query(ctx, allSeqs, queueID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []int64
+	for rows.Next() {
+		var seq int64
+		if err := rows.Scan(&seq); err != nil {
+			return nil, err
+		}
+		items = append(items, seq)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 type CopyContentsParams struct {
-	QueueID     int
-	Fingerprint []byte
-	Properties  []byte
-	Body        []byte
-	Headers     []byte
-	BodyText    *string
-	IsJson      bool
+	QueueID      int
+	Fingerprint  []byte
+	Properties   []byte
+	Body         []byte
+	Headers      []byte
+	BodyText     *string
+	IsJson       bool
+	PropertyText []byte
 }
 
 const countWaiting = `-- name: CountWaiting :one
@@ -156,22 +170,34 @@ func (q *Queries) EarlierRoutes(ctx context.Context, ids []string) ([]EarlierRou
 
 const explainAgain = `-- name: ExplainAgain :exec
 UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
-    routing_key = e.routing_key, traits = e.traits, caution = e.caution
+    routing_key = e.routing_key, traits = e.traits, caution = e.caution, error = e.error, attempts = e.attempts, failed_at = e.failed_at,
+    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root
 FROM (SELECT unnest($1::bigint[]) AS seq, unnest($2::text[]) AS origin, unnest($3::text[]) AS basis,
     unnest($4::text[]) AS cause, unnest($5::bytea[]) AS exchange, unnest($6::text[]) AS routing_key,
-    unnest($7::smallint[]) AS traits, unnest($8::text[]) AS caution) e
+    unnest($7::smallint[]) AS traits, unnest($8::text[]) AS caution, unnest($9::text[]) AS error,
+    unnest($10::integer[]) AS attempts, unnest($11::timestamptz[]) AS failed_at, unnest($12::bigint[]) AS shape,
+    unnest($13::smallint[]) AS sources, unnest($14::integer[]) AS redrives, unnest($15::text[]) AS released_cause,
+    unnest($16::text[]) AS root) e
 WHERE m.seq = e.seq
 `
 
 type ExplainAgainParams struct {
-	Seqs        []int64
-	Origins     []string
-	OriginBases []string
-	Causes      []string
-	Exchanges   [][]byte
-	RoutingKeys []string
-	Traits      []int16
-	Cautions    []string
+	Seqs           []int64
+	Origins        []string
+	OriginBases    []string
+	Causes         []string
+	Exchanges      [][]byte
+	RoutingKeys    []string
+	Traits         []int16
+	Cautions       []string
+	Errors         []string
+	Attempts       []int
+	FailedAts      []time.Time
+	Shapes         []int64
+	Sources        []int16
+	Redrives       []int
+	ReleasedCauses []string
+	Roots          []string
 }
 
 func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) error {
@@ -184,6 +210,14 @@ func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) erro
 		arg.RoutingKeys,
 		arg.Traits,
 		arg.Cautions,
+		arg.Errors,
+		arg.Attempts,
+		arg.FailedAts,
+		arg.Shapes,
+		arg.Sources,
+		arg.Redrives,
+		arg.ReleasedCauses,
+		arg.Roots,
 	)
 	return err
 }
@@ -213,7 +247,7 @@ func (q *Queries) KnownContents(ctx context.Context, queueID int, fingerprints [
 }
 
 const lastFailures = `-- name: LastFailures :many
-SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error, attempt, failed_at
+SELECT DISTINCT ON (body_sha256, queue) body_sha256, queue, error_type, error, attempt, failed_at
 FROM failures WHERE vhost = $1 AND body_sha256 = ANY($2::bytea[]) AND outcome = 'dlq'
 ORDER BY body_sha256, queue, id DESC
 `
@@ -221,6 +255,7 @@ ORDER BY body_sha256, queue, id DESC
 type LastFailuresRow struct {
 	BodySha256 []byte
 	Queue      string
+	ErrorType  string
 	Error      string
 	Attempt    int
 	FailedAt   time.Time
@@ -238,6 +273,7 @@ func (q *Queries) LastFailures(ctx context.Context, vhost string, hashes [][]byt
 		if err := rows.Scan(
 			&i.BodySha256,
 			&i.Queue,
+			&i.ErrorType,
 			&i.Error,
 			&i.Attempt,
 			&i.FailedAt,
@@ -328,6 +364,64 @@ func (q *Queries) PutBack(ctx context.Context, seqs []int64) error {
 	return err
 }
 
+const redrives = `-- name: Redrives :many
+SELECT id, redrives FROM triage_messages WHERE id = ANY($1::text[])
+`
+
+type RedrivesRow struct {
+	ID       string
+	Redrives int
+}
+
+func (q *Queries) Redrives(ctx context.Context, ids []string) ([]RedrivesRow, error) {
+	rows, err := q.db.Query(ctx, redrives, ids)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []RedrivesRow
+	for rows.Next() {
+		var i RedrivesRow
+		if err := rows.Scan(&i.ID, &i.Redrives); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const setCopies = `-- name: SetCopies :exec
+UPDATE triage_contents c SET headers = n.headers, property_text = n.property_text, body_text = n.body_text, is_json = n.is_json
+FROM (SELECT unnest($2::bytea[]) AS fingerprint, unnest($3::jsonb[]) AS headers, unnest($4::jsonb[]) AS property_text,
+    convert_from(unnest($5::bytea[]), 'UTF8') AS body_text, unnest($6::boolean[]) AS is_json) n
+WHERE c.queue_id = $1 AND c.fingerprint = n.fingerprint
+  AND (c.headers, c.property_text, c.body_text, c.is_json) IS DISTINCT FROM (n.headers, n.property_text, n.body_text, n.is_json)
+`
+
+type SetCopiesParams struct {
+	QueueID       int
+	Fingerprints  [][]byte
+	Headers       [][]byte
+	PropertyTexts [][]byte
+	BodyTexts     [][]byte
+	AreJson       []bool
+}
+
+func (q *Queries) SetCopies(ctx context.Context, arg SetCopiesParams) error {
+	_, err := q.db.Exec(ctx, setCopies,
+		arg.QueueID,
+		arg.Fingerprints,
+		arg.Headers,
+		arg.PropertyTexts,
+		arg.BodyTexts,
+		arg.AreJson,
+	)
+	return err
+}
+
 const setPositions = `-- name: SetPositions :exec
 UPDATE triage_messages m SET position = p.position
 FROM (SELECT unnest($1::bigint[]) AS seq, unnest($2::bigint[]) AS position) p WHERE m.seq = p.seq
@@ -398,30 +492,6 @@ func (q *Queries) Twins(ctx context.Context, arg TwinsParams) ([]TwinsRow, error
 			return nil, err
 		}
 		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
-}
-
-const unexplainedSeqs = `-- name: UnexplainedSeqs :many
-SELECT seq FROM triage_messages WHERE queue_id = $1 AND origin_basis = '' AND state <> 'sent'
-`
-
-func (q *Queries) UnexplainedSeqs(ctx context.Context, queueID int) ([]int64, error) {
-	rows, err := q.db.Query(ctx, unexplainedSeqs, queueID)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []int64
-	for rows.Next() {
-		var seq int64
-		if err := rows.Scan(&seq); err != nil {
-			return nil, err
-		}
-		items = append(items, seq)
 	}
 	if err := rows.Err(); err != nil {
 		return nil, err

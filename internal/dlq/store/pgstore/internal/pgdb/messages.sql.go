@@ -138,36 +138,6 @@ func (q *Queries) CauseNotes(ctx context.Context, queueID int) ([]CauseNotesRow,
 	return items, nil
 }
 
-const causePatterns = `-- name: CausePatterns :many
-SELECT id, origin, pattern FROM triage_causes WHERE queue_id = $1 AND id = ANY($2::text[])
-`
-
-type CausePatternsRow struct {
-	ID      string
-	Origin  string
-	Pattern string
-}
-
-func (q *Queries) CausePatterns(ctx context.Context, queueID int, ids []string) ([]CausePatternsRow, error) {
-	rows, err := q.db.Query(ctx, causePatterns, queueID, ids)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []CausePatternsRow
-	for rows.Next() {
-		var i CausePatternsRow
-		if err := rows.Scan(&i.ID, &i.Origin, &i.Pattern); err != nil {
-			return nil, err
-		}
-		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
-}
-
 const contents = `-- name: Contents :many
 SELECT fingerprint, properties, body FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY($2::bytea[])
 `
@@ -199,7 +169,7 @@ func (q *Queries) Contents(ctx context.Context, queueID int, fingerprints [][]by
 }
 
 const linkedLives = `-- name: LinkedLives :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root, q.name AS queue
 FROM triage_messages m JOIN triage_queues q ON q.id = m.queue_id
 WHERE (m.id = ANY($1::text[]) OR (m.previous_id = ANY($2::text[]) AND m.previous_id <> ''))
   AND q.cluster = ANY($3::text[]) AND q.vhost = $4
@@ -260,6 +230,11 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 			&i.TriageMessage.Traits,
 			&i.TriageMessage.Caution,
 			&i.TriageMessage.PossibleDuplicate,
+			&i.TriageMessage.Shape,
+			&i.TriageMessage.Sources,
+			&i.TriageMessage.Redrives,
+			&i.TriageMessage.ReleasedCause,
+			&i.TriageMessage.Root,
 			&i.Queue,
 		); err != nil {
 			return nil, err
@@ -273,7 +248,7 @@ func (q *Queries) LinkedLives(ctx context.Context, arg LinkedLivesParams) ([]Lin
 }
 
 const messagesByPrefix = `-- name: MessagesByPrefix :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
@@ -336,6 +311,11 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 			&i.TriageMessage.Traits,
 			&i.TriageMessage.Caution,
 			&i.TriageMessage.PossibleDuplicate,
+			&i.TriageMessage.Shape,
+			&i.TriageMessage.Sources,
+			&i.TriageMessage.Redrives,
+			&i.TriageMessage.ReleasedCause,
+			&i.TriageMessage.Root,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {
@@ -350,7 +330,7 @@ func (q *Queries) MessagesByPrefix(ctx context.Context, arg MessagesByPrefixPara
 }
 
 const messagesBySeq = `-- name: MessagesBySeq :many
-SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, undecided, origin_basis, traits, caution, possible_duplicate FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
+SELECT seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, tenant, id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, undecided, origin_basis, traits, caution, possible_duplicate, shape, sources, redrives, released_cause, root FROM triage_messages WHERE seq = ANY($1::bigint[]) ORDER BY position
 `
 
 func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMessage, error) {
@@ -389,6 +369,11 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 			&i.Traits,
 			&i.Caution,
 			&i.PossibleDuplicate,
+			&i.Shape,
+			&i.Sources,
+			&i.Redrives,
+			&i.ReleasedCause,
+			&i.Root,
 		); err != nil {
 			return nil, err
 		}
@@ -401,7 +386,7 @@ func (q *Queries) MessagesBySeq(ctx context.Context, seqs []int64) ([]TriageMess
 }
 
 const related = `-- name: Related :many
-SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, q.name AS queue, coalesce(d.decision, '')::text AS decision
+SELECT m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root, q.name AS queue, coalesce(d.decision, '')::text AS decision
 FROM triage_messages m
 JOIN triage_queues q ON q.id = m.queue_id
 LEFT JOIN triage_decisions d ON d.message_seq = m.seq
@@ -464,6 +449,11 @@ func (q *Queries) Related(ctx context.Context, arg RelatedParams) ([]RelatedRow,
 			&i.TriageMessage.Traits,
 			&i.TriageMessage.Caution,
 			&i.TriageMessage.PossibleDuplicate,
+			&i.TriageMessage.Shape,
+			&i.TriageMessage.Sources,
+			&i.TriageMessage.Redrives,
+			&i.TriageMessage.ReleasedCause,
+			&i.TriageMessage.Root,
 			&i.Queue,
 			&i.Decision,
 		); err != nil {

@@ -56,6 +56,11 @@ type TriageMessage struct {
 	Traits            int16
 	Caution           string
 	PossibleDuplicate bool
+	Shape             int64
+	Sources           int16
+	Redrives          int
+	ReleasedCause     string
+	Root              string
 }
 
 type TriageQueue struct {
@@ -71,7 +76,8 @@ type TriageQueue struct {
 	ScanComplete   bool
 	Waiting        int
 	InCustody      int
-	Explained      bool
 	ScanNotes      []byte
 	UnsettledUntil time.Time
+	ExplainedBy    string
+	CausesDue      bool
 }

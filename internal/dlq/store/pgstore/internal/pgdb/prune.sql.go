@@ -76,8 +76,10 @@ func (q *Queries) RemoveMessages(ctx context.Context, seqs []int64) error {
 }
 
 const removeUnusedCauses = `-- name: RemoveUnusedCauses :exec
-DELETE FROM triage_causes c WHERE c.queue_id = $1
-  AND NOT EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = c.queue_id AND m.cause = c.id)
+WITH RECURSIVE used (id) AS (
+    SELECT m.cause FROM triage_messages m WHERE m.queue_id = $1
+    UNION SELECT s.cause COLLATE "C" FROM triage_successions s JOIN used u ON s.successor = u.id WHERE s.queue_id = $1)
+DELETE FROM triage_causes c WHERE c.queue_id = $1 AND c.id NOT IN (SELECT u.id FROM used u)
 `
 
 func (q *Queries) RemoveUnusedCauses(ctx context.Context, queueID int) error {

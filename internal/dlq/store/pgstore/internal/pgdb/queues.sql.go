@@ -20,7 +20,7 @@ func (q *Queries) AddBrokerNames(ctx context.Context, names []string, sameAs str
 }
 
 const addQueue = `-- name: AddQueue :exec
-INSERT INTO triage_queues (cluster, vhost, name, explained) VALUES ($1, $2, $3, true) ON CONFLICT DO NOTHING
+INSERT INTO triage_queues (cluster, vhost, name) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING
 `
 
 func (q *Queries) AddQueue(ctx context.Context, cluster string, vhost string, name string) error {
@@ -69,7 +69,7 @@ func (q *Queries) CanAct(ctx context.Context) (bool, error) {
 }
 
 const findQueues = `-- name: FindQueues :many
-SELECT q.id, q.cluster, q.vhost, q.name, q.holder, q.held_since, q.scanned_at, q.scan_depth, q.scan_seen, q.scan_complete, q.waiting, q.in_custody, q.explained, q.scan_notes, q.unsettled_until FROM triage_queues q WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND q.name = $3
+SELECT q.id, q.cluster, q.vhost, q.name, q.holder, q.held_since, q.scanned_at, q.scan_depth, q.scan_seen, q.scan_complete, q.waiting, q.in_custody, q.scan_notes, q.unsettled_until, q.explained_by, q.causes_due FROM triage_queues q WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND q.name = $3
 ORDER BY q.in_custody > 0 DESC, (SELECT max(a.updated_at) FROM triage_actions a WHERE a.queue_id = q.id) DESC NULLS LAST, q.id
 `
 
@@ -96,9 +96,10 @@ func (q *Queries) FindQueues(ctx context.Context, clusters []string, vhost strin
 			&i.ScanComplete,
 			&i.Waiting,
 			&i.InCustody,
-			&i.Explained,
 			&i.ScanNotes,
 			&i.UnsettledUntil,
+			&i.ExplainedBy,
+			&i.CausesDue,
 		); err != nil {
 			return nil, err
 		}
@@ -152,7 +153,7 @@ func (q *Queries) KnownQueues(ctx context.Context, clusters []string, vhost stri
 }
 
 const queueByID = `-- name: QueueByID :one
-SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, waiting, in_custody, explained, scan_notes, unsettled_until FROM triage_queues WHERE id = $1
+SELECT id, cluster, vhost, name, holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, waiting, in_custody, scan_notes, unsettled_until, explained_by, causes_due FROM triage_queues WHERE id = $1
 `
 
 func (q *Queries) QueueByID(ctx context.Context, id int) (TriageQueue, error) {
@@ -171,9 +172,10 @@ func (q *Queries) QueueByID(ctx context.Context, id int) (TriageQueue, error) {
 		&i.ScanComplete,
 		&i.Waiting,
 		&i.InCustody,
-		&i.Explained,
 		&i.ScanNotes,
 		&i.UnsettledUntil,
+		&i.ExplainedBy,
+		&i.CausesDue,
 	)
 	return i, err
 }
@@ -247,15 +249,6 @@ func (q *Queries) RecordScan(ctx context.Context, arg RecordScanParams) (time.Ti
 	var column_1 time.Time
 	err := row.Scan(&column_1)
 	return column_1, err
-}
-
-const setExplained = `-- name: SetExplained :exec
-UPDATE triage_queues SET explained = true WHERE id = $1
-`
-
-func (q *Queries) SetExplained(ctx context.Context, id int) error {
-	_, err := q.db.Exec(ctx, setExplained, id)
-	return err
 }
 
 const setHolder = `-- name: SetHolder :exec
