@@ -1,7 +1,7 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 export CGO_ENABLED ?= 0
 
-.PHONY: build dist demo screenshot test race soak bench lint generate clean
+.PHONY: build dist demo screenshot test test-3 race soak bench lint generate clean
 
 build:
 	go build -ldflags "-X github.com/dlqctl/dlqctl/internal/base/version.stamped=$(VERSION)" -o bin/dlqctl ./cmd/dlqctl
@@ -17,23 +17,27 @@ demo: build
 screenshot: build
 	scripts/servers.sh run scripts/with-test-tools.sh scripts/screenshot.sh docs/console.svg
 
-# The linter runs go vet. For a part of the tests: make test TEST='./triage -run Canary'
+# The linter runs go vet. For a part of the tests: make test TEST='./cmd -run Canary'
 TEST ?= ./...
 test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
-		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 12m $(TEST)
+		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 20m $(TEST)
 
-# The same with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
+# The tests of triage again, on Debian's RabbitMQ 3.10.
+test-3:
+	DLQCTL_DEV_RABBITMQ=debian $(MAKE) test TEST='./cmd ./triage ./internal/dlq/... ./internal/infra/broker ./internal/app/doctor ./internal/test/soak'
+
+# Every test with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
 race:
 	CGO_ENABLED=1 GOFLAGS="$$(go env GOFLAGS) -race" $(MAKE) test TEST='-timeout 1h $(TEST)'
 
-# Random faults, with every message accounted for. To repeat one round: make soak SEED=7 ROUND=12
+# Random faults, with every message accounted for. To repeat one round: make soak SEED=7 ROUND=12 STORE=local
 FAULTS ?= 1000
 SEED ?= 1
 ROUND ?= 0
 soak: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run \
-		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/test/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND)
+		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/test/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND) -store '$(STORE)'
 
 # For some of them, once each: make bench BENCH=Redrive ROUNDS=1
 BENCH ?= .

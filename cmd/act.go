@@ -96,7 +96,7 @@ func (v *verb) run(ctx context.Context, service *triage.Service) error {
 
 // leftUnreadable fails an action on all of a queue's messages that could not reach them all.
 func (v *verb) leftUnreadable(ctx context.Context, service *triage.Service) error {
-	if selection := v.request.Selection; !v.scans || !selection.All || selection.Limit > 0 || v.consent.dryRun {
+	if selection := v.request.Selection; !v.scans || v.look.cached || !selection.All || selection.Limit > 0 || v.consent.dryRun {
 		return nil
 	}
 	scan, err := service.LastScan(ctx, v.request.Queue)

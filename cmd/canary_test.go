@@ -55,6 +55,7 @@ func TestCanaryStopsWithoutEvidenceOfSuccess(t *testing.T) {
 			action := term.stops(3, saying(c.reason), "redrive", "a.dlq", "--all", "--canary", "3", "--canary-wait", "1s")
 			requireEqual(t, "state and done", fmt.Sprint(action.State, action.Done), fmt.Sprint(triage.Stopped, c.sent))
 			requireEqual(t, "not sent and still listed", len(whole.list("a.dlq", "--filter", `error:"first death"`)), 50-c.sent)
+			requireEqual(t, "in custody", record[triage.Queue](t, whole.ok("queues", "--json")).InCustody, 0)
 			requireEqual(t, "audited", whole.audited("redrive")[0].Action, "redrive.stopped")
 		})
 	}

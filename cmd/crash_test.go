@@ -5,121 +5,31 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"sync"
 	"testing"
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/sim/proxy"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
-	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// moment is a step of an action, recognised on the wire: the nth time that dlqctl sends a query or an AMQP method.
-type moment struct {
-	name     string
-	toBroker bool
-	marker   []byte
-	nth      int
-}
-
-func query(name, statement string, nth int) moment {
-	return moment{name, false, []byte("-- name: " + statement + " "), nth}
-}
-
-func method(name string, id byte, nth int) moment {
-	return moment{name, true, []byte{0, 60, 0, id}, nth}
-}
-
-const basicConsume, basicCancel, basicPublish, basicAck = 20, 30, 40, 80
-
 var (
-	takingMoments = []moment{
-		method("holding messages", basicConsume, 3),
-		query("before custody is committed", "AddUnacked", 2),
-		method("in custody before the ack", basicCancel, 2),
-		method("as the ack is sent", basicAck, 2),
+	ackingMoments = []moment{
+		method("holding messages", basic, basicConsume, 2),
+		before("before a batch is recorded", "record", 2),
+		after("recorded and not acked", "record", 2),
+		method("as the ack is committed", tx, txCommit, 2),
+		before("after the last ack", "verify", 1),
 	}
 	sendingMoments = []moment{
-		query("after the last ack", "RemoveUnacked", 1),
-		query("before the first send", "PendingItems", 1),
-		method("in mid-batch", basicPublish, 25),
-		query("confirmed but not recorded", "SettleItems", 2),
-		query("before the outcome", "EndAction", 1),
+		before("before the audit entry", "begin", 1),
+		after("before the first send", "doubt", 1),
+		method("in mid-batch", basic, basicPublish, 15),
+		before("before the outcome", "end", 1),
 	}
-	freezingMoment = query("before the audit entry", "AppendEntry", 1)
-	faults         = []string{"kill -9", "broker cut", "database cut"}
 )
-
-// crash runs a verb, and makes the fault happen at the moment.
-func (term terminal) crash(fault string, at moment, args ...string) {
-	term.t.Helper()
-	relay := func(serverURL string) *proxy.Proxy {
-		p, err := proxy.Start(serverURL)
-		testenv.Must(term.t, err)
-		return p
-	}
-	// In this mode the text of a query is sent each time, and not only the first.
-	toBroker, toDatabase := relay(term.RabbitMQURL), relay(term.DatabaseURL+"&default_query_exec_mode=describe_exec")
-	defer toBroker.Close()
-	defer toDatabase.Close()
-	watched := toDatabase
-	if at.toBroker {
-		watched = toBroker
-	}
-
-	var mu sync.Mutex
-	var running *process
-	seen := 0
-	mu.Lock()
-	watched.Tap(func(toServer bool, data []byte) bool {
-		mu.Lock()
-		defer mu.Unlock()
-		if !toServer || seen >= at.nth {
-			return false
-		}
-		if seen += bytes.Count(data, at.marker); seen < at.nth {
-			return false
-		}
-		switch fault {
-		case "kill -9":
-			_ = running.Process.Kill()
-			return true
-		case "broker cut":
-			toBroker.Cut()
-		default:
-			toDatabase.Cut()
-		}
-		return false
-	})
-	running = term.with("RABBITMQ_URL="+toBroker.URL, "DATABASE_URL="+toDatabase.URL).start(args...)
-	mu.Unlock()
-	result := running.wait()
-	mu.Lock()
-	defer mu.Unlock()
-	if seen < at.nth {
-		term.t.Fatalf("the moment never came:\n%s", result.Stderr)
-	}
-}
-
-// eachCrash runs a test for every fault at every moment. They share servers, and are kept apart by queue and cluster name.
-func eachCrash(t *testing.T, moments []moment, test func(t *testing.T, term terminal, queue string, crash func(args ...string))) {
-	shared := newTerminal(t)
-	for _, fault := range faults {
-		for _, at := range moments {
-			t.Run(fault+" "+at.name, func(t *testing.T) {
-				t.Parallel()
-				queue := scratch.Name("q")
-				term := shared.with("DLQCTL_CLUSTER=" + queue)
-				term.t, term.Env = t, &testenv.Env{Broker: shared.Broker.For(t), Database: shared.Database}
-				test(t, term, queue, func(args ...string) { term.crash(fault, at, args...) })
-			})
-		}
-	}
-}
 
 // withTwins has runs of identical messages, which a careless reconciliation would take for leftovers.
 func withTwins(origin string) []broker.Message {
@@ -138,9 +48,29 @@ func (term terminal) resumeAll() (actions []triage.Action) {
 	return actions
 }
 
+// requireAccounted requires that nothing is missing from what was found, and that no more is surplus than the actions reported.
+func requireAccounted(t *testing.T, published, found []broker.Message, actions []triage.Action) (surplus int) {
+	t.Helper()
+	copies, reported := map[string]int{}, 0
+	for _, body := range bodiesOf(found) {
+		copies[body]++
+	}
+	for _, body := range bodiesOf(published) {
+		if copies[body]--; copies[body] < 0 {
+			t.Fatalf("%s is lost", body)
+		}
+	}
+	for _, action := range actions {
+		reported += action.InDoubt
+	}
+	if surplus = len(found) - len(published); surplus > reported {
+		t.Fatalf("%d duplicates, and %d reported in doubt", surplus, reported)
+	}
+	return surplus
+}
+
 func TestRedriveResumesAfterAnyFaultAtAnyStep(t *testing.T) {
-	moments := slices.Concat([]moment{freezingMoment}, takingMoments, sendingMoments)
-	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
+	eachCrash(t, slices.Concat(ackingMoments, sendingMoments), func(t *testing.T, term terminal, queue string, crash func(...string)) {
 		dlq := queue + ".dlq"
 		term.family(queue, term.scannable("quorum"))
 		sent := withTwins(queue)
@@ -149,70 +79,165 @@ func TestRedriveResumesAfterAnyFaultAtAnyStep(t *testing.T) {
 		args := []string{"redrive", dlq, "--filter", "body.n<30", "--cached", "--rate", "200"}
 
 		crash(args...)
+		// The store could be deleted now: the broker alone has every message.
+		testenv.Eventually(t, "the broker to hold them all", func() bool { return term.Ready(queue)+term.Ready(dlq) >= len(sent) })
 		actions := term.resumeAll()
 		if len(actions) == 0 { // no audit entry, no action
 			requireEqual(t, "untouched", term.Ready(dlq), len(sent))
 			actions = append(actions, term.act(len(selected), args...))
 		}
 
-		var arrived []string
-		for _, message := range term.drain(queue) {
-			arrived = append(arrived, message.Header(broker.HeaderPrevious))
+		arrived := term.drain(queue)
+		var ids []string
+		for _, message := range arrived {
+			ids = append(ids, message.Header(broker.HeaderPrevious))
 		}
-		requireEqual(t, "delivered", slices.Compact(slices.Sorted(slices.Values(arrived))), slices.Sorted(slices.Values(selected)))
-		if duplicates := len(arrived) - len(selected); duplicates > actions[0].InDoubt || actions[0].InDoubt > 20 {
-			t.Errorf("%d duplicates, and %d reported in doubt of a batch of 20", duplicates, actions[0].InDoubt)
-		}
-		requireEqual(t, "still listed", len(term.list(dlq)), 10)
-		term.requireHolds(dlq, numbered(30, 40))
+		requireEqual(t, "delivered", slices.Compact(slices.Sorted(slices.Values(ids))), slices.Sorted(slices.Values(selected)))
+		requireEqual(t, "listed and not marked", len(term.list(dlq, "--filter", "possible_duplicate:false")), 10)
+		requireAccounted(t, sent, append(arrived, term.drain(dlq)...), actions)
+		requireEqual(t, "the doubt is of one batch at most", actions[0].InDoubt <= 20, true)
 	})
 }
 
 // With no rate, one batch is recorded while the next is on its way.
 func TestRedriveAtFullSpeedResumesAfterAnyFault(t *testing.T) {
-	moments := []moment{method("in the second batch", basicPublish, 700), query("recording the first", "SettleItems", 1)}
+	moments := []moment{method("in a full batch", basic, basicPublish, 900), after("recording the one before", "record", 4)}
 	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
-		const n = 1100
 		term.family(queue, nil)
-		term.Publish("", queue+".dlq", failed(queue, "boom", numbered(0, n)...)...)
+		sent := failed(queue, "boom", numbered(0, 1400)...)
+		term.Publish("", queue+".dlq", sent...)
 		crash("redrive", queue+".dlq", "--all")
-		doubt := term.resumeAll()[0].InDoubt
-		arrived := bodiesOf(term.drain(queue))
-		requireEqual(t, "delivered", len(slices.Compact(slices.Sorted(slices.Values(arrived)))), n)
-		if len(arrived)-n > doubt || doubt > 1000 {
-			t.Errorf("%d duplicates, and %d reported in doubt", len(arrived)-n, doubt)
-		}
+		actions := term.resumeAll()
+		requireAccounted(t, sent, append(term.drain(queue), term.drain(queue+".dlq")...), actions)
+		requireEqual(t, "the doubt is of two batches at most", actions[0].InDoubt <= 1000, true)
 	})
 }
 
 func TestCollectResumesAfterAnyFaultAtAnyStep(t *testing.T) {
-	moments := append(slices.Clone(takingMoments), query("after the ack", "RemoveUnacked", 2))
-	eachCrash(t, moments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
+	eachCrash(t, ackingMoments, func(t *testing.T, term terminal, queue string, crash func(...string)) {
 		dlq := queue + ".dlq"
 		term.Declare(dlq, amqp.Table{"x-queue-type": "quorum", "x-delivery-limit": 3})
 		sent := withTwins(queue)
 		term.Publish("", dlq, sent...)
 
 		crash("collect", dlq)
-		term.resumeAll()
+		actions := term.resumeAll()
 		requireEqual(t, "left in the broker", term.Ready(dlq), 0)
-		term.act(len(sent), "restore", dlq, "--all")
-		term.requireHolds(dlq, sent)
+		marked := len(term.list(dlq, "--filter", "possible_duplicate:true"))
+		term.ok("restore", dlq, "--all", "--yes")
+		if surplus := requireAccounted(t, sent, term.drain(dlq), actions); marked < surplus {
+			t.Errorf("%d duplicates, and %d marked", surplus, marked)
+		}
 	})
 }
 
-func TestTwinThatArrivesAfterACrashIsNoLeftover(t *testing.T) {
-	term := newTerminal(t)
-	term.family("a", nil)
-	twin := failed("a", "boom", text("twin"))
-	term.Publish("", "a.dlq", twin...)
-	term.crash("kill -9", query("after the ack", "RemoveUnacked", 1), "discard", "a.dlq", "--all")
-	term.Publish("", "a.dlq", twin...)
+func TestTwinIsKeptWhenACrashComesJustAfterTheAck(t *testing.T) {
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.family("a", nil)
+		sent := failed("a", "boom", text("a"), text("b"), text("c"), text("d"), text("a"), text("z"))
+		term.Publish("", "a.dlq", sent[:4]...)
+		term.list("a.dlq")
+		term.Publish("", "a.dlq", sent[4])
+		term.crash(killed, before("", "verify", 1), "redrive", "a.dlq", "--all", "--cached")
+		term.Publish("", "a.dlq", sent[5])
 
+		term.resumeAll()
+		requireEqual(t, "listed", len(term.list("a.dlq")), 2)
+		term.requireHolds("a", sent[:4])
+		term.requireHolds("a.dlq", sent[4:])
+	})
+}
+
+func TestCopiesOfACollectThatWasKilledBeforeItsAckAreCounted(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", nil)
+	sent := failed("a", "boom", numbered(0, 3)...)
+	term.Publish("", "a.dlq", sent...)
+	term.crash(killed, after("", "record", 1), "collect", "a.dlq")
+	term.act(3, "restore", "a.dlq", "--all")
+
+	actions := term.resumeAll()
+	requireEqual(t, "marked", len(term.list("a.dlq", "--filter", "possible_duplicate:true")), 3)
+	requireText(t, term.ok("redrive", "a.dlq", "--all", "--dry-run").Stdout, "3 possible duplicates")
+	term.ok("restore", "a.dlq", "--all", "--yes")
+	requireEqual(t, "duplicates", requireAccounted(t, sent, term.drain("a.dlq"), actions), 3)
+}
+
+func TestCopiesThatADeadConnectionHoldsPastTheResumeAreCounted(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", nil)
+	sent := failed("a", "boom", numbered(0, 3)...)
+	term.Publish("", "a.dlq", sent...)
+	term.list("a.dlq")
+	release := term.crash(halfOpen, after("", "record", 1), "redrive", "a.dlq", "--all", "--cached", "--force")
+	actions := term.resumeAll()
+	requireEqual(t, "given back so far", term.Ready("a.dlq"), 0)
+
+	release()
+	term.AwaitReady("a.dlq", 3)
+	listed := term.list("a.dlq")
+	requireEqual(t, "marked", []bool{listed[0].PossibleDuplicate, term.show(listed[2].ID).PossibleDuplicate}, []bool{true, true})
+	requireText(t, term.ok("list", "a.dlq").Stdout, "possible duplicate")
+	requireEqual(t, "duplicates", requireAccounted(t, sent, append(term.drain("a"), term.drain("a.dlq")...), actions), 3)
+}
+
+func TestWhatADeadConnectionHoldsIsNotCalledGone(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", nil)
+	term.kill("a", numbered(0, 3)...)
+	term.list("a.dlq")
+	release := term.crash(halfOpen, before("", "doubt", 1), "redrive", "a.dlq", "--all", "--cached")
+	term.exits(0, saying("another reader"), "list", "a.dlq")
+	requireEqual(t, "gone", len(term.list("a.dlq", "--cached", "--filter", "state:gone")), 0)
+	release()
+	term.AwaitReady("a.dlq", 3)
 	term.resumeAll()
-	requireEqual(t, "waiting", len(term.list("a.dlq")), 1)
-	requireEqual(t, "discarded", len(term.list("a.dlq", "--filter", "state:discarded")), 1)
-	term.requireHolds("a.dlq", twin)
+	term.requireHolds("a", numbered(0, 3))
+}
+
+func TestActionEndsWhenAnotherHasSentItsMessages(t *testing.T) {
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.family("a", nil)
+		term.kill("a", numbered(0, 10)...)
+		term.crash(killed, after("", "doubt", 1), "redrive", "a.dlq", "--all")
+		term.exits(0, saying("4 possible duplicates"), "redrive", "a.dlq", "--all", "--cached", "--yes")
+
+		crashed := records[triage.Action](t, term.ok("actions", "--json"))[1]
+		requireEqual(t, "the first", fmt.Sprint(crashed.State, crashed.InDoubt, crashed.Detail), "finished4another action moved the other 10")
+		requireEqual(t, "its audit entry", term.audited("redrive.finished")[0].CorrelationID, crashed.ID)
+		term.exits(0, saying("already finished"), "resume", crashed.ID, "--yes")
+		term.kill("a", numbered(0, 10)...)
+		requireNoText(t, term.ok("redrive", "a.dlq", "--all", "--dry-run").Stdout, crashed.ID, "duplicate")
+	})
+}
+
+func TestInterruptedActionCanBeStopped(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", nil)
+	term.kill("a", numbered(0, 3)...)
+	term.crash(killed, after("", "begin", 1), "redrive", "a.dlq", "--all")
+	id := record[triage.Action](t, term.ok("actions", "--json")).ID
+	term.exits(0, saying("is stopped"), "stop", id)
+	term.exits(0, saying("No action was interrupted"), "resume", "--yes")
+	term.act(3, "resume", id)
+}
+
+// The relay turns each ack's commit into a rollback, and the answer back, as if the queue had never had the acks.
+func TestAcksThatNeverArriveAreFoundByTheDepth(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", term.scannable("quorum"))
+	term.kill("a", numbered(0, 3)...)
+	relay, err := proxy.Start(term.RabbitMQURL)
+	testenv.Must(t, err)
+	defer relay.Close()
+	relay.Tap(func(_ bool, data []byte) bool {
+		for from, to := range map[byte]byte{txCommit: 30, 31: 21} {
+			copy(data, bytes.ReplaceAll(data, []byte{0, tx, 0, from, 0xCE}, []byte{0, tx, 0, to, 0xCE}))
+		}
+		return false
+	})
+	action := term.with("RABBITMQ_URL="+relay.URL).act(3, "redrive", "a.dlq", "--all")
+	requireEqual(t, "in doubt, and marked", []int{action.InDoubt, len(term.list("a.dlq", "--filter", "possible_duplicate:true"))}, []int{3, 3})
 }
 
 func TestCtrlCStopsAtASafePoint(t *testing.T) {
@@ -228,20 +253,21 @@ func TestCtrlCStopsAtASafePoint(t *testing.T) {
 	requireEqual(t, "exit code, state and doubt", fmt.Sprint(result.Code, " ", action.State, " ", action.InDoubt), "130 stopped 0")
 	requireText(t, result.Stderr, "dlqctl resume "+action.ID)
 	requireEqual(t, "still listed", len(term.list("a.dlq")), 400-term.Ready("a"))
+	requireEqual(t, "still in the queue", term.Ready("a.dlq"), 400-term.Ready("a"))
 }
 
 // An alarm blocks a whole broker, so this test has one of its own.
 func TestMemoryAlarmGivesAMessageAndNotAHang(t *testing.T) {
 	t.Parallel()
 	private := testenv.StartBroker(t)
-	term := terminal{t: t, Env: &testenv.Env{Broker: private.NewVhost("alarm"), Database: testenv.NewDatabase(t, migrations.Console)}}
+	term := localTerminal(t, private.NewVhost("alarm"))
 	term.family("a", nil)
 	term.kill("a", numbered(0, 20)...)
 
 	private.Control("set_vm_memory_high_watermark", "0")
 	action := term.stops(1, saying("resource alarm", "low on memory", "dlqctl resume"), "redrive", "a.dlq", "--all")
 	requireEqual(t, "state and done", fmt.Sprint(action.State, action.Done), "interrupted0")
-	requireEqual(t, "still listed", len(term.list("a.dlq")), 20)
+	term.AwaitReady("a.dlq", 20)
 
 	private.Control("set_vm_memory_high_watermark", "0.4")
 	action = term.resumeAll()[0]

@@ -136,5 +136,5 @@ func TestJQRewritesEveryMessageOrNone(t *testing.T) {
 	requireEqual(t, "untouched", fmt.Sprint(term.Ready("a.dlq"), term.Ready("a")), "3 0")
 
 	term.act(2, "redrive", "a.dlq", "--filter", "body:currency", "--jq", ".currency |= ascii_upcase")
-	term.requireHolds("a", []broker.Message{text(`{"currency":"USD","id":12345678901234567890123,"rate":6.500}`), untouched})
+	term.requireHolds("a", []broker.Message{text(`{"id":12345678901234567890123,"rate":6.500,"currency":"USD"}`), untouched})
 }

@@ -15,9 +15,14 @@ type process struct {
 
 func (term terminal) start(args ...string) *process {
 	term.t.Helper()
+	p := term.prepare(args...)
+	testenv.Must(term.t, p.Start())
+	return p
+}
+
+func (term terminal) prepare(args ...string) *process {
 	p := &process{Cmd: testenv.Command(term.t, term.environ(), append(args, "--yes", "--json")...)}
 	p.Stdout, p.Stderr = &p.stdout, &p.stderr
-	testenv.Must(term.t, p.Start())
 	return p
 }
 

@@ -32,7 +32,11 @@ func (term terminal) local() terminal {
 func newLocalTerminal(t *testing.T) terminal {
 	t.Helper()
 	t.Parallel()
-	return terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBroker(t), Database: &testenv.Database{}}}.local()
+	return localTerminal(t, testenv.NewBroker(t))
+}
+
+func localTerminal(t *testing.T, vhost *testenv.Broker) terminal {
+	return terminal{t: t, Env: &testenv.Env{Broker: vhost, Database: &testenv.Database{}}}.local()
 }
 
 // onBothStores runs a test with PostgreSQL and with the local store.

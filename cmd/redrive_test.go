@@ -48,29 +48,30 @@ func TestRedrivenMessageArrivesByteForByte(t *testing.T) {
 }
 
 func TestAnyMessageSurvivesStoreExportImportAndRedrive(t *testing.T) {
-	term := newTerminal(t)
-	for _, queue := range []string{"a.dlq", "b.dlq", "b"} {
-		term.Declare(queue, nil)
-	}
-	var sent []broker.Message
-	for seed := range 400 {
-		message, _ := testenv.Messages().Example(seed).Forwardable("")
-		sent = append(sent, message)
-	}
-	term.Publish("", "a.dlq", sent...)
-	file := filepath.Join(t.TempDir(), "a.jsonl")
-	term.act(400, "export", "a.dlq", "--all", "--output", file)
-	term.act(400, "import", "b.dlq", file)
-	term.act(400, "redrive", "b.dlq", "--all", "--to", "b")
-
-	arrived := withoutOurHeaders(term.drain("b"))
-	requireEqual(t, "arrived", len(arrived), len(sent))
-	for i := range sent {
-		if arrived[i].Fingerprint() != sent[i].Fingerprint() {
-			t.Fatalf("message %d changed:\n%#v\n%#v", i, sent[i], arrived[i])
+	onBothStores(t, func(t *testing.T, term terminal) {
+		for _, queue := range []string{"a.dlq", "b.dlq", "b"} {
+			term.Declare(queue, nil)
 		}
-	}
-	requireEqual(t, "left after the export", term.Ready("a.dlq"), 400)
+		var sent []broker.Message
+		for seed := range 400 {
+			message, _ := testenv.Messages().Example(seed).Forwardable("")
+			sent = append(sent, message)
+		}
+		term.Publish("", "a.dlq", sent...)
+		file := filepath.Join(t.TempDir(), "a.jsonl")
+		term.act(400, "export", "a.dlq", "--all", "--output", file)
+		term.act(400, "import", "b.dlq", file)
+		term.act(400, "redrive", "b.dlq", "--all", "--to", "b")
+
+		arrived := withoutOurHeaders(term.drain("b"))
+		requireEqual(t, "arrived", len(arrived), len(sent))
+		for i := range sent {
+			if arrived[i].Fingerprint() != sent[i].Fingerprint() {
+				t.Fatalf("message %d changed:\n%#v\n%#v", i, sent[i], arrived[i])
+			}
+		}
+		requireEqual(t, "left after the export", term.Ready("a.dlq"), 400)
+	})
 }
 
 func TestRedriveReachesOnlyTheSubscriberThatFailed(t *testing.T) {
@@ -84,8 +85,8 @@ func TestRedriveReachesOnlyTheSubscriberThatFailed(t *testing.T) {
 	term.Reject("billing", 2)
 	term.AwaitReady("billing.dlq", 2)
 
-	term.exits(0, saying("routing key", "--via-exchange"), "redrive", "billing.dlq", "--all", "--limit", "1", "--yes")
-	term.requireHolds("billing", numbered(0, 1))
+	term.exits(0, saying("with its routing key"), "redrive", "billing.dlq", "--all", "--limit", "1", "--yes")
+	requireEqual(t, "routing key", term.Drain("billing")[0].RoutingKey, "order.paid")
 	requireEqual(t, "copies", term.Ready("shipping"), 0)
 
 	term.exits(0, saying("also gives a copy to shipping"), "redrive", "billing.dlq", "--all", "--via-exchange", "--yes")
@@ -123,7 +124,7 @@ func TestRedriveKeepsMessagesWhenTheTargetIsMissingOrFull(t *testing.T) {
 
 	action := term.stops(1, saying("2 of 4", "refused"), "redrive", "error", "--all", "--to", "refusing")
 	requireEqual(t, "the action", fmt.Sprint(action.State, action.Done, action.Failed, action.InDoubt), "failed2 2 0")
-	requireEqual(t, "still listed", len(term.list("error")), 2)
+	requireEqual(t, "still in the queue", term.Ready("error"), 2)
 	term.requireHolds("refusing", numbered(0, 2))
 
 	// Gone between the plan and the send.
@@ -157,8 +158,7 @@ func TestOneUnsendableMessageDoesNotStopTheRest(t *testing.T) {
 	action := term.stops(1, saying("1 of 3", "frame"), "redrive", "error", "--all", "--to", "a")
 	requireEqual(t, "done", action.Done, 2)
 	term.requireHolds("a", []broker.Message{messages[0], messages[2]})
-	term.act(1, "restore", "error", "--all")
-	requireEqual(t, "back in its queue", term.drain("error"), messages[1:2])
+	requireEqual(t, "still in its queue", term.drain("error"), messages[1:2])
 }
 
 func TestFilterLeavesTheOtherMessagesInPlaceAndInOrder(t *testing.T) {
@@ -175,33 +175,34 @@ func TestFilterLeavesTheOtherMessagesInPlaceAndInOrder(t *testing.T) {
 }
 
 func TestMessageThatDiesAgainIsKeptAndLinkedToItsEarlierLife(t *testing.T) {
-	term := newTerminal(t)
-	term.Declare("a.dlq", nil)
-	term.Declare("a", amqp.Table{"x-dead-letter-exchange": "", "x-dead-letter-routing-key": "a.retry"})
-	term.Declare("a.retry", amqp.Table{"x-message-ttl": 0, "x-dead-letter-exchange": "", "x-dead-letter-routing-key": "a"})
-	// As a consumer leaves it whose retries ran out: it once expired in the work queue, and its counter is spent.
-	dead := text("payment")
-	dead.Headers = amqp.Table{
-		broker.HeaderAttempt: "4", broker.HeaderOrigin: "a", broker.HeaderError: "vendor down",
-		"x-death": []any{amqp.Table{"queue": "a", "reason": "expired", "count": int64(1), "exchange": "", "routing-keys": []any{"a"}}},
-	}
-	term.Publish("", "a.dlq", dead)
-	first := term.list("a.dlq")[0]
-	term.act(1, "annotate", "a.dlq", first.ID, "--note", "first try tonight")
-	term.act(1, "redrive", "a.dlq", "--all", "--reason", "vendor is back")
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.Declare("a.dlq", nil)
+		term.Declare("a", amqp.Table{"x-dead-letter-exchange": "", "x-dead-letter-routing-key": "a.retry"})
+		term.Declare("a.retry", amqp.Table{"x-message-ttl": 0, "x-dead-letter-exchange": "", "x-dead-letter-routing-key": "a"})
+		// As a consumer leaves it whose retries ran out: it once expired in the work queue, and its counter is spent.
+		dead := text("payment")
+		dead.Headers = amqp.Table{
+			broker.HeaderAttempt: "4", broker.HeaderOrigin: "a", broker.HeaderError: "vendor down",
+			"x-death": []any{amqp.Table{"queue": "a", "reason": "expired", "count": int64(1), "exchange": "", "routing-keys": []any{"a"}}},
+		}
+		term.Publish("", "a.dlq", dead)
+		first := term.list("a.dlq")[0]
+		term.act(1, "annotate", "a.dlq", first.ID, "--note", "first try tonight")
+		term.act(1, "redrive", "a.dlq", "--all", "--reason", "vendor is back")
 
-	arrived := term.drain("a")[0]
-	requireEqual(t, "headers", slices.Sorted(maps.Keys(arrived.Headers)), []string{broker.HeaderAction, broker.HeaderPrevious})
-	term.Publish("", "a.retry", arrived) // with its old x-death, this would be dropped as a cycle
-	term.AwaitReady("a", 1)
-	term.Publish("", "a.dlq", failed("a", "still down", term.drain("a")...)...)
+		arrived := term.drain("a")[0]
+		requireEqual(t, "headers", slices.Sorted(maps.Keys(arrived.Headers)), []string{broker.HeaderAction, broker.HeaderPrevious})
+		term.Publish("", "a.retry", arrived) // with its old x-death, this would be dropped as a cycle
+		term.AwaitReady("a", 1)
+		term.Publish("", "a.dlq", failed("a", "still down", term.drain("a")...)...)
 
-	second := term.list("a.dlq")[0]
-	requireEqual(t, "its earlier id", second.PreviousID, first.ID)
-	for _, id := range []string{first.ID, second.ID} {
-		requireText(t, term.ok("show", id).Stdout, "first try tonight", "redriven to a, without", "x-death", "vendor is back", "still down")
-	}
-	requireText(t, term.ok("redrive", "a.dlq", "--all", "--dry-run").Stdout, "redriven or parked before")
+		second := term.list("a.dlq")[0]
+		requireEqual(t, "its earlier id", second.PreviousID, first.ID)
+		for _, id := range []string{first.ID, second.ID} {
+			requireText(t, term.ok("show", id).Stdout, "first try tonight", "redriven to a, without", "x-death", "vendor is back", "still down")
+		}
+		requireText(t, term.ok("redrive", "a.dlq", "--all", "--dry-run").Stdout, "redriven or parked before")
+	})
 }
 
 func TestRedriveAllTakesOnlyWhatWasSeen(t *testing.T) {
@@ -221,24 +222,25 @@ func TestRedriveAllTakesOnlyWhatWasSeen(t *testing.T) {
 }
 
 func TestIDsFollowMessagesAndTwinsAreSeparate(t *testing.T) {
-	term := newTerminal(t)
-	term.Declare("error", term.scannable("quorum"))
-	term.Declare("a", nil)
-	term.Publish("", "error", failed("a", "x", text("first"), text("twin"), text("other"), text("twin"), text("twin"))...)
-	ids := idsOf(term.list("error"))
-	term.Reject("error", 1) // every position shifts
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.Declare("error", term.scannable("quorum"))
+		term.Declare("a", nil)
+		term.Publish("", "error", failed("a", "x", text("first"), text("twin"), text("other"), text("twin"), text("twin"))...)
+		ids := idsOf(term.list("error"))
+		term.Reject("error", 1) // every position shifts
 
-	term.act(1, "redrive", "error", ids[2])
-	term.requireHolds("a", []broker.Message{text("other")})
-	term.act(1, "redrive", "error", ids[3])
-	term.requireHolds("a", []broker.Message{text("twin")})
-	requireEqual(t, "left", idsOf(term.list("error")), []string{ids[1], ids[4]})
-	term.exits(1, saying("it is sent"), "redrive", "error", ids[3], "--yes")
+		term.act(1, "redrive", "error", ids[2])
+		term.requireHolds("a", []broker.Message{text("other")})
+		term.act(1, "redrive", "error", ids[3])
+		term.requireHolds("a", []broker.Message{text("twin")})
+		requireEqual(t, "left", idsOf(term.list("error")), []string{ids[1], ids[4]})
+		term.exits(1, saying("it is sent"), "redrive", "error", ids[3], "--yes")
 
-	term.Publish("", "error", failed("a", "x", text("twin"))...)
-	if listed := term.list("error"); len(listed) != 3 || slices.Contains(ids, listed[2].ID) {
-		t.Fatalf("a twin that arrives later must be a new message; got %v after %v", idsOf(listed), ids)
-	}
+		term.Publish("", "error", failed("a", "x", text("twin"))...)
+		if listed := term.list("error"); len(listed) != 3 || slices.Contains(ids, listed[2].ID) {
+			t.Fatalf("a twin that arrives later must be a new message; got %v after %v", idsOf(listed), ids)
+		}
+	})
 }
 
 func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
@@ -269,48 +271,50 @@ func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
 }
 
 func TestTwoOperatorsSendEachMessageOnce(t *testing.T) {
-	term := newTerminal(t)
-	term.family("a", term.scannable("quorum"))
-	term.kill("a", numbered(0, 1500)...)
-	term.list("a.dlq")
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.family("a", term.scannable("quorum"))
+		term.kill("a", numbered(0, 1500)...)
+		term.list("a.dlq")
 
-	results := make([]testenv.Result, 4)
-	var operators sync.WaitGroup
-	for i := range results {
-		args := []string{"redrive", "a.dlq", "--all", "--yes", "--json", "--operator", fmt.Sprint("operator-", i), fmt.Sprint("--cached=", i%2 == 0)}
-		operators.Go(func() { results[i] = term.run(args...) })
-	}
-	operators.Wait()
-	reported := 0
-	for _, result := range results {
-		for _, action := range records[triage.Action](t, result) {
-			reported += action.Done
+		results := make([]testenv.Result, 4)
+		var operators sync.WaitGroup
+		for i := range results {
+			args := []string{"redrive", "a.dlq", "--all", "--yes", "--json", "--operator", fmt.Sprint("operator-", i), fmt.Sprint("--cached=", i%2 == 0)}
+			operators.Go(func() { results[i] = term.run(args...) })
 		}
-	}
-	requireEqual(t, "reported as done", reported, 1500)
-	term.requireHolds("a", numbered(0, 1500))
+		operators.Wait()
+		reported := 0
+		for _, result := range results {
+			for _, action := range records[triage.Action](t, result) {
+				reported += action.Done
+			}
+		}
+		requireEqual(t, "reported as done", reported, 1500)
+		term.requireHolds("a", numbered(0, 1500))
+	})
 }
 
 func TestSecondOperatorReadsTheIndexAndCanStopTheFirst(t *testing.T) {
-	term := newTerminal(t)
-	term.family("a", nil)
-	term.kill("a", numbered(0, 400)...)
-	slow := term.start("redrive", "a.dlq", "--all", "--rate", "2", "--operator", "first-shift")
-	testenv.Eventually(t, "the first send", func() bool { return term.Ready("a") > 0 })
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.family("a", nil)
+		term.kill("a", numbered(0, 400)...)
+		slow := term.start("redrive", "a.dlq", "--all", "--rate", "2", "--operator", "first-shift")
+		testenv.Eventually(t, "the first send", func() bool { return term.Ready("a") > 0 })
 
-	requireText(t, term.exits(0, saying("in use by first-shift"), "list", "a.dlq").Stdout, "collected")
-	term.exits(1, saying("in use by first-shift"), "discard", "a.dlq", "--all", "--yes")
-	running := record[triage.Action](t, term.ok("actions", "--json"))
-	requireEqual(t, "state", running.State, triage.Running)
-	term.ok("stop", running.ID)
-	stopped := record[triage.Action](t, slow.wait())
-	requireEqual(t, "state and doubt", fmt.Sprint(stopped.State, stopped.InDoubt), "stopped0")
-	requireEqual(t, "reported as done", stopped.Done, term.Ready("a"))
+		requireText(t, term.exits(0, saying("in use by first-shift"), "list", "a.dlq").Stdout, "waiting")
+		term.exits(1, saying("in use by first-shift"), "discard", "a.dlq", "--all", "--yes")
+		running := record[triage.Action](t, term.ok("actions", "--json"))
+		requireEqual(t, "state", running.State, triage.Running)
+		term.ok("stop", running.ID)
+		stopped := record[triage.Action](t, slow.wait())
+		requireEqual(t, "state and doubt", fmt.Sprint(stopped.State, stopped.InDoubt), "stopped0")
+		requireEqual(t, "reported as done", stopped.Done, term.Ready("a"))
 
-	term.exits(0, saying("No action was interrupted"), "resume", "--yes")
-	term.with("DLQCTL_CLUSTER=production").exits(1, saying("no action"), "resume", running.ID, "--yes")
-	term.act(400, "resume", running.ID, "--rate", "0")
-	term.requireHolds("a", numbered(0, 400))
+		term.exits(0, saying("No action was interrupted"), "resume", "--yes")
+		term.with("DLQCTL_CLUSTER=production").exits(1, saying("no action"), "resume", running.ID, "--yes")
+		term.act(400, "resume", running.ID, "--rate", "0")
+		term.requireHolds("a", numbered(0, 400))
+	})
 }
 
 func TestDryRunAndMissingConsentChangeNothing(t *testing.T) {

@@ -21,7 +21,7 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-var store = flag.String("store", "", "write what this release stores into a new folder of testdata/stored")
+var storeAs = flag.String("store", "", "write what this release stores into a new folder of testdata/stored")
 
 const storedFolders = "testdata/stored"
 
@@ -53,8 +53,8 @@ func storedPlace(t *testing.T, folder string) (terminal, *servetest.Rig) {
 
 func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 	t.Parallel()
-	if *store != "" {
-		t.Run("store", func(t *testing.T) { storeRelease(t, *store) })
+	if *storeAs != "" {
+		t.Run("store", func(t *testing.T) { storeRelease(t, *storeAs) })
 	}
 	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
 	folders, err := os.ReadDir(storedFolders)
@@ -161,4 +161,24 @@ func storeRelease(t *testing.T, name string) {
 	// Only psql understands lines that start with a backslash.
 	dump = regexp.MustCompile(`(?m)^(\\(un)?restrict .*|--( Name: .*| Data for Name: .*)?|)\n`).ReplaceAll(dump, nil)
 	testenv.Must(t, os.WriteFile(filepath.Join(folder, "database.sql"), dump, 0o644))
+}
+
+// The first release took messages into custody before it sent any, and kept no count of the acks that a crash left in doubt.
+func TestRedriveThatTheFirstReleaseLeftBetweenCommitAndAckResumes(t *testing.T) {
+	t.Parallel()
+	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
+	env := &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}
+	term := terminal{t: t, Env: env}.with("DLQCTL_CLUSTER=stored")
+	term.family("orders", nil)
+	term.load(filepath.Join(storedFolders, "1", "database.sql"))
+	term.Exec("UPDATE triage_queues SET vhost = $1", term.Vhost)
+	term.Exec(`UPDATE triage_actions SET state = 'running', in_doubt = 1 WHERE state = 'stopped';
+		INSERT INTO triage_unacked (queue_id, fingerprints, depth_after)
+		SELECT queue_id, array_agg(fingerprint), 0 FROM triage_messages WHERE message_id IN ('m-1', 'm-3') GROUP BY queue_id`)
+	term.Publish("", "orders.dlq", storedFailures()[1], storedFailures()[3])
+	term.ok("migrate")
+
+	action := term.act(4, "resume", "--canary", "0")
+	term.requireWhole("orders", storedOrders()[:4])
+	requireEqual(t, "in doubt, and kept and marked", []int{action.InDoubt, len(term.list("orders.dlq", "--filter", "possible_duplicate:true"))}, []int{3, 2})
 }

@@ -58,7 +58,7 @@ func (c *collector) collect(why purpose) error {
 			if err := source.refuse(why, earlier, r.options.Force); err != nil {
 				return err
 			}
-			if source.depth.Ready >= earlier.Left {
+			if source.refuseRetry(earlier, false) != nil { // it is forced
 				c.notes.Tries = earlier.Tries
 			}
 		}
@@ -78,6 +78,9 @@ func (c *collector) collect(why purpose) error {
 		blocked := closedByMessage(from.lost())
 		closeErr := cmp.Or(r.session.closeReader(from), r.verifyAcks(from, acked))
 		if !blocked {
+			if err == nil && len(c.releases) == 0 && c.notes.Blocks { // all came in the end, so no message was at fault
+				c.notes = scanNotes{Tries: c.notes.Tries}
+			}
 			c.noteUnreadable(from, before)
 			return cmp.Or(err, closeErr, c.conclude(from, m))
 		}

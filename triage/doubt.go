@@ -46,18 +46,24 @@ func (x *session) loadSuspects() (*suspects, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &suspects{doubts: doubts, claims: map[fingerprint][]int{}, found: map[int][]fingerprint{}}
-	for i, d := range doubts {
-		for _, f := range d.Copies {
-			s.claims[fingerprint(f)] = append(s.claims[fingerprint(f)], i)
-		}
+	for _, d := range doubts {
 		if len(d.Sent) > 0 {
 			if err := x.store.MarkPossibleDuplicates(x.work, d.Sent); err != nil {
 				return nil, err
 			}
 		}
 	}
-	return s, nil
+	return newSuspects(doubts), nil
+}
+
+func newSuspects(doubts []store.Doubt) *suspects {
+	s := &suspects{doubts: doubts, claims: map[fingerprint][]int{}, found: map[int][]fingerprint{}}
+	for i, d := range doubts {
+		for _, f := range d.Copies {
+			s.claims[fingerprint(f)] = append(s.claims[fingerprint(f)], i)
+		}
+	}
+	return s
 }
 
 // expected is how many copies a crash may have left.

@@ -20,10 +20,11 @@ const (
 	retriesByRoute                    // its consumer retries by the exchange and key that it arrives with
 	fromAMQP10
 	zeroPriority
+	diedByName // it has died in its origin with that queue's name for a key
 )
 
 func traitsOf(l *incoming, report *deadletter.Report) (t traits) {
-	for i, has := range [...]bool{report.DeadLettered(), report.RetriesByRoute, l.message.FromAMQP10(), l.zeroPriority} {
+	for i, has := range [...]bool{report.DeadLettered(), report.RetriesByRoute, l.message.FromAMQP10(), l.zeroPriority, report.DiedByName()} {
 		if has {
 			t |= 1 << i
 		}

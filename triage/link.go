@@ -1,10 +1,10 @@
 package triage
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"time"
 
@@ -66,13 +66,42 @@ func (b *brokerLink) depth(ctx context.Context, queue string) (broker.Depth, err
 		return broker.Depth{}, err
 	}
 	defer abortAfter(conn, answerTimeout)()
-	depth, err := conn.Depth(queue)
-	if errors.Is(err, broker.ErrQueueDown) && b.management != nil && !strings.Contains(err.Error(), "@") {
-		if node := b.management.NodeOf(ctx, queue); node != "" {
-			err = fmt.Errorf("on node %s, %w", node, err)
+	// RabbitMQ can take a minute to give up on a queue whose node has died.
+	down := make(chan error, 1)
+	slow := time.AfterFunc(time.Second, func() {
+		if err := b.whyDown(ctx, queue); err != nil {
+			down <- err
+			conn.Abort(errors.New("gave up waiting for RabbitMQ, since a queue's node is down"))
 		}
+	})
+	defer slow.Stop()
+	depth, err := conn.Depth(queue)
+	switch {
+	case err != nil && len(down) > 0:
+		err = <-down
+	case errors.Is(err, broker.ErrQueueDown):
+		err = cmp.Or(b.whyDown(ctx, queue), err)
 	}
 	return depth, err
+}
+
+// whyDown returns nil unless the management API says that the queue is down.
+func (b *brokerLink) whyDown(ctx context.Context, name string) error {
+	if b.management == nil {
+		return nil
+	}
+	queues, _ := b.management.Queues(ctx) // only the list says it of a classic queue
+	for _, queue := range queues {
+		if queue.Name == name && queue.Down() {
+			return downError(queue)
+		}
+	}
+	return nil
+}
+
+func downError(queue broker.Queue) error {
+	return fmt.Errorf("%q: %w, since node %s or too many of its replicas are down; its messages may all be there, so try again once that is mended",
+		queue.Name, broker.ErrQueueDown, queue.Node)
 }
 
 func abortAfter(conn *broker.Conn, timeout time.Duration) (cancel func()) {

@@ -112,6 +112,9 @@ func (b *brokerLink) candidates(ctx context.Context) (map[string]Queue, error) {
 	for name, role := range discover.Kinds(layout) {
 		queue, reported := describeRole(name, role), layout.Queues[name]
 		queue.Ready, queue.Unacked, queue.Consumers = reported.Ready, reported.Unacked, reported.Consumers
+		if reported.Down() {
+			queue.Unavailable = downError(reported).Error()
+		}
 		if reported.Uncounted {
 			queue.Unacked = nil
 		}
@@ -153,6 +156,9 @@ func isPrivate(err error) bool {
 }
 
 func (c depthCache) fill(ctx context.Context, queue *Queue) (exists bool, err error) {
+	if queue.Unavailable != "" {
+		return true, nil
+	}
 	depth, err := c.get(ctx, queue.Name)
 	if isPrivate(err) || errors.Is(err, broker.ErrQueueDown) {
 		if !isPrivate(err) || queue.Unacked == nil { // else the management API's numbers stand

@@ -63,24 +63,23 @@ func (r route) describe() string {
 // history is what the index knows of how a message came to fail.
 type history struct {
 	deadletter.Evidence
-	hasRoute   bool
-	traits     traits
-	sentBefore bool
+	hasRoute bool
+	traits   traits
 }
 
-func newHistory(origin, basis string, exchange *string, key string, bits int16, sentBefore bool) history {
+func newHistory(origin, basis string, exchange *string, key string, bits int16) history {
 	return history{
 		Evidence: deadletter.Evidence{Origin: origin, Basis: deadletter.Basis(basis), Exchange: *cmp.Or(exchange, new("")), RoutingKey: key},
-		hasRoute: exchange != nil, traits: traits(bits), sentBefore: sentBefore,
+		hasRoute: exchange != nil, traits: traits(bits),
 	}
 }
 
 func historyOf(m *store.Message) history {
-	return newHistory(m.Origin, m.OriginBasis, m.Exchange, m.RoutingKey, m.Traits, m.PreviousID != "")
+	return newHistory(m.Origin, m.OriginBasis, m.Exchange, m.RoutingKey, m.Traits)
 }
 
 func historyOfGroup(g store.Group) history {
-	return newHistory(g.Origin, g.OriginBasis, g.Exchange, g.RoutingKey, g.Traits, g.SentBefore)
+	return newHistory(g.Origin, g.OriginBasis, g.Exchange, g.RoutingKey, g.Traits)
 }
 
 // router decides routes for one plan or pass.
@@ -187,7 +186,7 @@ func (r *router) keepingKey(h history, origin string) route {
 	key := h.RoutingKey
 	_, keyIsQueue := r.vhost.Queues[key]
 	switch {
-	case h.sentBefore && len(r.landing(origin, key)) == 0 && len(r.landing(origin, origin)) > 0:
+	case h.traits&diedByName != 0 && len(r.landing(origin, key)) == 0 && len(r.landing(origin, origin)) > 0:
 		return routeByName(origin) // as it came the last time
 	case h.Exchange != "" && r.vhost.Predictable(h.Exchange) && slices.Equal(r.vhost.Route(h.Exchange, key), []string{origin}) && r.mayPublish(h.Exchange, key):
 		return route{way: byExchange, exchange: h.Exchange, key: key, target: origin}

@@ -172,7 +172,7 @@ func (p profile) triesAllowed() int {
 
 // refuseRetry keeps a collect from spending more of an unreadable message's deliveries. A shallower queue shows that it may have left.
 func (p profile) refuseRetry(n scanNotes, force bool) error {
-	if n.Tries == 0 || p.depth.Ready < n.Left || p.depth.Ready == 0 || (!p.limitsDeliveries() && p.unknown == "") {
+	if n.Unreadable == 0 || n.Tries == 0 || p.depth.Ready < n.Left || p.depth.Ready == 0 || (!p.limitsDeliveries() && p.unknown == "") {
 		return nil
 	}
 	refusal := &RefusedError{

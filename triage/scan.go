@@ -208,7 +208,7 @@ func (x *session) recordScan(g, before *reading) (Scan, error) {
 				return err
 			}
 		}
-		if scan.Complete && x.operator.canAct {
+		if scan.Complete && x.operator.canAct && from.acked == 0 { // a read cannot clear the doubt of its own acks
 			if err := q.RemoveSettledDoubts(x.work, x.queue.ID); err != nil {
 				return err
 			}

@@ -125,7 +125,7 @@ func TestEveryFrameworksDeadLetterIsExplainedAndRevived(t *testing.T) {
 		covered[example.want.Framework] = true
 		before := example.message.Fingerprint()
 		got := Reader{}.Read(example.queue, example.message)
-		if diff := cmp.Diff(example.want, got, cmpopts.IgnoreFields(Report{}, "Stack", "Deaths", "Warning")); diff != "" {
+		if diff := cmp.Diff(example.want, got, cmpopts.IgnoreFields(Report{}, "Basis", "Stack", "Deaths", "Warning")); diff != "" {
 			t.Errorf("%s:\n%s", example.want.Framework, diff)
 		}
 		fresh, aside, err := Reader{}.Revive(example.message)

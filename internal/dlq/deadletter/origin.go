@@ -171,6 +171,9 @@ func (r *Report) DeadLettered() bool {
 	return slices.ContainsFunc(r.Deaths, func(d Death) bool { return d.Queue == r.Origin })
 }
 
+// DiedByName reports whether it has died in its origin after coming there by that queue's name, whatever its first route was.
+func (r *Report) DiedByName() bool { return r.cameBy(r.Origin, "", r.Origin) }
+
 // setRouteInto takes the exchange and key by which the message first entered a queue from its oldest death there.
 func (r *Report) setRouteInto(queue string) {
 	r.Exchange, r.RoutingKey, r.HasRoute = "", "", false

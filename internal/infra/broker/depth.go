@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -38,7 +39,7 @@ func (c *Conn) Depth(queue string) (Depth, error) {
 	case HasCode(err, amqp.AccessRefused):
 		return Depth{}, &PermissionError{User: c.user, Permission: permissionToAsk(c.ServerVersion()), Resource: fmt.Sprintf("queue %q", queue), Refusal: err}
 	case !errors.As(err, &refusal) || refusal.Code != amqp.NotFound:
-		return Depth{}, fmt.Errorf("ask RabbitMQ about queue %q: %w", queue, err)
+		return Depth{}, fmt.Errorf("ask RabbitMQ about queue %q: %w", queue, cmp.Or(c.Err(), err))
 	case meansNoQueue(refusal.Reason):
 		return Depth{}, ErrNoQueue
 	default:

@@ -67,12 +67,3 @@ func defaultNames(reported string, nodes []string) (names []string) {
 	}
 	return nil
 }
-
-// NodeOf names the node that a queue lives on, if the management API says.
-func (m *Management) NodeOf(ctx context.Context, queue string) string {
-	var found struct {
-		Node string `json:"node"`
-	}
-	_ = m.get(ctx, Path("queues", m.vhost, queue)+"?columns=node", &found)
-	return found.Node
-}

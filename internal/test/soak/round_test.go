@@ -62,7 +62,8 @@ func (r *round) conclude() {
 		r.totals.add(roundsFailed, 1)
 	}
 	if r.t.Failed() || *onlyRound > 0 {
-		r.t.Logf("seed %d, round %d:\n%s\nTo run it again: make soak SEED=%[1]d ROUND=%[2]d", *seed, r.number, strings.Join(r.story, "\n"))
+		r.t.Logf("seed %d, round %d:\n%s\nTo run it again: make soak SEED=%[1]d ROUND=%[2]d STORE=%[4]s",
+			*seed, r.number, strings.Join(r.story, "\n"), r.storeName)
 	}
 }
 

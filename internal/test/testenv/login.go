@@ -16,10 +16,16 @@ const awkwardPassword = "hunter2 @:/?#%,$é"
 // It may declare what it may write to.
 func (b *Broker) BrokerLogin(tags, write, read string) string {
 	b.t.Helper()
+	return b.BrokerLoginWith(tags, write, write, read)
+}
+
+// BrokerLoginWith is BrokerLogin with a configure pattern of its own.
+func (b *Broker) BrokerLoginWith(tags, configure, write, read string) string {
+	b.t.Helper()
 	name, ctx := scratch.Name("user"), context.Background()
 	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("users", name), map[string]string{"password": awkwardPassword, "tags": tags}, nil))
 	b.t.Cleanup(func() { Must(b.t, b.Management.Do(ctx, http.MethodDelete, broker.Path("users", name), nil, nil)) })
-	permissions := map[string]string{"configure": write, "write": write, "read": read}
+	permissions := map[string]string{"configure": configure, "write": write, "read": read}
 	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("permissions", b.Vhost, name), permissions, nil))
 	return WithLogin(b.RabbitMQURL, name, awkwardPassword)
 }

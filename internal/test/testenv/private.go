@@ -17,8 +17,9 @@ import (
 // PrivateBroker is a RabbitMQ node of a test's own, for what would disturb the shared one.
 type PrivateBroker struct {
 	scratch.Servers
-	folder string
-	t      testing.TB
+	folder  string
+	environ []string
+	t       testing.TB
 }
 
 // StartBroker starts one with more lines in its rabbitmq.conf.
@@ -33,15 +34,21 @@ func StartBrokerWith(t testing.TB, plugin string, configuration ...string) *Priv
 	return startNode(t, []string{"DLQCTL_DEV_PLUGINS=" + plugin, "DLQCTL_DEV_BROKER_CONF=" + strings.Join(configuration, "\n")}, "start-broker")
 }
 
+// StartUnnamedBroker starts one with no configured cluster name, so that each node of its cluster reports its own.
+func StartUnnamedBroker(t testing.TB) *PrivateBroker {
+	t.Helper()
+	return startNode(t, []string{"DLQCTL_DEV_CLUSTER_NAME="}, "start-broker")
+}
+
 // Join starts one more node of a broker's cluster.
 func (b *PrivateBroker) Join() *PrivateBroker {
 	b.t.Helper()
-	return startNode(b.t, nil, "join", b.folder)
+	return startNode(b.t, b.environ, "join", b.folder)
 }
 
 func startNode(t testing.TB, environ []string, verb string, more ...string) *PrivateBroker {
 	t.Helper()
-	b := &PrivateBroker{folder: filepath.Join(t.TempDir(), "broker"), t: t}
+	b := &PrivateBroker{folder: filepath.Join(t.TempDir(), "broker"), environ: environ, t: t}
 	t.Cleanup(func() { b.script(nil, "stop", b.folder) })
 	b.script(environ, append([]string{verb, b.folder}, more...)...)
 	addresses, err := os.ReadFile(filepath.Join(b.folder, "env"))

@@ -12,7 +12,8 @@ import (
 	"github.com/dlqctl/dlqctl/internal/dlq/store/internal/clause"
 )
 
-const bodyText = "coalesce(c.body_text, convert_from(c.body, 'UTF8'))"
+// convert_from gives its result the C collation, which knows the case of ASCII letters only.
+const bodyText = `(coalesce(c.body_text, convert_from(c.body, 'UTF8')) COLLATE "default")`
 
 // where is a filter as PostgreSQL writes it.
 type where struct{ clause.Where }
