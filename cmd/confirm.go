@@ -69,7 +69,9 @@ func (a *app) ask(ctx context.Context, question string) error {
 func writePlan(w io.Writer, plan *triage.Plan, request triage.Request) error {
 	lines := []string{plan.Summary()}
 	for _, target := range plan.Targets {
-		if !target.Create {
+		if target.Uncounted {
+			lines = append(lines, fmt.Sprintf("  %s to %s", output.Number(target.Count), target.Queue))
+		} else if !target.Create {
 			lines = append(lines, fmt.Sprintf("  %s to %s, which has %s and %s waiting",
 				output.Number(target.Count), target.Queue, output.Counted(target.Consumers, "consumer"), output.Number(target.Ready)))
 		}

@@ -58,6 +58,8 @@ type Target struct {
 	Ready     int    `json:"ready"`
 	Consumers int    `json:"consumers"`
 	Create    bool   `json:"create,omitempty"` // a parking lot that the action will declare
+	// Uncounted says that the login may not ask the queue, so Ready and Consumers are old or unknown.
+	Uncounted bool `json:"uncounted,omitempty"`
 	// Route says in words how the messages get there.
 	Route string `json:"route,omitempty"`
 }

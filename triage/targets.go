@@ -114,7 +114,8 @@ func (s *Service) checkTarget(ctx context.Context, p *Plan, t *Target, bytes int
 	}
 	t.Ready, t.Consumers = target.depth.Ready, target.depth.Consumers
 	if target.denied != nil {
-		p.warnf("the numbers of %s are not its own: %s", t.Queue, target.denied)
+		t.Uncounted = true
+		p.warnf("cannot ask %s for its depth and consumers, which this action can do without: %s", t.Queue, target.denied)
 		p.canaryObstacle = cmp.Or(p.canaryObstacle, target.denied)
 	} else if p.Kind.revives() && t.Consumers == 0 {
 		p.warnf("%s has no consumer, so the messages will wait there", t.Queue)

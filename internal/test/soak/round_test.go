@@ -15,13 +15,14 @@ import (
 // round is one incident on queues of its own: a verb, its faults, the recovery and the count.
 type round struct {
 	layout
-	t      *testing.T
-	number int
-	dice   dice
-	broker *testenv.Broker
-	store  store
-	totals *totals
-	folder string
+	t         *testing.T
+	number    int
+	dice      dice
+	broker    *testenv.Broker
+	store     store
+	storeName string
+	totals    *totals
+	folder    string
 
 	backlog     []broker.Message
 	published   map[payment]int
@@ -44,7 +45,7 @@ func newRound(t *testing.T, at site, number int, sum *totals) *round {
 	d := dice{rand.New(rand.NewPCG(*seed, uint64(number)))}
 	r := &round{
 		layout: drawLayout(d, fmt.Sprint("payments", number)), t: t, number: number, dice: d,
-		broker: at.broker.For(t), store: at.store, totals: sum, folder: t.TempDir(), operator: "first",
+		broker: at.broker.For(t), store: at.store, storeName: at.storeName, totals: sum, folder: t.TempDir(), operator: "first",
 		published: map[payment]int{}, hit: map[string]bool{}, undisturbed: map[string]bool{}, began: time.Now(),
 	}
 	r.losesStore = d.percent(10) && !r.limited
