@@ -103,6 +103,7 @@ func writeDetail(out io.Writer, d triage.Detail) error {
 	block("Innermost error", d.RootError)
 	block("Stack", d.Stack)
 	section("Message", summaryRows(d))
+	section("Links", rowsOf(d.Links, func(l triage.Link) []string { return []string{l.Name, l.URL} }))
 	block(strings.TrimSuffix(fmt.Sprintf("Body: %s, %s, %s", d.BodyFormat, output.Bytes(d.Size), d.BodyNote), ", "), d.Body)
 	section("Properties", rowsOf(d.Properties, func(f triage.Field) []string { return []string{f.Name, f.Value} }))
 	section("Headers", rowsOf(d.Headers, func(f triage.Field) []string { return []string{f.Name, f.Type, f.Value} }))

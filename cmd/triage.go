@@ -22,6 +22,11 @@ type triageSettings struct {
 	ScanBytes     int64    `env:"DLQCTL_SCAN_BYTES"`
 	ErrorHeaders  []string `env:"DLQCTL_ERROR_HEADERS"`
 	OriginHeaders []string `env:"DLQCTL_ORIGIN_HEADERS"`
+	Proto         []string `env:"DLQCTL_PROTO"`
+	DecodeCommand string   `env:"DLQCTL_DECODE_COMMAND"`
+	MaskFields    []string `env:"DLQCTL_MASK_FIELDS"`
+	UnmaskFields  []string `env:"DLQCTL_UNMASK_FIELDS"`
+	Links         string   `env:"DLQCTL_LINKS"`
 }
 
 func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
@@ -38,6 +43,7 @@ func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
 		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
 		Operator: s.Operator, Cluster: s.Cluster, ScanMessages: s.ScanMessages, ScanBytes: s.ScanBytes,
 		ErrorHeaders: trimAll(s.ErrorHeaders), OriginHeaders: trimAll(s.OriginHeaders), Validate: validateBody,
+		Proto: s.Proto, DecodeCommand: s.DecodeCommand, MaskFields: s.MaskFields, UnmaskFields: s.UnmaskFields, Links: s.Links,
 		Password: broker.PasswordCommand(s.PasswordCommand), AnyVhost: t.allVhosts, CommandFlags: a.commandFlags(s.RabbitMQURL),
 		Context: t.name, Production: t.context.Production, ReadOnly: t.context.ReadOnly,
 	})

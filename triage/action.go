@@ -22,7 +22,8 @@ type options struct {
 	Rate        int           `json:"rate,omitempty"`
 	Canary      int           `json:"canary,omitempty"`
 	CanaryWait  time.Duration `json:"canary_wait_ns,omitempty"`
-	JQ          string        `json:"jq,omitempty"` // masked; the edited bodies are stored, so it never runs again
+	JQ          string        `json:"jq,omitempty"`     // masked; the edited bodies are stored, so it never runs again
+	Headers     HeaderChanges `json:"headers,omitzero"` // not masked, since a resume sends them
 	Note        string        `json:"note,omitempty"`
 	Decision    string        `json:"decision,omitempty"`
 	Cause       string        `json:"cause,omitempty"`
@@ -34,6 +35,12 @@ type options struct {
 func (o options) encode() ([]byte, error) {
 	encoded, err := json.Marshal(o)
 	return store.JSON(encoded), err
+}
+
+// audited is what the audit table may keep of them.
+func (o options) audited() options {
+	o.Headers = o.Headers.masked()
+	return o
 }
 
 func decodeOptions(encoded []byte) (o options, err error) {

@@ -3,12 +3,9 @@ package triage
 import (
 	"bytes"
 	"errors"
-	"mime"
-	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding/ianaindex"
-
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
@@ -19,13 +16,13 @@ func keepsEncoding(m broker.Message, edited []byte) error {
 	wideBefore, _ := beyondASCII(m.Body)
 	wideAfter, _ := beyondASCII(edited)
 	switch {
-	case wasUTF8 && !utf8.Valid(edited) && !declaresLegacyCharset(m):
+	case wasUTF8 && !utf8.Valid(edited) && !decode.DeclaresCharset(m):
 		return errors.New("the body was UTF-8 and the edited one is not" + advice)
 	case !wasUTF8 && bytes.Count(edited, replacement) > bytes.Count(m.Body, replacement):
 		return errors.New("the body is not UTF-8, and the editor replaced the bytes that it could not read" + advice)
 	case !wasUTF8 && wideAfter > wideBefore:
 		return errors.New("the body is not UTF-8, and the edited one has characters in UTF-8" + advice)
-	case wideBefore == 0 && wideAfter > 0 && declaresLegacyCharset(m):
+	case wideBefore == 0 && wideAfter > 0 && decode.DeclaresCharset(m):
 		return errors.New("the message declares another character set, and the edit adds characters in UTF-8; " +
 			`in JSON write them as \u escapes with ` + "`dlqctl edit`")
 	}
@@ -51,15 +48,4 @@ func changesStrayBytes(before, after []byte) bool {
 	_, strayBefore := beyondASCII(before)
 	_, strayAfter := beyondASCII(after)
 	return !bytes.Equal(strayBefore, strayAfter)
-}
-
-// declaresLegacyCharset also reads content_encoding, where Spring and Celery put the character set.
-func declaresLegacyCharset(m broker.Message) bool {
-	_, parameters, _ := mime.ParseMediaType(m.ContentType)
-	for _, name := range []string{parameters["charset"], m.ContentEncoding} {
-		if _, err := ianaindex.IANA.Encoding(name); err == nil && !strings.EqualFold(name, "utf-8") {
-			return true
-		}
-	}
-	return false
 }

@@ -5,6 +5,8 @@ import (
 	"context"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
+	"github.com/dlqctl/dlqctl/internal/dlq/links"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
@@ -68,14 +70,20 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 		return Detail{}, err
 	}
 	report := s.deadLetters.Read(found.Queue, message)
-	view := bodyview.Render(message.Body, message.ContentType, message.ContentEncoding, reveal)
+	body := s.decoder.Decode(ctx, message, decode.MaxBytes)
+	view := bodyview.Render(message, body, reveal)
+	inBody, _ := envelope.Decode(body.Content) // it gives what it could read of any body
 	d := Detail{
 		Message: s.newMessage(row, found.Queue, found.Decision), Revealed: reveal,
 		Framework: report.Framework, ErrorType: report.ErrorType, Stack: report.Stack,
-		Schema: envelope.Identify(message.Body).Schema, RoutingKey: row.RoutingKey,
+		Schema: inBody.Schema, RoutingKey: row.RoutingKey,
 		Properties: append([]Field{}, bodyview.Properties(message, reveal)...),
 		Headers:    append([]Field{}, bodyview.Headers(message, reveal)...),
 		Body:       view.Text, BodyFormat: view.Format, BodyNote: view.Note, Related: []Message{},
+		Links: s.links.Fill(links.IDs{
+			Trace:       unlessMasked("trace_id", cmp.Or(links.TraceID(message), inBody.TraceID), reveal),
+			Correlation: unlessMasked("correlation_id", row.CorrelationID, reveal), Message: unlessMasked("message_id", row.MessageID, reveal),
+		}),
 	}
 	if row.Exchange != nil {
 		d.Exchange = *row.Exchange
@@ -104,4 +112,12 @@ func (s *Service) describe(ctx context.Context, found store.Listed, reveal bool)
 		d.Timeline[i].Text = redact.Text(d.Timeline[i].Text)
 	}
 	return d, err
+}
+
+// unlessMasked keeps a link from showing an id that the settings hide.
+func unlessMasked(name, id string, reveal bool) string {
+	if !reveal && redact.Field(name, id) != id {
+		return ""
+	}
+	return id
 }

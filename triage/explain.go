@@ -40,6 +40,8 @@ type description struct {
 	// text is nil where the body is itself clean text.
 	text   *string
 	isJSON bool
+	// undecoded says that the decode command failed on it.
+	undecoded bool
 	// unroutable says that the report's error comes from how the message arrived.
 	unroutable bool
 	// wording goes with the report as it is here.
@@ -70,9 +72,10 @@ func (x *session) describe(l *incoming) *description {
 	if l.described != nil {
 		return l.described
 	}
+	body := x.decoder.Decode(x.work, l.message, bodyview.SearchLimit(l.message))
 	d := &description{
 		report:   x.deadLetters.ReadArrived(deadletter.Arrival{Queue: x.queue.Name, Exchange: l.exchange, RoutingKey: l.key}, l.message),
-		identity: envelope.Identify(l.message.Body), headers: bodyview.SearchableHeaders(l.message), properties: propertyText(l.message),
+		identity: envelope.Identify(body.Content), headers: bodyview.SearchableHeaders(l.message), properties: propertyText(l.message),
 	}
 	if report := &d.report; report.Origin == "" && !report.HasRoute && l.exchange != "" {
 		report.Exchange, report.RoutingKey, report.HasRoute = l.exchange, l.key, true
@@ -81,8 +84,9 @@ func (x *session) describe(l *incoming) *description {
 			d.unroutable = true
 		}
 	}
+	d.undecoded = body.CommandFailed
 	var text string
-	if text, d.isJSON = bodyview.Searchable(l.message.Body); text != string(l.message.Body) {
+	if text, d.isJSON = bodyview.Searchable(body.Content); text != string(l.message.Body) {
 		d.text = &text
 	}
 	d.wording = wordingOf(d.report.Origin, &d.report)

@@ -15,15 +15,16 @@ import (
 
 // explainedBy stands for all that decides what the index says of a message. When it changes, stored messages are explained anew.
 // Add any setting that describe goes by, and raise the version when a release reads messages or groups errors differently.
-func (c Config) explainedBy() string {
+func (s *Service) explainedBy() string {
 	const version = 1
-	sum := sha256.Sum256(fmt.Appendf(nil, "%d %q", version, [][]string{c.ErrorHeaders, c.OriginHeaders}))
+	c := &s.config
+	sum := sha256.Sum256(fmt.Appendf(nil, "%d %q %q", version, s.decoder.Version(), [][]string{c.ErrorHeaders, c.OriginHeaders, c.MaskFields, c.UnmaskFields}))
 	return fmt.Sprintf("%x", sum[:8])
 }
 
 // isBehind says that the queue's index was written under other rules or settings, or that its causes are provisional.
 func (s *Service) isBehind(row store.Queue) bool {
-	return s.operator.canAct && row.ID != 0 && (row.CausesDue || row.ExplainedBy != s.config.explainedBy())
+	return s.operator.canAct && row.ID != 0 && (row.CausesDue || row.ExplainedBy != s.explainedBy())
 }
 
 // catchUp comes before a read. While someone else has the queue, its index is read as it is.
@@ -130,6 +131,7 @@ func (x *session) explainRows(q store.Tables, rows []store.Message) error {
 	for i := range rows {
 		row, report, d := &rows[i], &reports[i], x.describe(received[i])
 		stored, from := *row, sourcesOf(&rows[i])
+		addIDs(row, received[i].message, report, d.identity)
 		if State(row.State) != Sent {
 			takeAccount(report, row.Origin, row.Exchange, row.RoutingKey)
 			setEvidence(row, received[i], report)

@@ -11,6 +11,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
@@ -81,17 +82,21 @@ func (x *session) newRow(l *incoming, report *deadletter.Report, ordinal int) (s
 	d := x.describe(l)
 	row := store.Message{
 		QueueID: x.queue.ID, ID: x.messageID(l.fingerprint, ordinal), Fingerprint: l.fingerprint[:], Ordinal: ordinal,
-		Size:          len(l.message.Body),
-		Tenant:        indexText(d.identity.TenantID, maxNameBytes),
-		MessageID:     indexText(cmp.Or(l.message.MessageId, report.MessageID, d.identity.MessageID), maxNameBytes),
-		CorrelationID: indexText(cmp.Or(l.message.CorrelationId, report.CorrelationID, d.identity.CorrelationID), maxNameBytes),
-		PreviousID:    indexText(l.message.Header(broker.HeaderPrevious), idDigits),
+		Size: len(l.message.Body), PreviousID: indexText(l.message.Header(broker.HeaderPrevious), idDigits),
 	}
+	addIDs(&row, l.message, report, d.identity)
 	setEvidence(&row, l, report)
 	// What an action sends names the message that it was, so two that are alike were sent twice.
 	row.PossibleDuplicate = l.possibleDuplicate || (ordinal > 1 && row.PreviousID != "")
 	shape := setFailure(&row, l, d, report, time.Now())
 	return row, shape
+}
+
+// addIDs gives a row those that it lacks. A body that could not be decoded before may have them now.
+func addIDs(row *store.Message, m broker.Message, report *deadletter.Report, inBody envelope.Identity) {
+	row.Tenant = cmp.Or(row.Tenant, indexText(inBody.TenantID, maxNameBytes))
+	row.MessageID = cmp.Or(row.MessageID, indexText(cmp.Or(m.MessageId, report.MessageID, inBody.MessageID), maxNameBytes))
+	row.CorrelationID = cmp.Or(row.CorrelationID, indexText(cmp.Or(m.CorrelationId, report.CorrelationID, inBody.CorrelationID), maxNameBytes))
 }
 
 // setEvidence gives a row all that a redrive goes by.

@@ -15,8 +15,6 @@ import (
 	"github.com/itchyny/gojq"
 )
 
-var byteOrderMark = []byte("\uFEFF")
-
 // jsonBody is a body's value together with how it was written, so that a changed value can be written the same way.
 // Consumers depend on more than the value: some need their type's key first, and others read only ASCII.
 type jsonBody struct {
@@ -45,12 +43,11 @@ type jsonMember struct {
 
 // parseJSONBody refuses what would reach a program as something else than the consumer reads.
 func parseJSONBody(body []byte) (*jsonBody, error) {
-	content := bytes.TrimPrefix(body, byteOrderMark)
-	if err := checkPlainJSON(content); err != nil {
+	if err := checkPlainJSON(body); err != nil {
 		return nil, fmt.Errorf("its body %w; leave it out of the selection, or use `dlqctl edit`", err)
 	}
 	b := &jsonBody{objects: map[uintptr]*jsonNode{}, escaped: map[string][]byte{}}
-	root, err := b.parse(jsontext.NewDecoder(bytes.NewReader(content)), content)
+	root, err := b.parse(jsontext.NewDecoder(bytes.NewReader(body)), body)
 	if err != nil {
 		return nil, err
 	}
@@ -65,10 +62,6 @@ func checkPlainJSON(content []byte) error {
 	switch {
 	case jsontext.Value(content).IsValid():
 		return nil
-	case bytes.HasPrefix(content, []byte{0x1f, 0x8b}):
-		return errors.New("is compressed")
-	case !json.Valid(content) && bytes.IndexByte(content[:min(4, len(content))], 0) >= 0:
-		return errors.New("is not JSON in UTF-8, though it may be in UTF-16")
 	case !json.Valid(content):
 		return errors.New("is not JSON")
 	case !utf8.Valid(content):

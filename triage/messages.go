@@ -14,8 +14,8 @@ import (
 
 func (s *Service) newMessage(row store.Message, queue, decision string) Message {
 	return Message{
-		ID: row.ID, Queue: queue, Vhost: s.place.Vhost, State: State(row.State), MessageID: redact.Text(row.MessageID),
-		CorrelationID: redact.Text(row.CorrelationID), Tenant: row.Tenant, Origin: row.Origin, Error: redact.Text(row.Error),
+		ID: row.ID, Queue: queue, Vhost: s.place.Vhost, State: State(row.State), MessageID: redact.Field("message_id", row.MessageID),
+		CorrelationID: redact.Field("correlation_id", row.CorrelationID), Tenant: row.Tenant, Origin: row.Origin, Error: redact.Text(row.Error),
 		Cause: row.Cause, Attempts: row.Attempts, FailedAt: row.FailedAt.UTC(), Size: row.Size, Decision: decision,
 		RootError: redact.Text(row.Root), TimeSource: sources(row.Sources).time(), Redrives: row.Redrives,
 		PreviousID: row.PreviousID, PossibleDuplicate: row.PossibleDuplicate, seq: row.Seq, position: row.Position,

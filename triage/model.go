@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
+	"github.com/dlqctl/dlqctl/internal/dlq/links"
 )
 
 // Info says where the Service is connected, and as whom.
@@ -84,6 +85,9 @@ func Decisions() []string { return []string{"investigating", "retry", "wont-fix"
 // Field is a header or property, with its AMQP type.
 type Field = bodyview.Header
 
+// Link leads from a message to its trace or its logs.
+type Link = links.Link
+
 // Detail is all that is known of one message. Personal data is masked unless Revealed.
 type Detail struct {
 	Message
@@ -96,11 +100,12 @@ type Detail struct {
 	RoutingKey string    `json:"routing_key"`
 	Properties []Field   `json:"properties"`
 	Headers    []Field   `json:"headers"`
-	Body       string    `json:"body"`        // for reading: unpacked, indented and bounded
+	Body       string    `json:"body"`        // for reading: decoded, indented and bounded
 	BodyFormat string    `json:"body_format"` // json, xml, text, hex or empty
 	BodyNote   string    `json:"body_note"`   // how Body differs from the bytes
-	Timeline   []Event   `json:"timeline"`    // oldest first, across all its deaths
-	Related    []Message `json:"related"`     // some others with its correlation id
+	Links      []Link    `json:"links"`
+	Timeline   []Event   `json:"timeline"` // oldest first, across all its deaths
+	Related    []Message `json:"related"`  // some others with its correlation id
 }
 
 // Event is one line of a message's history.

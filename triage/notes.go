@@ -33,6 +33,9 @@ type scanNotes struct {
 
 	Expiring    int       `json:"expiring,omitempty"`
 	FirstExpiry time.Time `json:"first_expiry,omitzero"`
+
+	// Undecoded counts the new messages on which the decode command failed.
+	Undecoded int `json:"undecoded,omitempty"`
 }
 
 // unreadable is a message that cannot be received, and its place in the queue, counted from 1.
@@ -100,12 +103,28 @@ func (x *session) noteExpiry(n *scanNotes, queueTTL int64, matches []match) {
 		}
 		// It came here when it failed, unless that would have expired it already.
 		now, lifetime := time.Now(), time.Duration(ttl)*time.Millisecond
-		at := x.describe(m.incoming).report.FailedAt.Add(lifetime)
+		at := x.failedAt(m.incoming).Add(lifetime)
 		if at.Before(now) || at.After(now.Add(lifetime)) {
 			at = now.Add(lifetime)
 		}
 		if n.Expiring++; n.FirstExpiry.IsZero() || at.Before(n.FirstExpiry) {
 			n.FirstExpiry = at.UTC()
+		}
+	}
+}
+
+// failedAt does not decode the body of a message that is in the index already.
+func (x *session) failedAt(l *incoming) time.Time {
+	if l.described != nil {
+		return l.described.report.FailedAt
+	}
+	return x.deadLetters.Read(x.queue.Name, l.message).FailedAt
+}
+
+func (n *scanNotes) noteUndecoded(matches []match) {
+	for _, m := range matches {
+		if m.added && m.described != nil && m.described.undecoded {
+			n.Undecoded++
 		}
 	}
 }
@@ -122,6 +141,10 @@ func (n scanNotes) warnings() (warnings []string) {
 		}
 		warnings = append(warnings, fmt.Sprintf("%s will expire in this queue, the first by %s; `dlqctl collect` keeps them",
 			output.Counted(n.Expiring, "message"), when))
+	}
+	if n.Undecoded > 0 {
+		warnings = append(warnings, fmt.Sprintf("the decode command failed on %s, which filters read without it; `dlqctl show` says why",
+			output.Counted(n.Undecoded, "new message")))
 	}
 	return warnings
 }

@@ -16,6 +16,7 @@ type outgoing struct {
 	route      route
 	message    broker.Message
 	movedAside []string
+	headersSet []string
 	// unchanged marks a message that returns to its queue exactly as it left, and so keeps its id.
 	unchanged bool
 }
@@ -38,6 +39,10 @@ func (s *sender) pack(item *item, stored broker.Message) (p outgoing, err error)
 	var harmful []string
 	p.message, harmful = p.message.Forwardable(s.conn.User())
 	p.movedAside = append(p.movedAside, harmful...)
+	if changes := s.run.options.Headers; !changes.IsZero() {
+		p.headersSet = changes.setNames()
+		p.movedAside = slices.DeleteFunc(append(p.movedAside, changes.apply(p.message)...), func(name string) bool { return slices.Contains(p.headersSet, name) })
+	}
 	if s.run.kind.returns() {
 		if s.sourceIsLive {
 			p.movedAside = append(p.movedAside, p.message.Remove(broker.DeathRecords...)...)
@@ -84,6 +89,9 @@ func (p outgoing) delivered(kind Kind) {
 	outcome := kinds[kind].past + " to " + p.route.target
 	if p.route.way == viaExchange {
 		outcome = kinds[kind].past + " through exchange " + p.route.exchange
+	}
+	if len(p.headersSet) > 0 {
+		outcome += ", with " + strings.Join(p.headersSet, ", ") + " set"
 	}
 	if len(p.movedAside) > 0 {
 		outcome += ", without " + strings.Join(p.movedAside, ", ")

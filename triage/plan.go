@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
@@ -35,6 +36,7 @@ type Plan struct {
 	request    Request
 	validate   func(queue string, body []byte) error
 	options    options
+	decoder    decode.Decoder
 	seqs       []int64 // sorted
 	states     []State // that they are in
 	wholeCause bool
@@ -100,7 +102,10 @@ func (r Request) Check() error {
 	case r.Kind == Prune && r.OlderThan < 0:
 		return exit.Usagef("--older-than cannot be negative")
 	}
-	if _, err := newRewriter(r, nil); err != nil {
+	if _, err := newRewriter(r, decode.Decoder{}, nil); err != nil {
+		return err
+	}
+	if err := r.Headers.check(r.Kind); err != nil {
 		return err
 	}
 	if rule.allowed != nil {
@@ -114,10 +119,13 @@ func (s *Service) Plan(ctx context.Context, request Request) (*Plan, error) {
 	if err := request.Check(); err != nil {
 		return nil, err
 	}
-	p := &Plan{Kind: request.Kind, Queue: request.Queue, Vhost: s.place.Vhost, Targets: []Target{}, Warnings: []string{}, request: request, validate: s.config.Validate}
+	p := &Plan{
+		Kind: request.Kind, Queue: request.Queue, Vhost: s.place.Vhost, Targets: []Target{}, Warnings: []string{},
+		request: request, validate: s.config.Validate, decoder: s.decoder,
+	}
 	p.options = options{
 		Force: request.Force, To: request.To, ViaExchange: request.ViaExchange, Rate: request.Rate, Canary: request.Canary,
-		JQ: redact.Text(request.JQ), Note: request.Note, Decision: request.Decision,
+		JQ: redact.Text(request.JQ), Headers: request.Headers, Note: request.Note, Decision: request.Decision,
 	}
 	if p.Kind.revives() {
 		p.options.CanaryWait = cmp.Or(request.CanaryWait, defaultCanaryWait)

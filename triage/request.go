@@ -42,8 +42,10 @@ type Request struct {
 	Rate        int    // messages a second; 0 is as fast as possible
 	Canary      int    // Redrive: send this many first, and go on only if they succeed
 	CanaryWait  time.Duration
-	JQ          string // Redrive: a program that rewrites each body
-	Body        []byte // Edit
+	JQ          string        // Redrive: a program that rewrites each body
+	Body        []byte        // Edit: the bytes to send
+	Decoded     bool          // Edit: Body is an edit of a Draft's, and is to be encoded as the message came
+	Headers     HeaderChanges // Redrive and Edit
 
 	Note      string        // Annotate
 	Decision  string        // Annotate

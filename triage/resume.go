@@ -80,7 +80,7 @@ func (r *run) reopen(q store.Tables, seq int64) error {
 		options
 		Done    int `json:"done"`
 		InDoubt int `json:"in_doubt"`
-	}{placeOf(r.session.place, r.queue.Name), r.options, r.row.Done, r.row.InDoubt})
+	}{placeOf(r.session.place, r.queue.Name), r.options.audited(), r.row.Done, r.row.InDoubt})
 }
 
 // Stop asks a running action, in any process, to stop at its next safe point. It does not wait for that.

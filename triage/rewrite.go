@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/itchyny/gojq"
@@ -15,6 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
@@ -26,18 +28,19 @@ import (
 const jqTimeout = 10 * time.Second // for one message
 
 // ErrUnchanged means that an edit changes nothing.
-var ErrUnchanged = errors.New("the body is unchanged, so nothing was sent; to send it as it is, redrive it")
+var ErrUnchanged = errors.New("the body is unchanged, and so are the headers, so nothing was sent; to send it as it is, redrive it")
 
 // rewriter makes and checks the new bodies of an edit or a jq program.
 type rewriter struct {
 	request  Request
 	program  *gojq.Code
+	decoder  decode.Decoder
 	validate func(queue string, body []byte) error
 }
 
 // newRewriter returns nil for a request that changes no body.
-func newRewriter(request Request, validate func(string, []byte) error) (*rewriter, error) {
-	w := &rewriter{request: request, validate: validate}
+func newRewriter(request Request, decoder decode.Decoder, validate func(string, []byte) error) (*rewriter, error) {
+	w := &rewriter{request: request, decoder: decoder, validate: validate}
 	if request.Kind == Edit {
 		return w, nil
 	}
@@ -57,39 +60,60 @@ func newRewriter(request Request, validate func(string, []byte) error) (*rewrite
 	return w, nil
 }
 
-// rewrite returns the body to send. A program that changes no value leaves the bytes as they are.
-func (w *rewriter) rewrite(ctx context.Context, m broker.Message, target string) (edited []byte, err error) {
-	body, edited := m.Body, w.request.Body
-	if w.program != nil {
-		if edited, err = w.runProgram(ctx, body); err != nil {
-			return nil, err
-		}
+// edit is a message with a new body, and what its old and new bodies decode to.
+type edit struct {
+	position      int64
+	before, after []byte
+	message       broker.Message
+}
+
+// rewrite returns the message to send. A program that changes no value leaves the bytes as they are.
+func (w *rewriter) rewrite(ctx context.Context, m broker.Message, target string) (edit, error) {
+	e, err := w.newBody(ctx, m)
+	edited := e.message.Body
+	if err != nil || bytes.Equal(edited, m.Body) {
+		return e, err
 	}
-	if bytes.Equal(edited, body) {
-		return body, nil
+	if len(e.after) == 0 {
+		return e, errors.New("the edited body is empty")
 	}
-	if len(edited) == 0 {
-		return nil, errors.New("the edited body is empty")
+	if syntax := json.Unmarshal(e.after, new(json.RawMessage)); syntax != nil && json.Valid(e.before) {
+		return e, fmt.Errorf("the edited body is no longer JSON: %w", syntax)
 	}
-	if err := keepsEncoding(m, edited); err != nil {
-		return nil, err
-	}
-	before, after := bytes.TrimPrefix(body, byteOrderMark), bytes.TrimPrefix(edited, byteOrderMark)
-	if syntax := json.Unmarshal(after, new(json.RawMessage)); syntax != nil && json.Valid(before) {
-		return nil, fmt.Errorf("the edited body is no longer JSON: %w", syntax)
-	}
-	if err := keepsIdentity(envelope.Identify(before), envelope.Identify(after)); err != nil {
-		return nil, err
-	}
-	if err := reachesConsumer(m, edited); err != nil {
-		return nil, err
+	if err := cmp.Or(keepsIdentity(envelope.Identify(e.before), envelope.Identify(e.after)), reachesConsumer(m, edited)); err != nil {
+		return e, err
 	}
 	if w.validate != nil {
 		if err := w.validate(target, edited); err != nil {
-			return nil, fmt.Errorf("%s would refuse the edited body: %w", target, err)
+			return e, fmt.Errorf("%s would refuse the edited body: %w", target, err)
 		}
 	}
-	return edited, nil
+	return e, nil
+}
+
+func (w *rewriter) newBody(ctx context.Context, m broker.Message) (e edit, err error) {
+	body := w.decoder.Decode(ctx, m, decode.MaxBytes)
+	e = edit{before: body.Content, after: w.request.Body, message: m}
+	if w.program == nil && !w.request.Decoded {
+		e.message.Body = w.request.Body
+		if e.after = w.decoder.Decode(ctx, e.message, decode.MaxBytes).Content; decode.IsText(m.Body) {
+			err = keepsEncoding(m, e.message.Body)
+		}
+		return e, err
+	}
+	if w.program != nil {
+		if e.after, err = w.runProgram(ctx, e.before); err != nil && len(body.Notes) > 0 {
+			return e, fmt.Errorf("%w (%s)", err, strings.Join(body.Notes, "; "))
+		}
+	}
+	// Encode sees to a declared character set, so this is without the properties.
+	if err = cmp.Or(err, keepsEncoding(broker.Message{Body: e.before}, e.after)); err != nil {
+		return e, err
+	}
+	if e.message.Body, err = body.Encode(e.after); err != nil {
+		return e, fmt.Errorf("its body cannot be written as it came: %w", err)
+	}
+	return e, nil
 }
 
 // reachesConsumer refuses an edit of only the wrapper that a redrive takes off.
@@ -141,19 +165,8 @@ func (w *rewriter) runProgram(ctx context.Context, body []byte) ([]byte, error) 
 	return parsed.with(result)
 }
 
-// edit is a message with a new body.
-type edit struct {
-	position int64
-	before   []byte
-	message  broker.Message
-}
-
-// eachEdit rewrites a plan's messages in batches of bounded size, and passes on those that change.
-func (p *Plan) eachEdit(ctx context.Context, q store.Tables, visit func([]edit) error) error {
-	w, err := newRewriter(p.request, p.validate)
-	if w == nil {
-		return err
-	}
+// eachBatch passes on a plan's stored messages, in batches of bounded size.
+func (p *Plan) eachBatch(ctx context.Context, q store.Tables, visit func([]store.Message, []broker.Message) error) error {
 	for seqs := range slices.Chunk(p.seqs, itemsPerBatch) {
 		rows, err := q.MessagesBySeq(ctx, seqs)
 		if err != nil {
@@ -166,12 +179,8 @@ func (p *Plan) eachEdit(ctx context.Context, q store.Tables, visit func([]edit) 
 				fingerprints, size = append(fingerprints, row.Fingerprint), size+row.Size
 			}
 			messages, err := loadContents(ctx, q, rows[0].QueueID, fingerprints)
-			if err != nil {
-				return err
-			}
-			edits, err := w.rewriteAll(ctx, rows, messages)
-			if err == nil && len(edits) > 0 {
-				err = visit(edits)
+			if err == nil {
+				err = visit(rows[:len(messages)], messages)
 			}
 			if err != nil {
 				return err
@@ -182,17 +191,32 @@ func (p *Plan) eachEdit(ctx context.Context, q store.Tables, visit func([]edit) 
 	return nil
 }
 
-func (w *rewriter) rewriteAll(ctx context.Context, rows []store.Message, messages []broker.Message) (edits []edit, err error) {
-	for i, message := range messages {
-		target, before := cmp.Or(w.request.To, rows[i].Origin), message.Body
-		if message.Body, err = w.rewrite(ctx, message, target); err != nil {
-			return nil, fmt.Errorf("message %s: %w", rows[i].ID, err)
-		}
-		if !bytes.Equal(message.Body, before) {
-			edits = append(edits, edit{rows[i].Position, before, message})
-		}
+// eachEdit rewrites a plan's messages, and passes on those that change.
+func (p *Plan) eachEdit(ctx context.Context, q store.Tables, visit func([]edit) error) error {
+	w, err := newRewriter(p.request, p.decoder, p.validate)
+	if w == nil {
+		return err
 	}
-	return edits, nil
+	return p.eachBatch(ctx, q, func(rows []store.Message, messages []broker.Message) error {
+		var edits []edit
+		size := 0 // decoded, which may be far more than is stored
+		for i, message := range messages {
+			e, err := w.rewrite(ctx, message, cmp.Or(p.request.To, rows[i].Origin))
+			if err != nil {
+				return fmt.Errorf("message %s: %w", rows[i].ID, err)
+			}
+			if e.position = rows[i].Position; !bytes.Equal(e.message.Body, message.Body) {
+				edits, size = append(edits, e), size+len(e.after)
+			}
+			if len(edits) > 0 && (size >= batchBytes || i == len(messages)-1) {
+				if err := visit(edits); err != nil {
+					return err
+				}
+				edits, size = nil, 0
+			}
+		}
+		return nil
+	})
 }
 
 // planRewrite tries every edit, so that a bad one is found before any message moves.
@@ -203,18 +227,21 @@ func (s *Service) planRewrite(ctx context.Context, p *Plan) error {
 	changed := 0
 	err := p.eachEdit(ctx, s.store, func(edits []edit) error {
 		if changed == 0 {
-			p.Diff = bodyview.Diff(edits[0].before, edits[0].message.Body, false)
-			if changesStrayBytes(edits[0].before, edits[0].message.Body) {
+			p.Diff = bodyview.Diff(edits[0].before, edits[0].after, false)
+			if changesStrayBytes(edits[0].before, edits[0].after) {
 				p.warnf("the edit changes bytes that are not UTF-8, which the diff may not show; some editors do that unasked")
 			}
 		}
 		changed += len(edits)
 		return nil
 	})
-	switch {
+	if err != nil {
+		return err
+	}
+	switch changesHeaders, err := s.planHeaders(ctx, p); {
 	case err != nil:
 		return err
-	case p.Kind == Edit && changed == 0:
+	case p.Kind == Edit && changed == 0 && !changesHeaders:
 		return ErrUnchanged
 	case p.request.JQ != "" && changed < p.Count:
 		p.warnf("the jq program leaves %s unchanged", output.Counted(p.Count-changed, "message"))

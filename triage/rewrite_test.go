@@ -8,17 +8,18 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
 func rewriteWith(t *testing.T, request Request, m broker.Message) (string, error) {
 	t.Helper()
-	w, err := newRewriter(request, nil)
+	w, err := newRewriter(request, decode.Decoder{}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
 	edited, err := w.rewrite(t.Context(), m, "orders")
-	return string(edited), err
+	return string(edited.message.Body), err
 }
 
 func TestJQKeepsTheBytesOfAllThatItDoesNotChange(t *testing.T) {
@@ -33,6 +34,9 @@ func TestJQKeepsTheBytesOfAllThatItDoesNotChange(t *testing.T) {
 		{`{"old":{"z":1.0,"a":2}}`, `{new: .old}`, `{"new":{"z":1.0,"a":2}}`},
 		{`{"a":{"x":1},"b":[1],"c":"s"}`, `.a = [1] | .b = {x: 1} | .c = {}`, `{"a":[1],"b":{"x":1},"c":{}}`},
 		{`{"a":[1],"b":{"x":1}}`, `.a = "s" | .b = "t"`, `{"a":"s","b":"t"}`},
+		{"{\x00}\x00", `.n = 2`, "{\x00\"\x00n\x00\"\x00:\x002\x00}\x00"},
+		{"\x82\xa1z\xca\x3f\x80\x00\x00\xa1n\x01", `.n += 1`, "\x82\xa1z\xca\x3f\x80\x00\x00\xa1n\x02"},
+		{`{"s":"{\"a\": 1}"}`, `.t = (.s | type)`, `{"s":"{\"a\": 1}","t":"string"}`},
 		{` 7 `, `. + 1`, ` 8 `},
 	} {
 		if got, err := rewriteWith(t, Request{Kind: Redrive, JQ: c.program}, broker.Message{Body: []byte(c.body)}); err != nil || got != c.want {
@@ -83,8 +87,9 @@ func TestJQRefusesWhatItWouldChangeUnasked(t *testing.T) {
 		{"{\"\xc3\":1}", `.`, "not UTF-8"},
 		{`{"name":"\ud83d"}`, `.n = 2`, "surrogate"},
 		{`{"a":{"cents":1,"\u0063ents":2}}`, `.n = 2`, "same key twice"},
-		{"{\x00}\x00", `.n = 2`, "UTF-16"},
-		{"\x1f\x8b\x08", `.n = 2`, "compressed"},
+		{"\x1f\x8b\x08", `.n = 2`, "starts like gzip"},
+		{"\x08\x01", `.["1"] = 2`, "without a schema"},
+		{"\x82\xaamessage_id\xa1a\xa9tenant_id\xa1t", `.message_id = "b"`, "keep the message id"},
 		{`{} {}`, `.n = 2`, "not JSON"},
 		{``, `.n = 2`, "not JSON"},
 		{`{}`, `.n = nan`, "nan"},

@@ -137,7 +137,7 @@ func (r *run) begin(q store.Tables, plan *Plan) (err error) {
 		options
 		Selected int      `json:"selected"`
 		Targets  []Target `json:"targets,omitempty"`
-	}{placeOf(r.session.place, r.queue.Name), r.options, plan.Count, plan.Targets})
+	}{placeOf(r.session.place, r.queue.Name), r.options.audited(), plan.Count, plan.Targets})
 }
 
 func (r *run) addItems(q store.Tables, seqs []int64, itemState string, from ...State) (added int, err error) {

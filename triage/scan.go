@@ -84,6 +84,7 @@ func (x *session) read(options ScanOptions) (*reading, error) {
 			break
 		}
 		x.noteExpiry(&g.notes, g.ttl, matches)
+		g.notes.noteUndecoded(matches)
 		ahead.describes.Store(matches[len(matches)-1].added)
 		if options.Progress != nil {
 			options.Progress(Scan{Depth: from.start.Ready, Seen: len(g.seqs)})

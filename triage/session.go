@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 )
@@ -39,6 +40,7 @@ type session struct {
 	operator    operator
 	deadLetters deadletter.Reader
 	explainedBy string
+	decoder     decode.Decoder
 	// A read holds at most this much.
 	scanMessages int
 	scanBytes    int64
@@ -77,7 +79,8 @@ func (s *Service) openSessionOn(ctx context.Context, row store.Queue) (*session,
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	unhook := context.AfterFunc(ctx, func() { time.AfterFunc(stopGrace, cancel) })
 	x := &session{
-		broker: s.broker, store: connection, place: s.place, operator: s.operator, deadLetters: s.deadLetters, explainedBy: s.config.explainedBy(),
+		broker: s.broker, store: connection, place: s.place, operator: s.operator, deadLetters: s.deadLetters, decoder: s.decoder,
+		explainedBy:  s.explainedBy(),
 		scanMessages: s.config.ScanMessages, scanBytes: s.config.ScanBytes,
 		queue: row, stop: ctx, work: work, release: func() { unhook(); cancel() },
 	}

@@ -12,9 +12,12 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
+	"github.com/dlqctl/dlqctl/internal/dlq/links"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/dlq/stores"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 const (
@@ -33,6 +36,14 @@ type Config struct {
 	ScanBytes    int64
 	// Headers in which a team's own code leaves the error and the origin.
 	ErrorHeaders, OriginHeaders []string
+	// Proto names protobuf descriptor sets, .proto files and folders. DecodeCommand is a shell line that
+	// gets a body on standard input and prints JSON or text.
+	Proto         []string
+	DecodeCommand string
+	// More names to mask, and names never to. They hold for the whole process, until the next Open.
+	MaskFields, UnmaskFields []string
+	// Links are name=URL templates over {trace_id}, {correlation_id} and {message_id}, with commas between them.
+	Links string
 	// Validate checks an edited body against the contract of the queue that it goes to. It may be nil.
 	Validate func(queue string, body []byte) error
 
@@ -58,6 +69,8 @@ type Service struct {
 	siblings *siblings
 	// deadLetters reads a stored message, without asking the broker.
 	deadLetters deadletter.Reader
+	decoder     decode.Decoder
+	links       links.Templates
 }
 
 // Open connects to the broker and to the store.
@@ -76,11 +89,25 @@ func Open(ctx context.Context, config Config) (*Service, error) {
 		s.operator.readOnly = fmt.Errorf("context %q is read-only", config.Context)
 	}
 	s.deadLetters = deadletter.Reader{ErrorHeaders: config.ErrorHeaders, OriginHeaders: config.OriginHeaders}
-	if err := s.connect(ctx); err != nil {
+	if err = s.readBodySettings(ctx); err == nil {
+		err = s.connect(ctx)
+	}
+	if err != nil {
 		s.Close()
 		return nil, err
 	}
+	redact.Configure(config.MaskFields, config.UnmaskFields)
 	return s, nil
+}
+
+func (s *Service) readBodySettings(ctx context.Context) (err error) {
+	if s.links, err = links.Parse(s.config.Links); err == nil {
+		s.decoder, err = decode.New(ctx, decode.Settings{Proto: s.config.Proto, Command: s.config.DecodeCommand})
+	}
+	if err != nil {
+		return exit.Usagef("%w", err)
+	}
+	return nil
 }
 
 func (s *Service) connect(ctx context.Context) error {

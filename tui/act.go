@@ -47,7 +47,7 @@ func (v *visit) act(cmd command, on subject) {
 	case redrive:
 		f := v.confirmation(triage.Redrive, on)
 		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("each message's origin")},
-			fold(f.limitField(), f.routeField(), f.jqField(), f.waitField())...)...)
+			fold(f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	case park:
 		f := v.confirmation(triage.Park, on)
 		f.ask(f.toField("the parking lot"), f.limitField())

@@ -111,6 +111,22 @@ func TestRefusedQueueIsCollectedThenDiscardedAndRestored(t *testing.T) {
 	s.wantAudited("discard", "duplicates")
 }
 
+func TestAMessageShowsItsLinksAndItsHeadersCanBeEdited(t *testing.T) {
+	t.Parallel()
+	s := newShop(t, nil)
+	dead := letter("order 1", "bad version", `{}`)
+	dead.Headers["version"] = "v1"
+	s.Publish("", dlq, dead)
+	environ := append(s.Environ(), "EDITOR=sed -i s/v1/v2/", "DLQCTL_LINKS=logs=https://logs.example/?q={message_id}")
+	x := openConsole(t, 80, 30, environ, dlq).see(`scanned \d`, "▸").press("Enter").see("1 of 1")
+	x.press("Enter").see(`https://logs.example/\?q=order%201`).seeWholeFrame()
+	x.press("e").see("is unchanged").press("Right", "Enter").see("-version: v1", `\+version: v2`).confirm().see("Edit finished: 1 of 1")
+	s.AwaitReady(work, 1)
+	if got := s.Drain(work)[0]; got.Headers["version"] != "v2" || string(got.Body) != "{}" {
+		t.Fatalf("%s arrived with %v", got.Body, got.Headers)
+	}
+}
+
 func TestEditGoesThroughTheEditorAndShowsItsDiff(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, nil)

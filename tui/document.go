@@ -4,7 +4,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/charmbracelet/x/ansi"
+
 	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -102,6 +105,16 @@ func (d *document) addEnvelope(m *triage.Detail) {
 		}
 	}
 	d.add("Envelope", m.ID, lines)
+
+	lines = nil
+	for _, link := range m.Links {
+		lines = append(lines, d.t.wrap(muted, link.Name, d.width)...)
+		for _, part := range d.t.wrap(accent, link.URL, d.width) {
+			// Each line leads to the whole address, which a terminal could not put together.
+			lines = append(lines, ansi.SetHyperlink(safetext.Line(link.URL))+part+ansi.ResetHyperlink())
+		}
+	}
+	d.add("Links", "", lines)
 }
 
 func (d *document) addBody(m *triage.Detail) {

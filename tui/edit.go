@@ -4,7 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
+	"maps"
 	"os/exec"
+	"slices"
+	"strings"
 
 	tea "charm.land/bubbletea/v2"
 
@@ -16,26 +20,32 @@ import (
 type editing struct {
 	*visit
 	row      triage.Message
-	format   string
-	original []byte
+	original triage.Draft
+	// As they were last saved.
+	body, headers []byte
 }
 
 func (v *visit) startEdit(row triage.Message) {
-	attempt(v.c, func(ctx context.Context) (*editing, error) {
-		detail, err := v.service.Show(ctx, row.ID)
-		if err != nil {
-			return nil, err
+	attempt(v.c, func(ctx context.Context) (triage.Draft, error) {
+		return v.service.Draft(ctx, row.ID, "opened in the editor")
+	}, func(draft triage.Draft) {
+		e := &editing{visit: v, row: row, original: draft, body: draft.Body, headers: draft.Headers}
+		if draft.Refusal != nil {
+			e.offerHeaders(capital(draft.Refusal.Error()) + ".")
+		} else {
+			e.openBody()
 		}
-		body, err := v.service.Body(ctx, row.ID, "opened in the editor")
-		return &editing{visit: v, row: row, format: detail.BodyFormat, original: body}, err
-	}, func(e *editing) { e.open(e.original) })
+	})
 }
 
-func (e *editing) open(body []byte) {
-	c := e.c
+func (e *editing) openBody()    { e.open(&e.body, e.original.Format) }
+func (e *editing) openHeaders() { e.open(&e.headers, "json") }
+
+func (e *editing) open(part *[]byte, format string) {
+	c, content := e.c, *part
 	var command *exec.Cmd
 	attempt(c, func(context.Context) (*editor.Draft, error) {
-		draft, err := editor.New(body, e.format)
+		draft, err := editor.New(content, format)
 		if err != nil {
 			return nil, err
 		}
@@ -50,29 +60,73 @@ func (e *editing) open(body []byte) {
 		}
 		c.draft = draft
 		c.commands = append(c.commands, tea.ExecProcess(command, func(err error) tea.Msg {
-			c.spawn(func() { e.readBack(draft, err) })
+			c.spawn(func() { e.readBack(draft, part, err) })
 			return nil
 		}))
 	})
 }
 
 // readBack runs off the loop.
-func (e *editing) readBack(draft *editor.Draft, editorErr error) {
-	c := e.c
-	body, err := draft.Read()
+func (e *editing) readBack(draft *editor.Draft, part *[]byte, editorErr error) {
+	saved, err := draft.Read()
 	draft.Remove()
-	c.mailbox.post(func() {
-		c.draft = nil
-		switch err := cmp.Or(editorErr, err); {
-		case err != nil:
-			c.say(bad, "The editor failed, so nothing was changed: "+err.Error())
-		case bytes.Equal(body, e.original):
-			c.say(warning, "The body is unchanged, so nothing was sent. Press r to redrive it as it is.")
-		default:
-			f := e.confirmation(triage.Edit, one(e.row))
-			f.request.Body, f.caution = body, ""
-			f.extra = []button{{label: "Edit again", press: func() { e.open(body) }}}
-			f.ask(append([]*field{f.toField("its origin")}, fold(f.routeField())...)...)
+	e.c.mailbox.post(func() {
+		e.c.draft = nil
+		if err := cmp.Or(editorErr, err); err != nil {
+			e.c.say(bad, "The editor failed, so nothing was changed: "+err.Error())
+			return
 		}
+		*part = saved
+		e.confirm()
+	})
+}
+
+func (e *editing) confirm() {
+	changes, err := e.original.HeaderChanges(e.headers)
+	switch {
+	case err != nil:
+		e.offerHeaders(capital(err.Error()) + ".")
+	case bytes.Equal(e.body, e.original.Body) && changes.IsZero():
+		e.offerHeaders("The message is unchanged, so nothing was sent. To send it as it is, cancel and press r.")
+	default:
+		f := e.confirmation(triage.Edit, one(e.row))
+		f.request.Body, f.request.Decoded, f.request.Headers, f.caution = e.body, true, changes, ""
+		again := e.openBody
+		if !changes.IsZero() {
+			again = e.openHeaders
+		}
+		f.extra = []button{{label: "Edit again", press: again}}
+		f.ask(append([]*field{f.toField("its origin")}, fold(f.routeField(), f.setHeaderField(), f.dropHeaderField())...)...)
+	}
+}
+
+func (e *editing) offerHeaders(why string) {
+	if e.c.dialog == nil {
+		e.c.dialog = &dialog{title: "Edit", text: prose(why), buttons: []button{cancelButton, {label: "Edit headers", press: e.openHeaders}}}
+	}
+}
+
+func (f *confirmation) setHeaderField() *field {
+	header := textField("Set header", "", "", "As NAME=TEXT.")
+	return f.shapes(header, func(r *triage.Request) error {
+		name, text, found := strings.Cut(header.value(), "=")
+		if found {
+			set := map[string]string{}
+			maps.Copy(set, r.Headers.Set)
+			set[name], r.Headers.Set = text, set
+		} else if name != "" {
+			return errors.New("write the header as NAME=TEXT")
+		}
+		return nil
+	})
+}
+
+func (f *confirmation) dropHeaderField() *field {
+	header := textField("Drop header", "", "", "The name of a header to leave out.")
+	return f.shapes(header, func(r *triage.Request) error {
+		if header.value() != "" {
+			r.Headers.Drop = append(slices.Clip(r.Headers.Drop), header.value())
+		}
+		return nil
 	})
 }

@@ -102,7 +102,7 @@ var keyTable = []keyGroup{
 		bind(markAll, onLists, "mark all that match", "ctrl+a"),
 		bind(redrive, inQueue, "redrive: send back to the origin", "r"),
 		bind(annotate, inQueue, "annotate: a note or a decision", "a"),
-		bind(edit, onMessages|onMessage, "edit the body, then redrive", "e"),
+		bind(edit, onMessages|onMessage, "edit body or headers, then redrive", "e"),
 		bind(park, inQueue, "park: move to the parking lot", "p"),
 		bind(discard, inQueue, "discard, keeping a copy", "D"),
 		bind(restore, onQueues|inQueue, "restore from custody to the queue", "u"),

@@ -1,14 +1,14 @@
 // Package bodyview shows a message to a person, masked and safe for a terminal, and makes its searchable copy.
-// It imports internal/infra/broker, internal/text/output, internal/infra/postgres, internal/text/redact and internal/text/safetext.
+// It imports internal/dlq/decode, internal/infra and internal/text.
 package bodyview
 
 import (
-	"bytes"
-	"encoding/json"
 	"fmt"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
@@ -19,54 +19,58 @@ const (
 	maxShownBytes = 256 << 10
 	maxHexBytes   = 16 << 10
 	maxDepth      = 32
-	maxUnpacked   = 32 << 20
 )
 
 // View is a body as a person reads it.
 type View struct {
-	Format     string // json, xml, text, hex or empty
-	Compressed bool
-	Text       string
-	Note       string // what was left out and why
+	Format string // json, xml, text, hex or empty
+	Text   string
+	Note   string // how it was decoded, and what was left out and why
 }
 
-// Render shows a body by what it holds, since content types are often missing or wrong. It masks unless told to reveal.
-func Render(body []byte, contentType, contentEncoding string, reveal bool) View {
-	return render(body, contentType, contentEncoding, reveal, maxShownBytes)
-}
-
-// render gives the same number of lines masked as revealed, which Diff relies on.
-func render(body []byte, contentType, contentEncoding string, reveal bool, limit int) View {
+// Render shows a message's decoded body. It masks unless told to reveal.
+func Render(m broker.Message, body decode.Body, reveal bool) View {
 	var view View
-	content, packing := unpack(body, maxUnpacked)
-	view.Compressed = packing != plain
-	switch {
-	case packing == partlyUnpacked:
-		view.note("only the first %s could be unpacked", output.Bytes(len(content)))
-	case packing == plain && strings.Contains(strings.ToLower(contentEncoding), "gzip") && len(body) > 0:
-		view.note("it is marked as gzip but cannot be unpacked, so it is shown as it is")
+	if steps := body.Steps(); len(steps) > 0 {
+		view.note("decoded from %s", strings.Join(steps, ", then "))
 	}
-	if len(content) == 0 {
-		view.Format = "empty"
-		return view
+	for _, note := range body.Notes {
+		view.note("%s", note)
 	}
-	content = bytes.TrimPrefix(fromUTF16(content), byteOrderMark)
-	if !isText(content) {
-		limit /= maxShownBytes / maxHexBytes
-		view.Format, view.Text = "hex", hexDump(content, limit, reveal)
-	} else {
-		view.layOut(content, contentType, printer{reveal: reveal}, limit)
+	content := body.Content
+	if decode.IsJSON(content) {
+		var expanded bool
+		if content, expanded = decode.Expand(content); expanded {
+			view.note("JSON inside a string is shown as JSON")
+		}
 	}
-	if len(content) > limit {
-		view.note("showing the first %s of %s; `dlqctl show ID --body` writes all of it", output.Bytes(limit), output.Bytes(len(content)))
+	view.show(content, m.ContentType, reveal, maxShownBytes)
+	if limit := SearchLimit(m); len(body.Content) > limit && len(body.Content) > len(m.Body) {
+		view.note("filters decode at most %s of it", output.Bytes(limit))
 	}
 	return view
+}
+
+// show gives the same number of lines masked as revealed, which Diff relies on.
+func (v *View) show(content []byte, contentType string, reveal bool, limit int) {
+	switch {
+	case len(content) == 0:
+		v.Format = "empty"
+	case decode.IsText(content):
+		v.layOut(content, contentType, printer{reveal: reveal}, limit)
+	default:
+		limit /= maxShownBytes / maxHexBytes
+		v.Format, v.Text = "hex", hexDump(content, limit, reveal)
+	}
+	if len(content) > limit {
+		v.note("showing the first %s of %s; `dlqctl show ID --body` writes all of it", output.Bytes(limit), output.Bytes(len(content)))
+	}
 }
 
 func (v *View) layOut(content []byte, contentType string, p printer, limit int) {
 	shown := head(content, limit)
 	switch {
-	case json.Valid(content):
+	case decode.IsJSON(content):
 		v.Format = "json"
 		p.json(shown)
 	case strings.HasPrefix(strings.TrimSpace(shown), "<") && p.xml(shown, len(content) > limit):
@@ -114,21 +118,6 @@ func head(content []byte, limit int) string {
 	return string(content[:end])
 }
 
-// isText allows a few stray bytes, as in Latin-1 or a coloured log line; they are drawn as escapes.
-func isText(content []byte) bool {
-	sample := content[:min(len(content), 4096)]
-	odd := 0
-	for _, r := range string(sample) {
-		switch {
-		case r == utf8.RuneError:
-			odd++
-		case r < ' ' && !strings.ContainsRune("\t\n\r\x1b\a\b\f", r):
-			return false
-		}
-	}
-	return odd*5 <= len(sample)
-}
-
 type printer struct {
 	out     []byte
 	reveal  bool
@@ -161,24 +150,4 @@ func (p *printer) text(s string) {
 // writeMasked makes up for the line breaks that went with the mask.
 func (p *printer) writeMasked(masked, original string) {
 	p.write(masked + strings.Repeat("\n", max(0, strings.Count(original, "\n")-strings.Count(masked, "\n"))))
-}
-
-// field is a named place in a document.
-type field struct {
-	name      string
-	sensitive bool // it, or something around it, has a name that hides all inside
-}
-
-func (f field) child(name string) field {
-	if lower := strings.ToLower(name); lower == "number" || lower == "no" { // {"account": {"number": …}}
-		name = f.name + " " + name
-	}
-	return field{name: name, sensitive: f.sensitive || redact.Sensitive(name)}
-}
-
-func (f field) mask(value string) string {
-	if f.sensitive && value != "" {
-		return redact.Mask
-	}
-	return redact.Field(f.name, value)
 }

@@ -18,7 +18,7 @@ const (
 	maxDiffLineBytes = 500
 )
 
-// Diff returns a unified diff of two bodies as Render shows them, and "" only when they are equal.
+// Diff returns a unified diff of two decoded bodies, in which JSON inside a string stays a string, and "" only when they are equal.
 // A line whose masked value changed is shown as changed.
 func Diff(before, after []byte, reveal bool) string {
 	if bytes.Equal(before, after) {
@@ -41,7 +41,7 @@ func Diff(before, after []byte, reveal bool) string {
 	case max(len(before), len(after)) > maxComparedBytes:
 		lines = append(lines, fmt.Sprintf("The bodies differ; only their first %s were compared line by line.", output.Bytes(maxComparedBytes)))
 	case len(lines) == 0:
-		lines = append(lines, "The bodies differ only in what is not shown, such as spacing or compression.")
+		lines = append(lines, "The bodies differ only in what is not shown, such as spacing.")
 	}
 	return strings.Join(lines, "\n") + "\n"
 }
@@ -51,10 +51,15 @@ func taggedLines(body []byte, reveal bool, seed maphash.Seed) (lines []byte) {
 	if len(body) == 0 {
 		return nil
 	}
-	revealed := strings.Split(render(body, "", "", true, maxComparedBytes).Text, "\n")
+	linesOf := func(reveal bool) []string {
+		var view View
+		view.show(body, "", reveal, maxComparedBytes)
+		return strings.Split(view.Text, "\n")
+	}
+	revealed := linesOf(true)
 	shown := revealed
 	if !reveal {
-		shown = strings.Split(render(body, "", "", false, maxComparedBytes).Text, "\n")
+		shown = linesOf(false)
 	}
 	for i, line := range shown {
 		lines = fmt.Appendf(lines, "%s\x00%x\n", line, maphash.String(seed, revealed[min(i, len(revealed)-1)]))

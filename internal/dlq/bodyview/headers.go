@@ -12,6 +12,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
@@ -46,7 +47,7 @@ func rows(table amqp.Table, reveal bool) []Header {
 	for _, name := range slices.Sorted(maps.Keys(table)) {
 		headers = append(headers, Header{
 			Name: safetext.Line(nameText(name, reveal)), Type: broker.TypeName(table[name]),
-			Value: safetext.Line(valueText(table[name], field{}.child(name), reveal)),
+			Value: safetext.Line(valueText(table[name], redact.Place{}.Child(name), reveal)),
 		})
 	}
 	return headers
@@ -59,7 +60,7 @@ func nameText(name string, reveal bool) string {
 	return redact.Text(name)
 }
 
-func valueText(value any, place field, reveal bool) string {
+func valueText(value any, place redact.Place, reveal bool) string {
 	var text string
 	switch v := value.(type) {
 	case nil:
@@ -67,11 +68,16 @@ func valueText(value any, place field, reveal bool) string {
 	case bool:
 		return strconv.FormatBool(v)
 	case amqp.Table:
-		parts := make([]string, 0, len(v))
-		for _, name := range slices.Sorted(maps.Keys(v)) {
+		parts, names := make([]string, 0, len(v)), slices.Sorted(maps.Keys(v))
+		object := redact.Object{Place: place}
+		for i := 0; i < len(names) && !reveal; i++ {
+			text, _ := v[names[i]].(string)
+			object.Note(names[i], text)
+		}
+		for _, name := range names {
 			inner := place
 			if !reveal {
-				inner = place.child(name)
+				inner = object.Child(name)
 			}
 			parts = append(parts, nameText(name, reveal)+": "+valueText(v[name], inner, reveal))
 		}
@@ -84,7 +90,7 @@ func valueText(value any, place field, reveal bool) string {
 		return "[" + strings.Join(parts, ", ") + "]"
 	case []byte:
 		// Bytes that hold something to hide are shown as text, since hex would carry it past the mask.
-		if text = string(v); !isText(v) && (reveal || place.mask(text) == text) {
+		if text = string(v); !decode.IsText(v) && (reveal || place.Mask(text) == text) {
 			return "0x" + hex.EncodeToString(v)
 		}
 	case string:
@@ -104,5 +110,5 @@ func valueText(value any, place field, reveal bool) string {
 	if reveal {
 		return text
 	}
-	return place.mask(text)
+	return place.Mask(text)
 }

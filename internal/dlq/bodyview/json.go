@@ -11,8 +11,8 @@ import (
 // json indents valid JSON, or the start of it. It copies tokens as they are written, so the order of keys,
 // repeated keys and long numbers survive.
 func (p *printer) json(s string) {
-	var around []field // the open objects and arrays
-	var current field
+	var around []redact.Object // the open objects and arrays
+	var current redact.Place
 	for i := skipSpace(s, 0); i < len(s); i = skipSpace(s, i) {
 		end := tokenEnd(s, i)
 		switch token, next := s[i:end], skipSpace(s, end); s[i] {
@@ -25,7 +25,7 @@ func (p *printer) json(s string) {
 				p.write("…")
 				p.tooDeep, end = true, containerEnd(s, i)
 			default:
-				around = append(around, current)
+				around = append(around, p.survey(s, i, current))
 				p.write(token)
 				p.newLine(len(around))
 			}
@@ -34,7 +34,7 @@ func (p *printer) json(s string) {
 			p.newLine(len(around))
 			p.write(token)
 		case ',':
-			current = around[len(around)-1]
+			current = around[len(around)-1].Place
 			p.write(token)
 			p.newLine(len(around))
 		case ':':
@@ -44,14 +44,37 @@ func (p *printer) json(s string) {
 		default:
 			value := unquote(token)
 			if next < len(s) && s[next] == ':' {
-				current = around[len(around)-1].child(value)
+				current = around[len(around)-1].Child(value)
 				p.scalar(token, value, redact.Text)
 			} else {
-				p.scalar(token, value, current.mask)
+				p.scalar(token, value, current.Mask)
 			}
 		}
 		i = end
 	}
+}
+
+// survey reads the fields of the object that starts at i, since one may say what another holds.
+func (p *printer) survey(s string, i int, place redact.Place) redact.Object {
+	object := redact.Object{Place: place}
+	if p.reveal || s[i] != '{' {
+		return object
+	}
+	for i = skipSpace(s, i+1); i < len(s) && s[i] == '"'; {
+		nameEnd := tokenEnd(s, i)
+		from := skipSpace(s, skipSpace(s, nameEnd)+1)
+		if from >= len(s) {
+			break
+		}
+		to := tokenEnd(s, from)
+		if object.Note(unquote(s[i:nameEnd]), unquote(s[from:to])); s[from] == '{' || s[from] == '[' {
+			to = containerEnd(s, from)
+		}
+		if i = skipSpace(s, to); i < len(s) && s[i] == ',' {
+			i = skipSpace(s, i+1)
+		}
+	}
+	return object
 }
 
 func (p *printer) scalar(token, value string, mask func(string) string) {

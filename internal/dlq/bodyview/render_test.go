@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"compress/zlib"
+	"context"
 	"fmt"
 	"io"
 	"strings"
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
@@ -31,6 +33,16 @@ func packed[W io.WriteCloser](newWriter func(io.Writer) W, text string) string {
 func utf16(text string) string {
 	encoded, _ := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(text)
 	return encoded
+}
+
+func render(body, contentType string, reveal bool) bodyview.View {
+	m := broker.Message{Body: []byte(body), ContentType: contentType}
+	return bodyview.Render(m, decode.Decoder{}.Decode(context.Background(), m, decode.MaxBytes), reveal)
+}
+
+func searchable(body string) (text string, isJSON bool) {
+	m := broker.Message{Body: []byte(body)}
+	return bodyview.Searchable(decode.Decoder{}.Decode(context.Background(), m, bodyview.SearchLimit(m)).Content)
 }
 
 const tiny, tinyShown = `{"pin":1}`, "{\n  \"pin\": \"•••\"\n}"
@@ -64,6 +76,27 @@ var bodies = []struct{ body, format, masked string }{
   <e/>
   <m>•••</m>
 </a>`},
+	{"\x81\xa3pin\x01", "json", tinyShown}, {`"{\"pin\":1}"`, "json", tinyShown},
+	{`[{"value":{"a":1},"name":"pw"},{"name":"Zoe","dob":1},{"name":"Lamp","value":2,"user":{"name":"Zoe"}}]`, "json", `[
+  {
+    "value": {
+      "a": "•••"
+    },
+    "name": "pw"
+  },
+  {
+    "name": "•••",
+    "dob": "•••"
+  },
+  {
+    "name": "Lamp",
+    "value": 2,
+    "user": {
+      "name": "•••"
+    }
+  }
+]`},
+	{`<p name="password">x</p>`, "xml", `<p name="•••">•••</p>`},
 	{`<a><b></a>`, "text", `<a><b></a>`},
 	{"{\"password\": \"a\nb\", oops", "text", "{\"password\": \"•••\n\", oops"},
 	{"x^ caf\xe9 \x1b[31m\r\nnext", "text", "x^ caf\\xe9 \\x1b[31m\nnext"},
@@ -73,11 +106,11 @@ var bodies = []struct{ body, format, masked string }{
 
 func TestRenderIndentsAndMasksEachFormat(t *testing.T) {
 	for _, c := range bodies {
-		view := bodyview.Render([]byte(c.body), "", "", false)
-		if view.Format != c.format || view.Text != c.masked || view.Note != "" {
+		view := render(c.body, "", false)
+		if view.Format != c.format || view.Text != c.masked || strings.Contains(view.Note, ";") {
 			t.Errorf("%q is shown as %s (%s):\n%s", c.body, view.Format, view.Note, view.Text)
 		}
-		if revealed := bodyview.Render([]byte(c.body), "", "", true).Text; strings.Contains(revealed, "•") || strings.Contains(revealed, "**") {
+		if revealed := render(c.body, "", true).Text; strings.Contains(revealed, "•") || strings.Contains(revealed, "**") {
 			t.Errorf("%q is revealed as %s", c.body, revealed)
 		}
 	}
@@ -101,9 +134,10 @@ func TestRenderSaysWhatItLeftOut(t *testing.T) {
 		{strings.Repeat("[", 100_000), "text", "not valid JSON"},
 		{zipped, "text", "only the first 32.0 MiB could be unpacked"},
 		{zipped[:200], "text", "could be unpacked"},
-		{"plain", "text", "marked as gzip"},
+		{zipped, "text", "filters decode at most"},
+		{`["[1]"]`, "json", "inside a string"},
 	} {
-		view := bodyview.Render([]byte(c.body), "application/json", "gzip", false)
+		view := render(c.body, "application/json", false)
 		if view.Format != c.format || !strings.Contains(view.Note, c.note) || len(view.Text) > 1<<20 || strings.Contains(view.Text, "4111") {
 			t.Errorf("%.20q is %d bytes of %s, ending %q, with the note %q", c.body, len(view.Text), view.Format, view.Text[max(0, len(view.Text)-40):], view.Note)
 		}
@@ -115,14 +149,14 @@ func FuzzRender(f *testing.F) {
 		f.Add([]byte(c.body))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		masked, revealed := bodyview.Render(body, "", "", false).Text, bodyview.Render(body, "", "", true).Text
+		masked, revealed := render(string(body), "", false).Text, render(string(body), "", true).Text
 		if both := strings.ReplaceAll(masked+revealed, "\n", ""); !utf8.ValidString(both) || strings.ContainsFunc(both, safetext.Unsafe) {
 			t.Errorf("%q is not safe", both)
 		}
 		if strings.Count(masked, "\n") != strings.Count(revealed, "\n") {
 			t.Errorf("the lines of %q do not pair with %q", masked, revealed)
 		}
-		if text, _ := bodyview.Searchable(body); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
+		if text, _ := searchable(string(body)); !utf8.ValidString(text) || strings.Contains(text, "\x00") {
 			t.Errorf("%q does not fit a text column", text)
 		}
 	})
@@ -178,6 +212,6 @@ func TestDiffIsBoundedAndEmptyOnlyForEqualBodies(t *testing.T) {
 func BenchmarkRender16MiB(b *testing.B) {
 	body := large(16 << 20)
 	for b.Loop() {
-		bodyview.Render(body, "", "", false)
+		render(string(body), "", false)
 	}
 }

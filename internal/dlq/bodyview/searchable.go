@@ -8,10 +8,10 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/go-json-experiment/json/jsontext"
-
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 // Within these bounds PostgreSQL takes any JSON, with room to spare.
@@ -27,17 +27,23 @@ const (
 	minSearchedUnpack = 256 << 10
 )
 
-// Searchable returns the body as a PostgreSQL text column can hold it, unpacked and not masked.
+// SearchLimit is what a message's body may grow to when it is decoded for a search.
+func SearchLimit(m broker.Message) int {
+	return min(maxJSONBytes, max(minSearchedUnpack, maxPackingRatio*len(m.Body)))
+}
+
+// Searchable returns a decoded body as a text column can hold it, not masked. JSON inside a string is JSON there.
 // When isJSON is true, casting the text to jsonb cannot fail.
-// Compression is known by its first bytes, whatever the content encoding says.
-func Searchable(body []byte) (text string, isJSON bool) {
-	content, _ := unpack(body, min(maxJSONBytes, max(minSearchedUnpack, maxPackingRatio*len(body))))
-	content = fromUTF16(content)
-	if document := bytes.TrimPrefix(content, byteOrderMark); len(document) <= maxJSONBytes &&
-		jsontext.Value(document).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
-		return fitJSONB(cleanText(document))
+func Searchable(content []byte) (text string, isJSON bool) {
+	if len(content) > maxJSONBytes || !decode.IsJSON(content) {
+		return cleanText(content), false
 	}
-	return cleanText(content), false
+	if expanded, changed := decode.Expand(content); changed {
+		if text, fits := fitJSONB(cleanText(expanded)); fits {
+			return text, true
+		}
+	}
+	return fitJSONB(cleanText(content))
 }
 
 func cleanText(content []byte) string {
@@ -113,7 +119,7 @@ func replaceRefusedEscapes(s string) string {
 func SearchableHeaders(m broker.Message) []byte {
 	flat := make(map[string]string, len(m.Headers))
 	for name, value := range m.Headers {
-		flat[postgres.Text(name)] = postgres.Text(valueText(value, field{}, true))
+		flat[postgres.Text(name)] = postgres.Text(valueText(value, redact.Place{}, true))
 	}
 	encoded, _ := json.Marshal(flat) // any map of strings can be encoded
 	return encoded

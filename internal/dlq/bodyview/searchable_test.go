@@ -16,7 +16,7 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 	t.Parallel()
 	db := testenv.NewDatabase(t)
 	store := func(t rapid.TB, body string) (text string, isJSON bool) {
-		text, isJSON = bodyview.Searchable([]byte(body))
+		text, isJSON = searchable(body)
 		if _, err := db.Pool.Exec(context.Background(), `SELECT CASE WHEN $2 THEN $1::text::jsonb IS NULL END`, text, isJSON); err != nil {
 			t.Fatalf("%.80q: %v", body, err)
 		}
@@ -33,6 +33,7 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 		{"\"\xff\"", "\"\uFFFD\"", true}, {"a\x00b", "a\uFFFDb", false}, {"\uFEFF1", "1", true},
 		{"-" + strings.Repeat("9", 390) + "e400", same, true}, {"0." + strings.Repeat("9", 390) + "E-400", same, true},
 		{"[1e999999]", same, false}, {"-0e-99999999999999999999", same, false}, {"0." + strings.Repeat("1", 20_000), same, false},
+		{`{"a":"{\"b\":\"\\u0000\"}"}`, `{"a":{"b":"\ufffd"}}`, true}, {`["[1e999]"]`, same, true},
 		{nested(200), same, true}, {nested(9000), same, false},
 		{packed(gzip.NewWriter, tiny), tiny, true},
 		{packed(gzip.NewWriter, strings.Repeat("a", 1<<20)), strings.Repeat("a", 256<<10), false},
@@ -64,6 +65,6 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 func BenchmarkSearchable1KiB(b *testing.B) {
 	body := large(1 << 10)
 	for b.Loop() {
-		bodyview.Searchable(body)
+		searchable(string(body))
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"strings"
+
+	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
 // xml indents a document, copying its tags as they are written. It reports false for text that is not XML.
@@ -12,7 +14,7 @@ import (
 func (p *printer) xml(s string, isCut bool) bool {
 	decoder := xml.NewDecoder(strings.NewReader(s))
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	around := []field{{}}
+	around := []redact.Place{{}}
 	inline := false // nothing but text has followed the last start tag
 	for {
 		from := decoder.InputOffset()
@@ -24,7 +26,7 @@ func (p *printer) xml(s string, isCut bool) bool {
 		current := around[depth]
 		switch token := token.(type) {
 		case xml.StartElement:
-			around = append(around, current.child(token.Name.Local))
+			around = append(around, placeOf(token, current))
 			if depth < maxDepth {
 				p.newLine(depth)
 				p.startTag(raw, token, around[depth+1])
@@ -55,14 +57,25 @@ func (p *printer) xml(s string, isCut bool) bool {
 	}
 }
 
-func (p *printer) startTag(raw string, tag xml.StartElement, element field) {
-	if p.reveal || !element.sensitive || len(tag.Attr) == 0 {
+// placeOf also goes by a label, as in <property name="password">.
+func placeOf(tag xml.StartElement, parent redact.Place) redact.Place {
+	place := parent.Child(tag.Name.Local)
+	for _, attribute := range tag.Attr {
+		if redact.IsLabel(attribute.Name.Local) && redact.Sensitive(attribute.Value) {
+			return place.Hidden()
+		}
+	}
+	return place
+}
+
+func (p *printer) startTag(raw string, tag xml.StartElement, element redact.Place) {
+	if p.reveal || !element.Sensitive() || len(tag.Attr) == 0 {
 		p.text(raw)
 		return
 	}
 	masked := raw[:strings.IndexAny(raw, " \t\r\n")]
 	for _, attribute := range tag.Attr {
-		masked += " " + attribute.Name.Local + `="` + element.mask(attribute.Value) + `"`
+		masked += " " + attribute.Name.Local + `="` + element.Mask(attribute.Value) + `"`
 	}
 	if strings.HasSuffix(raw, "/>") {
 		masked += "/"
@@ -70,8 +83,8 @@ func (p *printer) startTag(raw string, tag xml.StartElement, element field) {
 	p.writeMasked(masked+">", raw)
 }
 
-func (p *printer) characters(raw, decoded string, element field) {
-	if masked := element.mask(decoded); !p.reveal && masked != decoded {
+func (p *printer) characters(raw, decoded string, element redact.Place) {
+	if masked := element.Mask(decoded); !p.reveal && masked != decoded {
 		p.writeMasked(strings.ReplaceAll(masked, "\n", " "), raw)
 		return
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
 	"github.com/dlqctl/dlqctl/internal/dlq/deadletter"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
@@ -127,7 +128,7 @@ func TestARealCeleryWorkersDeadLetterIsExplainedAndRunsAgainWithFreshRetries(t *
 		report.Error != "task billing.charge: rejected by its consumer" || time.Since(report.FailedAt) > time.Hour {
 		t.Errorf("report = %+v", report)
 	}
-	shown := bodyview.Render(dead.Body, dead.ContentType, dead.ContentEncoding, false).Text
+	shown := bodyview.Render(dead, decode.Decoder{}.Decode(t.Context(), dead, decode.MaxBytes), false).Text
 	for _, header := range bodyview.Headers(dead, false) {
 		shown += header.Value
 	}
@@ -157,7 +158,7 @@ func explainSymfony(t *testing.T, dead broker.Message) deadletter.Report {
 		report.Error != `the "Zoë" gateway is down` || report.ErrorType != "RuntimeException" {
 		t.Fatalf("report = %+v", report)
 	}
-	if shown := bodyview.Render(dead.Body, dead.ContentType, "", false).Text; strings.Contains(shown, "hunter2") || !strings.Contains(shown, "1250") {
+	if shown := bodyview.Render(dead, decode.Decoder{}.Decode(t.Context(), dead, decode.MaxBytes), false).Text; strings.Contains(shown, "hunter2") || !strings.Contains(shown, "1250") {
 		t.Errorf("the body is shown as %s", shown)
 	}
 	return report

@@ -63,6 +63,8 @@ type Body struct {
 	Content []byte
 	// Notes say what could not be done, and which bound was met. They quote nothing of the body.
 	Notes []string
+	// CommandFailed says that the user's command was needed, and gave nothing to read.
+	CommandFailed bool
 
 	original []byte
 	steps    []step // outermost first
@@ -131,6 +133,7 @@ func (d Decoder) Decode(ctx context.Context, m broker.Message, limit int) Body {
 	printed, err := d.command.run(ctx, m.Body, limit)
 	if err != nil {
 		b.notef("the decode command %s", err)
+		b.CommandFailed = true
 		return b
 	}
 	if bytes.Equal(printed, m.Body) {

@@ -106,7 +106,7 @@ type Index interface {
 	SetCopies(ctx context.Context, queueID int, contents []Content) error
 	// AddMessages stores messages of one queue and one state. Each one's position is its seq.
 	AddMessages(ctx context.Context, messages []Message) error
-	// ExplainAgain replaces all that was found out about messages: their origin, route, error, cause, attempts and time.
+	// ExplainAgain replaces all that was found out about messages: their origin, route, error, cause, attempts, time and ids.
 	ExplainAgain(ctx context.Context, messages []Message) error
 	// AllSeqs returns those of every state, rising.
 	AllSeqs(ctx context.Context, queueID int) ([]int64, error)

@@ -12,7 +12,8 @@ type class uint8
 const (
 	ordinary   class = iota
 	identifier       // an id or an amount: its digits are no card number
-	shown            // the id of a message, or what the user never wants masked: no pattern counts
+	ownID            // the id of a message or a trace, which may look like anything
+	shown            // what the user never wants masked
 	postal           // "address" may hold a street to hide, or a host
 	numbered         // "account" may hold a number to hide, or a word such as "escrow"
 	personal
@@ -21,6 +22,15 @@ const (
 )
 
 const minAccountDigits = 6
+
+// shows reports whether no pattern may touch a value. An id with an @ has digits or signs, where a person's address has only words.
+func (c class) shows(value string) bool {
+	if c != ownID {
+		return c == shown
+	}
+	local, _, isAddress := strings.Cut(value, "@")
+	return !isAddress || strings.ContainsAny(local, "0123456789<-=$:")
+}
 
 func (c class) hides(value string) bool {
 	switch c {
@@ -69,7 +79,7 @@ var names = sync.OnceValue(func() *vocabulary {
 			secret:   "sig signature",
 			personal: "fname lname born bornon bornat cardholder accountholder dlnumber licencenumber licensenumber " + joinEach(people, "name"),
 			postal:   "address addr",
-			shown:    joinEach("message msg correlation causation conversation request trace span", "id") + "messageuuid traceparent idempotencykey",
+			ownID:    joinEach("message msg correlation causation conversation request trace span", "id") + "messageuuid traceparent idempotencykey",
 		}),
 		harmless: set(joinEach("page next nextpage continuation pagination paging cursor sync resume idempotency idempotence dedup "+
 			"deduplication cancellation fencing lock unexpected", "token") +

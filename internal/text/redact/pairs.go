@@ -110,14 +110,21 @@ func IsLabel(name string) bool {
 // shownValueEnd finds the end of a plain value that no pattern may touch, as in message_id=<1@host.example>. It returns 0 for none.
 func shownValueEnd(s string, name Span) int {
 	start, _ := valueStart(s, name.To)
-	if start < 0 || classOf(s[name.From:name.To]) != shown {
+	if start < 0 {
+		return 0
+	}
+	class := classOf(s[name.From:name.To])
+	if class != ownID && class != shown {
 		return 0
 	}
 	s = s[:min(len(s), start+256)]
-	if at(s, start) == '<' {
+	bracketed := at(s, start) == '<'
+	if bracketed {
 		start++
 	}
-	if value, isBare := valueAt(s, start); value.To < len(s) && !isBare && strings.IndexByte("{[(", s[value.From-1]) < 0 || isBare {
+	value, isBare := valueAt(s, start)
+	isQuoted := !isBare && value.To < len(s) && strings.IndexByte("{[(", s[value.From-1]) < 0
+	if (isBare || isQuoted) && (bracketed || class.shows(s[value.From:value.To])) {
 		return value.To
 	}
 	return 0

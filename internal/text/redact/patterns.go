@@ -87,7 +87,7 @@ func urlPassword(s string, colon int) Span {
 
 // number finds a card, tax or phone number that starts with the word w.
 func number(s string, w Span, label class) Span {
-	if label == identifier || label == shown {
+	if label == identifier || label == ownID || label == shown {
 		return Span{}
 	}
 	if span := card(s, w.From); span.found() {

@@ -47,7 +47,7 @@ func Field(name, value string) string {
 
 func (c class) mask(value string) string {
 	switch {
-	case value == "", c == shown, c == identifier && countDigits(value) == len(value):
+	case value == "", c.shows(value), c == identifier && countDigits(value) == len(value):
 		return value
 	case c.hides(value):
 		return Mask

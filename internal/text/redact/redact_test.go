@@ -45,7 +45,7 @@ var samples = []string{
 	// Nothing to hide.
 	"logo@2x.png icon@3x.webp", "unexpected token: '<'", "Unexpected token: 'foo'", "bad token: '}'", "password: required", "password: must not be blank",
 	"page_token=abc1 nextPageToken=x9 max_tokens=100 key=order.placed address=10.0.0.1:5432 username=app", "de89370400440532013001 ab12cdef0123456789abcdef01234567",
-	`{"correlation_id":"4111111111111111","messageId":"a@b.example.com"}`, "correlation id 4111111111111111",
+	`{"correlation_id":"4111111111111111","messageId":"m1@b.example.com"}`, "correlation id 4111111111111111",
 	"01J8ZQ4V7K3M9X2B5N6P8R0T1W 4111aaaa-1111-4111-8111-111111111111 41111111-1111-1111-1111-111111111111",
 	"at 2026-12-21T12:25:24.123456+01:00, 1766319924123, 1766319924123456, 20261221122524, 2026-12-21 12:25:24 +0000",
 	"amount 1,234.50 or $200000.00 or +12345678.90 or 0.4111111111111111 or 132910",
@@ -93,6 +93,7 @@ func TestFieldGoesByTheNameInAnyCaseStyle(t *testing.T) {
 	for _, c := range [][3]string{
 		{"loan_number", "4111111111111111", "4111111111111111"}, {"note", "4111111111111111", redact.Mask},
 		{"user_id", "zoe@example.com", redact.Mask}, {"account", "12345678", redact.Mask}, {"password", "", ""},
+		{"message_id", "zoe.smith@example.com", redact.Mask},
 		{"message_id", "<1@mail.example.com>", "<1@mail.example.com>"}, {"X-Correlation-ID", "4111111111111111", "4111111111111111"},
 	} {
 		if got := redact.Field(c[0], c[1]); got != c[2] {

@@ -120,6 +120,7 @@ func (t tables) ExplainAgain(ctx context.Context, messages []store.Message) erro
 		set.Errors, set.Attempts, set.FailedAts = append(set.Errors, m.Error), append(set.Attempts, m.Attempts), append(set.FailedAts, m.FailedAt)
 		set.Shapes, set.Sources, set.Redrives = append(set.Shapes, m.Shape), append(set.Sources, m.Sources), append(set.Redrives, m.Redrives)
 		set.ReleasedCauses, set.Roots = append(set.ReleasedCauses, m.ReleasedCause), append(set.Roots, m.Root)
+		set.Tenants, set.MessageIds, set.CorrelationIds = append(set.Tenants, m.Tenant), append(set.MessageIds, m.MessageID), append(set.CorrelationIds, m.CorrelationID)
 	}
 	return t.Queries.ExplainAgain(ctx, set)
 }

@@ -134,12 +134,14 @@ func (t *tables) SetCopies(ctx context.Context, queueID int, contents []store.Co
 
 func (t *tables) ExplainAgain(ctx context.Context, messages []store.Message) error {
 	return t.execEach(ctx, `UPDATE triage_messages SET origin = ?, origin_basis = ?, cause = ?, exchange = ?, routing_key = ?, traits = ?, caution = ?,
-		error = ?, attempts = ?, failed_at = ?, shape = ?, sources = ?, redrives = ?, released_cause = ?, root = ? WHERE seq = ?`,
+		error = ?, attempts = ?, failed_at = ?, shape = ?, sources = ?, redrives = ?, released_cause = ?, root = ?,
+		tenant = ?, message_id = ?, correlation_id = ? WHERE seq = ?`,
 		len(messages), func(i int) []any {
 			m := &messages[i]
 			return []any{
 				m.Origin, m.OriginBasis, m.Cause, m.Exchange, m.RoutingKey, m.Traits, m.Caution,
-				m.Error, m.Attempts, m.FailedAt.UnixMicro(), m.Shape, m.Sources, m.Redrives, m.ReleasedCause, m.Root, m.Seq,
+				m.Error, m.Attempts, m.FailedAt.UnixMicro(), m.Shape, m.Sources, m.Redrives, m.ReleasedCause, m.Root,
+				m.Tenant, m.MessageID, m.CorrelationID, m.Seq,
 			}
 		})
 }

@@ -85,11 +85,13 @@ SELECT seq FROM triage_messages WHERE queue_id = $1 ORDER BY seq + 0;
 -- name: ExplainAgain :exec
 UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
     routing_key = e.routing_key, traits = e.traits, caution = e.caution, error = e.error, attempts = e.attempts, failed_at = e.failed_at,
-    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root
+    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root,
+    tenant = e.tenant, message_id = e.message_id, correlation_id = e.correlation_id
 FROM (SELECT unnest(@seqs::bigint[]) AS seq, unnest(@origins::text[]) AS origin, unnest(@origin_bases::text[]) AS basis,
     unnest(@causes::text[]) AS cause, unnest(@exchanges::bytea[]) AS exchange, unnest(@routing_keys::text[]) AS routing_key,
     unnest(@traits::smallint[]) AS traits, unnest(@cautions::text[]) AS caution, unnest(@errors::text[]) AS error,
     unnest(@attempts::integer[]) AS attempts, unnest(@failed_ats::timestamptz[]) AS failed_at, unnest(@shapes::bigint[]) AS shape,
     unnest(@sources::smallint[]) AS sources, unnest(@redrives::integer[]) AS redrives, unnest(@released_causes::text[]) AS released_cause,
-    unnest(@roots::text[]) AS root) e
+    unnest(@roots::text[]) AS root, unnest(@tenants::text[]) AS tenant, unnest(@message_ids::text[]) AS message_id,
+    unnest(@correlation_ids::text[]) AS correlation_id) e
 WHERE m.seq = e.seq;

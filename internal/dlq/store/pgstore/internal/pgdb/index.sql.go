@@ -171,13 +171,15 @@ func (q *Queries) EarlierRoutes(ctx context.Context, ids []string) ([]EarlierRou
 const explainAgain = `-- name: ExplainAgain :exec
 UPDATE triage_messages m SET origin = e.origin, origin_basis = e.basis, cause = e.cause, exchange = convert_from(e.exchange, 'UTF8'),
     routing_key = e.routing_key, traits = e.traits, caution = e.caution, error = e.error, attempts = e.attempts, failed_at = e.failed_at,
-    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root
+    shape = e.shape, sources = e.sources, redrives = e.redrives, released_cause = e.released_cause, root = e.root,
+    tenant = e.tenant, message_id = e.message_id, correlation_id = e.correlation_id
 FROM (SELECT unnest($1::bigint[]) AS seq, unnest($2::text[]) AS origin, unnest($3::text[]) AS basis,
     unnest($4::text[]) AS cause, unnest($5::bytea[]) AS exchange, unnest($6::text[]) AS routing_key,
     unnest($7::smallint[]) AS traits, unnest($8::text[]) AS caution, unnest($9::text[]) AS error,
     unnest($10::integer[]) AS attempts, unnest($11::timestamptz[]) AS failed_at, unnest($12::bigint[]) AS shape,
     unnest($13::smallint[]) AS sources, unnest($14::integer[]) AS redrives, unnest($15::text[]) AS released_cause,
-    unnest($16::text[]) AS root) e
+    unnest($16::text[]) AS root, unnest($17::text[]) AS tenant, unnest($18::text[]) AS message_id,
+    unnest($19::text[]) AS correlation_id) e
 WHERE m.seq = e.seq
 `
 
@@ -198,6 +200,9 @@ type ExplainAgainParams struct {
 	Redrives       []int
 	ReleasedCauses []string
 	Roots          []string
+	Tenants        []string
+	MessageIds     []string
+	CorrelationIds []string
 }
 
 func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) error {
@@ -218,6 +223,9 @@ func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) erro
 		arg.Redrives,
 		arg.ReleasedCauses,
 		arg.Roots,
+		arg.Tenants,
+		arg.MessageIds,
+		arg.CorrelationIds,
 	)
 	return err
 }
