@@ -160,7 +160,7 @@ func (a *app) concludeAction(action triage.Action, err error) error {
 		outcome += fmt.Sprintf("; %s may arrive twice, or be listed again as possible duplicates", output.Number(action.InDoubt))
 	}
 	if action.CameBack > 0 {
-		outcome += fmt.Sprintf("; %s came back", output.Number(action.CameBack))
+		outcome += "; " + action.CameBackText()
 	}
 	switch {
 	case err == nil && action.Detail != "":

@@ -25,6 +25,7 @@ BEGIN
         EXECUTE format('GRANT UPDATE (holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, scan_notes, unsettled_until,
             explained_by, causes_due) ON triage_queues TO %I', name);
         EXECUTE format('GRANT UPDATE (state, changed_at, position, possible_duplicate, cause) ON triage_messages TO %I', name);
+        EXECUTE format('GRANT SELECT, INSERT ON triage_returns TO %I', name);
         EXECUTE format('GRANT USAGE ON triage_order TO %I', name);
     END LOOP;
 

@@ -60,6 +60,7 @@ func newAction(row store.Action, vhost, queue string) Action {
 
 func (s *Service) listedAction(row store.ListedAction) Action {
 	action := newAction(row.Action, s.place.Vhost, row.Queue)
+	action.CameBack = cameBack(row.CameBack, row.Returns)
 	if row.Orphaned {
 		action.State, action.Detail = Interrupted, "its process or its database connection died"
 	}

@@ -82,6 +82,11 @@ func (s *Service) Facets(ctx context.Context, queue, filterText, by string) (f F
 	if f.Selected, f.Rest, err = s.countSides(ctx, selection); err != nil || f.Selected == 0 {
 		return f, err
 	}
+	return s.facetsOf(ctx, selection, by, f)
+}
+
+// facetsOf fills in f, which has the counts of both sides.
+func (s *Service) facetsOf(ctx context.Context, selection store.Selection, by string, f Facets) (_ Facets, err error) {
 	rest := selection
 	rest.Inverted = true
 	sides := [2]tallier{{service: s, by: by}, {service: s, by: by}}

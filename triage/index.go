@@ -32,7 +32,7 @@ func (x *session) indexNew(q store.Tables, m *matcher, matches []match, state St
 		}
 	}
 	if len(received) == 0 {
-		return nil
+		return x.noteReturns(q, matches)
 	}
 	reports, err := x.explain(q, received)
 	if err != nil {
@@ -46,8 +46,8 @@ func (x *session) indexNew(q store.Tables, m *matcher, matches []match, state St
 		match.seq, match.position, match.state, match.added = rows[i].Seq, rows[i].Seq, state, true
 		m.matchedTo[match.fingerprint] = rows[i].Ordinal
 	}
-	if !x.operator.canAct {
-		return nil
+	if err := x.noteReturns(q, matches); err != nil || !x.operator.canAct {
+		return err
 	}
 	return m.suspects.save(x.work, q)
 }

@@ -101,6 +101,9 @@ func (r *run) recordEnd(state ActionState, detail string) error {
 		if r.row, err = q.EndAction(r.work, string(state), detail, r.row.Seq); err != nil {
 			return err
 		}
+		if r.returns, err = q.CountReturns(r.work, r.row.Seq); err != nil {
+			return err
+		}
 		digest, err := q.Digest(r.work, r.row.Seq)
 		if err != nil {
 			return err

@@ -90,7 +90,7 @@ type Action struct {
 	Failed   int         `json:"failed"`
 	// InDoubt counts sends and acks that were never confirmed. Each may have left a duplicate.
 	InDoubt int `json:"in_doubt"`
-	// CameBack counts messages that a canary's watch saw fail again.
+	// CameBack counts the messages that failed again, as its canary saw or any scan has found since.
 	CameBack int `json:"came_back"`
 	// Detail is the step that it is at, or why it ended as it did.
 	Detail    string    `json:"detail"`

@@ -45,6 +45,8 @@ type run struct {
 	unverified bool
 	removed    int
 	resumed    bool
+	// returns is how many of its messages reads had found again when it ended.
+	returns int
 }
 
 // Run records a plan in the audit table and carries it out. It stops at a safe point when ctx ends.
@@ -177,7 +179,11 @@ func (r *run) audit(q store.Tables, step string, changes any) error {
 	return q.WriteAudit(r.work, entry)
 }
 
-func (r *run) action() Action { return newAction(r.row, r.session.place.Vhost, r.queue.Name) }
+func (r *run) action() Action {
+	action := newAction(r.row, r.session.place.Vhost, r.queue.Name)
+	action.CameBack = cameBack(r.row.CameBack, r.returns)
+	return action
+}
 
 // progress is what one step adds to an action's counts.
 type progress struct {

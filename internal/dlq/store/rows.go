@@ -180,6 +180,8 @@ type Selection struct {
 	Inverted bool
 	// Share, unless it is 0, keeps about that part of them, spread evenly and the same each time.
 	Share float64
+	// LeftSince, unless it is zero, leaves out the messages that stopped waiting for a decision before then.
+	LeftSince time.Time
 }
 
 // States returns the usual states, or nil if a term decides.
@@ -250,6 +252,8 @@ type ListedAction struct {
 	Action
 	Queue    string
 	Orphaned bool
+	// Returns is its CountReturns. CameBack is only what its canaries saw.
+	Returns int
 }
 
 // ActionQuery picks the actions of a place whose ids start with Prefix.

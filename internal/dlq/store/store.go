@@ -57,6 +57,7 @@ type Tables interface {
 	Lookups
 	Selections
 	Actions
+	Returns
 	Doubts
 	ServeRecords
 	// Transact commits all of its steps or none. After a step has failed, so does every later one. It does not nest.

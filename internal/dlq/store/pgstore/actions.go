@@ -28,7 +28,7 @@ func (t tables) Reopen(ctx context.Context, options []byte, seq int64) (store.Ac
 func (t tables) ListActions(ctx context.Context, q store.ActionQuery) ([]store.ListedAction, error) {
 	rows, err := t.Actions(ctx, pgdb.ActionsParams{Clusters: q.Clusters, Vhost: q.Vhost, Prefix: q.Prefix, Unfinished: q.Unfinished, PageSize: int64(q.Limit)})
 	return convert(rows, err, func(r pgdb.ActionsRow) store.ListedAction {
-		return store.ListedAction{Action: store.Action(r.TriageAction), Queue: r.Queue, Orphaned: r.Orphaned}
+		return store.ListedAction{Action: store.Action(r.TriageAction), Queue: r.Queue, Orphaned: r.Orphaned, Returns: r.Returned}
 	})
 }
 

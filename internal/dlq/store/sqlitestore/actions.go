@@ -42,8 +42,8 @@ func (t *tables) Reopen(ctx context.Context, options []byte, seq int64) (store.A
 }
 
 func (t *tables) ListActions(ctx context.Context, query store.ActionQuery) ([]store.ListedAction, error) {
-	actions, err := list(ctx, t, func(a *store.ListedAction) []any { return append(actionFields(&a.Action), &a.Queue) },
-		"SELECT "+actionColumns+", q.name FROM triage_actions JOIN triage_queues q ON q.id = queue_id WHERE "+inPlace+`
+	actions, err := list(ctx, t, func(a *store.ListedAction) []any { return append(actionFields(&a.Action), &a.Queue, &a.Returns) },
+		"SELECT "+actionColumns+", q.name, (SELECT count(*) FROM triage_returns WHERE action_seq = seq) FROM triage_actions JOIN triage_queues q ON q.id = queue_id WHERE "+inPlace+`
 		AND substr(triage_actions.id, 1, length(?3)) = ?3 AND (NOT ?4 OR state <> 'finished') ORDER BY seq DESC LIMIT ?5`,
 		array(query.Clusters), query.Vhost, query.Prefix, query.Unfinished, query.Limit)
 	for i := 0; err == nil && i < len(actions); i++ {

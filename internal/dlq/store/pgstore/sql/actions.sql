@@ -4,7 +4,8 @@ VALUES ($1, $2, $3, 'running', $4, $5, $6, $7) RETURNING *;
 
 -- name: Actions :many
 SELECT sqlc.embed(a), q.name AS queue, (a.state = 'running' AND NOT EXISTS (
-    SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned
+    SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned,
+    (SELECT count(*) FROM triage_returns r WHERE r.action_seq = a.seq)::integer AS returned
 FROM triage_actions a JOIN triage_queues q ON q.id = a.queue_id
 WHERE q.cluster = ANY(@clusters::text[]) AND q.vhost = @vhost AND starts_with(a.id, sqlc.arg(prefix)::text)
   AND (NOT sqlc.arg(unfinished)::boolean OR a.state <> 'finished')

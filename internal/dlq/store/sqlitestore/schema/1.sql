@@ -147,6 +147,13 @@ CREATE TABLE triage_items (
 ) STRICT, WITHOUT ROWID;
 CREATE INDEX triage_items_by_message ON triage_items (message_seq);
 
+CREATE TABLE triage_returns (
+    action_seq  INTEGER NOT NULL,
+    sent_seq    INTEGER NOT NULL,
+    message_seq INTEGER NOT NULL,
+    PRIMARY KEY (action_seq, sent_seq)
+) STRICT, WITHOUT ROWID;
+
 CREATE TABLE triage_doubts (
     -- A number is never used twice, since a session remembers the doubts that it will clear.
     id         INTEGER PRIMARY KEY AUTOINCREMENT,

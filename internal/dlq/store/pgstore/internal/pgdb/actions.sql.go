@@ -11,7 +11,8 @@ import (
 
 const actions = `-- name: Actions :many
 SELECT a.seq, a.id, a.queue_id, a.kind, a.state, a.options, a.selected, a.done, a.failed, a.in_doubt, a.came_back, a.detail, a.actor, a.reason, a.backend_pid, a.stop_requested, a.started_at, a.updated_at, q.name AS queue, (a.state = 'running' AND NOT EXISTS (
-    SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned
+    SELECT 1 FROM pg_catalog.pg_locks l WHERE l.locktype = 'advisory' AND l.pid = a.backend_pid))::boolean AS orphaned,
+    (SELECT count(*) FROM triage_returns r WHERE r.action_seq = a.seq)::integer AS returned
 FROM triage_actions a JOIN triage_queues q ON q.id = a.queue_id
 WHERE q.cluster = ANY($1::text[]) AND q.vhost = $2 AND starts_with(a.id, $3::text)
   AND (NOT $4::boolean OR a.state <> 'finished')
@@ -30,6 +31,7 @@ type ActionsRow struct {
 	TriageAction TriageAction
 	Queue        string
 	Orphaned     bool
+	Returned     int
 }
 
 func (q *Queries) Actions(ctx context.Context, arg ActionsParams) ([]ActionsRow, error) {
@@ -68,6 +70,7 @@ func (q *Queries) Actions(ctx context.Context, arg ActionsParams) ([]ActionsRow,
 			&i.TriageAction.UpdatedAt,
 			&i.Queue,
 			&i.Orphaned,
+			&i.Returned,
 		); err != nil {
 			return nil, err
 		}

@@ -1,0 +1,11 @@
+-- +goose Up
+
+-- The redriven messages that a read has found dead again. It is apart from the actions, since a viewer's scan adds to it,
+-- and outlives prune, so that an action's count never falls.
+CREATE TABLE triage_returns (
+    action_seq  bigint NOT NULL,
+    -- The message as it was sent, and as it came back.
+    sent_seq    bigint NOT NULL,
+    message_seq bigint NOT NULL,
+    PRIMARY KEY (action_seq, sent_seq)
+);
