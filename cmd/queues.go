@@ -61,7 +61,10 @@ func runQueues(ctx context.Context, a *app, service *triage.Service, all bool) e
 	case len(queues) == 0 && a.target.allVhosts:
 		a.sayf("No dead-letter queue or parking lot was found in %s.", output.Counted(len(survey.Vhosts), "vhost"))
 	case len(queues) == 0:
-		a.sayf("No dead-letter queue or parking lot was found in vhost %q; `dlqctl list QUEUE` opens any queue by name, and -A looks in every vhost.", service.Info().Vhost)
+		a.sayf("No dead-letter queue or parking lot was found in vhost %q; `dlqctl list QUEUE` opens any queue by name.", service.Info().Vhost)
+		if service.Info().HasManagement {
+			a.sayf("To look in every vhost, add --all-vhosts.")
+		}
 	}
 	if !service.Info().HasManagement {
 		a.sayf("Without RABBITMQ_MANAGEMENT_URL, only dlqctl's own queues and those opened before are found.")

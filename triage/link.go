@@ -61,6 +61,10 @@ func (b *brokerLink) connection(ctx context.Context) (*broker.Conn, error) {
 
 // depth asks a queue itself. A broker that has gone silent gives an error and not a hang.
 func (b *brokerLink) depth(ctx context.Context, queue string) (broker.Depth, error) {
+	return b.depthBy(ctx, (*broker.Conn).Depth, queue)
+}
+
+func (b *brokerLink) depthBy(ctx context.Context, ask func(*broker.Conn, string) (broker.Depth, error), queue string) (broker.Depth, error) {
 	conn, err := b.connection(ctx)
 	if err != nil {
 		return broker.Depth{}, err
@@ -75,7 +79,7 @@ func (b *brokerLink) depth(ctx context.Context, queue string) (broker.Depth, err
 		}
 	})
 	defer slow.Stop()
-	depth, err := conn.Depth(queue)
+	depth, err := ask(conn, queue)
 	switch {
 	case err != nil && len(down) > 0:
 		err = <-down
@@ -102,6 +106,17 @@ func (b *brokerLink) whyDown(ctx context.Context, name string) error {
 func downError(queue broker.Queue) error {
 	return fmt.Errorf("%q: %w, since node %s or too many of its replicas are down; its messages may all be there, so try again once that is mended",
 		queue.Name, broker.ErrQueueDown, queue.Node)
+}
+
+// release gives an Asker's channel back, and does not hang on a silent broker either.
+func (b *brokerLink) release(asker *broker.Asker) {
+	b.mu.Lock()
+	conn := b.conn
+	b.mu.Unlock()
+	if conn != nil {
+		defer abortAfter(conn, answerTimeout)()
+	}
+	asker.Close()
 }
 
 func abortAfter(conn *broker.Conn, timeout time.Duration) (cancel func()) {

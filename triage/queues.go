@@ -40,7 +40,9 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 		candidates[row.Name] = queue
 	}
 
-	depths := depthCache{s.broker, map[string]*broker.Depth{}, s.broker.management != nil}
+	var asker broker.Asker
+	defer s.broker.release(&asker)
+	depths := depthCache{s.broker, asker.Depth, map[string]*broker.Depth{}, s.broker.management != nil}
 	queues := []Queue{}
 	for _, queue := range candidates {
 		queue.Vhost, queue.Kind = s.place.Vhost, cmp.Or(queue.Kind, string(topology.Work))
@@ -65,7 +67,7 @@ func (s *Service) Queues(ctx context.Context, all bool) ([]Queue, error) {
 func (s *Service) Queue(ctx context.Context, name string) (Queue, error) {
 	queue := describeRole(name, discover.ByName(name))
 	queue.Vhost, queue.Kind = s.place.Vhost, cmp.Or(queue.Kind, string(topology.Work))
-	exists, err := depthCache{s.broker, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
+	exists, err := depthCache{s.broker, (*broker.Conn).Depth, map[string]*broker.Depth{}, true}.fill(ctx, &queue)
 	if err != nil {
 		return Queue{}, err
 	}
@@ -126,6 +128,7 @@ func (b *brokerLink) candidates(ctx context.Context) (map[string]Queue, error) {
 // depthCache asks each queue once. The management API's numbers are seconds old; a queue's own are not.
 type depthCache struct {
 	broker *brokerLink
+	ask    func(*broker.Conn, string) (broker.Depth, error)
 	depths map[string]*broker.Depth // nil for a queue that does not exist
 	// listed says that the names come from the broker or the operator, so one that we may not ask about is still there.
 	listed bool
@@ -138,7 +141,7 @@ func (c depthCache) get(ctx context.Context, name string) (*broker.Depth, error)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	depth, err := c.broker.depth(ctx, name)
+	depth, err := c.broker.depthBy(ctx, c.ask, name)
 	switch {
 	case errors.Is(err, broker.ErrNoQueue):
 		c.depths[name] = nil

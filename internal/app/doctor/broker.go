@@ -128,11 +128,13 @@ func (e *exam) contents(ctx context.Context, conn *broker.Conn, api *broker.Mana
 // It returns why some did not answer.
 func refreshIdle(conn *broker.Conn, layout *broker.Layout) map[string]error {
 	unanswered := map[string]error{}
+	var asker broker.Asker
+	defer asker.Close()
 	for name, queue := range layout.Queues {
 		if queue.Consumers > 0 || queue.Exclusive || queue.Type == broker.Stream || queue.Down() {
 			continue
 		}
-		depth, err := conn.Depth(name)
+		depth, err := asker.Depth(conn, name)
 		if err != nil {
 			unanswered[name] = err
 			continue

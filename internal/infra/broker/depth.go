@@ -23,15 +23,37 @@ type Depth struct {
 
 // Depth asks the queue itself, so it does not lag as the management API does.
 func (c *Conn) Depth(queue string) (Depth, error) {
+	var asker Asker
+	defer asker.Close()
+	return asker.Depth(c, queue)
+}
+
+// Asker asks many queues on one channel, since opening one costs the broker several times as much as the question.
+// It is for one goroutine, and its zero value is ready.
+type Asker struct{ channel *amqp.Channel }
+
+// Close gives the channel back.
+func (a *Asker) Close() {
+	if a.channel != nil {
+		_ = a.channel.Close()
+	}
+	a.channel = nil
+}
+
+// Depth is Conn.Depth.
+func (a *Asker) Depth(c *Conn, queue string) (_ Depth, err error) {
 	if queue == "" || len(queue) > maxShortString {
 		return Depth{}, ErrNoQueue
 	}
-	channel, err := c.Channel()
-	if err != nil {
-		return Depth{}, err
+	if a.channel == nil || a.channel.IsClosed() {
+		if a.channel, err = c.Channel(); err != nil {
+			return Depth{}, err
+		}
 	}
-	defer func() { _ = channel.Close() }()
-	found, err := channel.QueueDeclarePassive(queue, false, false, false, false, nil)
+	found, err := a.channel.QueueDeclarePassive(queue, false, false, false, false, nil)
+	if err != nil {
+		a.Close() // as the broker has
+	}
 	var refusal *amqp.Error
 	switch {
 	case err == nil:
