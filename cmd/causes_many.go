@@ -25,7 +25,7 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 	var all []triage.Cause
 	failures, unread := survey.Failures, 0
 	for _, queue := range survey.Queues {
-		if (len(named) > 0 && queue.Name != named[0]) || (queue.Ready+queue.InCustody == 0 && queue.Unavailable == "" && flags.filter == "") {
+		if len(named) > 0 && queue.Name != named[0] {
 			continue
 		}
 		causes, err := a.causesOf(ctx, service.InVhost(queue.Vhost), queue, flags)
@@ -58,6 +58,15 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 }
 
 func (a *app) causesOf(ctx context.Context, service *triage.Service, queue triage.Queue, flags listing) ([]triage.Cause, error) {
+	if queue.Ready+queue.InCustody == 0 && queue.Unavailable == "" {
+		// Only a filter can ask for messages that have left, and only a queue that was scanned has any.
+		if flags.filter == "" {
+			return nil, nil
+		}
+		if last, err := service.LastScan(ctx, queue.Name); err != nil || last.At.IsZero() {
+			return nil, err
+		}
+	}
 	partial, err := a.refresh(ctx, service, queue.Name, flags.look, flags.consent, false)
 	if err != nil {
 		return nil, err

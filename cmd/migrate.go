@@ -15,7 +15,7 @@ func newMigrate(a *app) *cobra.Command {
 	var consoleOnly bool
 	command := &cobra.Command{
 		Use:   "migrate",
-		Short: "Create or update the database tables",
+		Short: "Create or update the tables in PostgreSQL; the local store needs none of this",
 		Example: `  dlqctl migrate
   dlqctl migrate --console-only`,
 		Args: cobra.NoArgs,
@@ -26,7 +26,7 @@ func newMigrate(a *app) *cobra.Command {
 			return runMigrate(command.Context(), a, migrations.Console, migrations.Servicing)
 		},
 	}
-	command.Flags().BoolVar(&consoleOnly, "console-only", false, "create only what triage needs, and no loan tables")
+	command.Flags().BoolVar(&consoleOnly, "console-only", false, "create only what triage needs, and nothing for serve")
 	return command
 }
 

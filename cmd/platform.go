@@ -8,7 +8,7 @@ import (
 )
 
 func platformCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{newServe(a), newTopology(a), newPublish(a), newToken(a), newDrill(a)}
+	return []*cobra.Command{newServe(a), newMigrate(a), newTopology(a), newPublish(a), newToken(a), newDrill(a)}
 }
 
 // validateBody is the check that serve makes before it handles a body. A queue with no handler of ours takes any.

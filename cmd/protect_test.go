@@ -88,6 +88,10 @@ func TestProtectLiftsOneLimitAndKeepsTheRestOfThePolicy(t *testing.T) {
 	requireEqual(t, "a second time", record[triage.Protection](t, term.ok("protect", dlq, "--yes", "--json")).State, triage.ProtectionNeedless)
 	requireEqual(t, "differences", len(term.findings("protection")), 0)
 
+	later := policy{Pattern: "dlq", Priority: 100, Definition: broker.Definition{"delivery-limit": 1}}
+	testenv.Must(t, term.Management.Do(t.Context(), http.MethodPut, broker.Path("policies", term.Vhost, "team"), later, nil))
+	requireEqual(t, "messages under a later policy", len(term.list(dlq)), 3)
+
 	term.setTeamPolicy(broker.Definition{"delivery-limit": 3, "max-length": 5000})
 	requireText(t, term.findings("protection")[0].Detail, "in overflow")
 	term.exits(0, saying("again"), "protect", dlq, "--yes")

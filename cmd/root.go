@@ -78,7 +78,7 @@ func newRoot(a *app) *cobra.Command {
 	addGroup(root, "Look", lookCommands(a)...)
 	addGroup(root, "Act", actCommands(a)...)
 	addGroup(root, "Run the platform", platformCommands(a)...)
-	root.AddCommand(newContext(a), newDoctor(a), newDemo(a), newMigrate(a), newVersion(a))
+	root.AddCommand(newContext(a), newDoctor(a), newDemo(a), newVersion(a))
 	addCompletions(a, root)
 	_ = root.RegisterFlagCompletionFunc("context", contextNames) // the flag exists, and has none yet
 	return root

@@ -84,7 +84,7 @@ func Require(ctx context.Context, db postgres.DB, set Set) error {
 	}
 	command := "`dlqctl migrate`"
 	if set == Console {
-		command += " (with --console-only for no loan tables)"
+		command += " (with --console-only for just what triage needs)"
 	}
 	var version int
 	err = db.QueryRow(ctx, "SELECT coalesce(max(version_id), 0) FROM "+set.versionTable()).Scan(&version)

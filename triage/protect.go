@@ -68,7 +68,7 @@ func (p profile) pastTheLimit() (way string, canProtect bool) {
 // that has a delivery limit. It changes nothing. Force allows a work or retry queue.
 func (s *Service) PlanProtections(ctx context.Context, queues []string, force bool) ([]Protection, error) {
 	if s.broker.management == nil {
-		return nil, exit.Usagef("a policy can be read and set only through the management API; set RABBITMQ_MANAGEMENT_URL")
+		return nil, exit.Usagef("a policy can be read and set only through the management API; set RABBITMQ_MANAGEMENT_URL or --management-url")
 	}
 	layout, err := s.broker.layout(ctx, "")
 	if err != nil {

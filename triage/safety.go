@@ -103,7 +103,7 @@ func (p profile) refuseScan(force bool) error {
 		refusal.WayForward = collect + ", or set its overflow to reject-publish."
 	case p.unknown != "" && !force:
 		refusal.Reason = "a look can delete messages from some kinds of queue, and its kind is unknown: " + p.unknown
-		refusal.WayForward = "Set a working RABBITMQ_MANAGEMENT_URL. Or: " + collect + ". Or, if it has no delivery limit, add --force."
+		refusal.WayForward = "Set a working RABBITMQ_MANAGEMENT_URL or --management-url. Or: " + collect + ". Or, if it has no delivery limit, add --force."
 		refusal.CanForce = true
 	default:
 		return p.refuseCollect(force)

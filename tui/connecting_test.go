@@ -72,6 +72,22 @@ func TestANewcomerGoesFromOneURLToARedriveInAnyVhost(t *testing.T) {
 	}
 }
 
+func TestAScriptGuessesNothingAndContextAddDoes(t *testing.T) {
+	t.Parallel()
+	b := testenv.NewBroker(t)
+	host, environ := onStandardPorts(t, b), []string{"XDG_CONFIG_HOME=" + t.TempDir()}
+	user, password := b.Address.Login()
+	standard := testenv.WithLogin("amqp://"+host+"/"+b.Vhost, user, password)
+	if script := testenv.Run(t, environ, "queues", "--rabbitmq-url", standard); script.Code != 0 || !strings.Contains(script.Stderr, "Without RABBITMQ_MANAGEMENT_URL") {
+		t.Errorf("a script: %+v", script)
+	}
+	testenv.Run(t, environ, "context", "add", "whole", standard)
+	testenv.Run(t, environ, "context", "add", "asks", "amqp://"+user+"@"+host)
+	if listed := testenv.Run(t, environ, "context", "list", "--json"); strings.Count(listed.Stdout, `"management_url":"http://`+host+`:15672"`) != 2 {
+		t.Errorf("the contexts: %+v", listed)
+	}
+}
+
 func TestThePasswordPromptCanBeLeft(t *testing.T) {
 	t.Parallel()
 	openConsole(t, 80, 24, nil, "amqp://me@"+testenv.FreeAddress(t)).see("Password for me@").press("C-c").seeExit(130)

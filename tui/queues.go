@@ -252,7 +252,7 @@ func (q *queues) lastRead() time.Time {
 
 func (q *queues) empty(width int) []string {
 	t := q.c.theme
-	unlisted := when(!q.c.info.HasManagement, "Other queues are listed once RABBITMQ_MANAGEMENT_URL is set.")
+	unlisted := when(!q.c.info.HasManagement, "Other queues are listed with --management-url, or RABBITMQ_MANAGEMENT_URL beside RABBITMQ_URL.")
 	switch {
 	case !q.read.loaded:
 		return t.explain(width, span{muted, "Reading the queues…"})

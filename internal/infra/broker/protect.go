@@ -25,8 +25,8 @@ const (
 
 	limitKey         = "delivery-limit"
 	protectionPrefix = "dlqctl-protect-"
-	// For a login that cannot list the policies, and so cannot know what priority it takes.
-	blindPriority   = 1000
+	// Well above what teams use, so that a policy added later does not bring the limit back.
+	leastPriority   = 1000
 	readBackTimeout = 15 * time.Second
 )
 
@@ -112,7 +112,7 @@ func (m *Management) assignmentOf(ctx context.Context, queue string) (assignment
 
 func (set policySet) protection(queue *Queue, told assignment) (Protection, error) {
 	p := Protection{
-		Queue: queue.Name, Limit: queue.Settings.DeliveryLimit, Name: protectionName(queue.Name), Pattern: "^" + regexp.QuoteMeta(queue.Name) + "$", Priority: 1,
+		Queue: queue.Name, Limit: queue.Settings.DeliveryLimit, Name: protectionName(queue.Name), Pattern: "^" + regexp.QuoteMeta(queue.Name) + "$", Priority: leastPriority,
 	}
 	if queue.LimitStays != nil {
 		return p, queue.LimitStays
@@ -132,9 +132,6 @@ func (set policySet) protection(queue *Queue, told assignment) (Protection, erro
 		if !strings.HasPrefix(other.Name, protectionPrefix) {
 			p.Priority = max(p.Priority, other.Priority+1)
 		}
-	}
-	if set.user.hidden {
-		p.Priority = blindPriority
 	}
 	// These would take effect at once, on the messages that are there.
 	for _, key := range []string{"message-ttl", "expires", "max-length", "max-length-bytes"} {
