@@ -39,7 +39,7 @@ soak: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run \
 		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/test/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND) -store '$(STORE)'
 
-# For some of them, once each: make bench BENCH=Redrive ROUNDS=1
+# For some of them, once each: make bench BENCH=Peers ROUNDS=1
 BENCH ?= .
 ROUNDS ?= 3
 bench: build

@@ -188,6 +188,8 @@ func (f *confirmation) text(t *theme, width int) []string {
 		state := output.Counted(target.Consumers, "consumer") + " and " + output.Number(target.Ready) + " waiting"
 		if target.Create {
 			state = "will be created"
+		} else if target.Uncounted {
+			state = "depth unknown"
 		}
 		text := fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state)
 		text += when(f.plan.Kind == triage.Redrive || f.plan.Kind == triage.Edit, ", "+target.Route)

@@ -3,30 +3,57 @@ package bench
 import (
 	"context"
 	"net/http"
+	"strings"
 	"testing"
-
-	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
-func BenchmarkScanBesideReading(b *testing.B) {
+// BenchmarkBesidePeers times scans beside plain reading, and redrives beside the Shovel. Within each round the peers
+// and both stores take turns, so that a slow minute of the machine falls on all of them.
+func BenchmarkBesidePeers(b *testing.B) {
 	onEachQueueType(b, func(b *testing.B, s site) {
-		n := *messages
-		compare(b, func() float64 {
-			return s.withLetters(n, kibibyte, func(p pair) float64 { return rate(n, func() { s.dlqctl("causes", p.dlq) }) })
-		}, func() float64 {
-			return s.withLetters(n, kibibyte, func(p pair) float64 { return s.read(p.dlq, n) })
-		})
+		n, rates := *messages, map[string][]float64{}
+		note := func(work string, rate float64) float64 {
+			rates[work] = append(rates[work], rate)
+			return rate
+		}
+		for range *rounds {
+			s.withLetters(n, kibibyte, func(p pair) float64 {
+				note("read", s.read(p.dlq, n))
+				return note("shovel", s.shovel(p, n))
+			})
+			for store, flags := range map[string][]string{"postgres": nil, "local": {"--database-url", "sqlite://" + b.TempDir() + "/store.db"}} {
+				timed := func(work string, args ...string) float64 {
+					return note(store+"-"+work, rate(n, func() { s.dlqctl(append(args, flags...)...) }))
+				}
+				s.withLetters(n, kibibyte, func(p pair) float64 {
+					defer s.requireMoved(p, n)
+					timed("scan", "causes", p.dlq)
+					timed("rescan", "causes", p.dlq)
+					return timed("cached", "redrive", p.dlq, "--all", "--cached", "--yes")
+				})
+				s.withLetters(n, kibibyte, func(p pair) float64 {
+					defer s.requireMoved(p, n)
+					return timed("unscanned", "redrive", p.dlq, "--all", "--yes")
+				})
+			}
+		}
+		b.ReportMetric(0, "ns/op")
+		for work, all := range rates {
+			b.ReportMetric(median(all), work+"/s")
+			_, kind, _ := strings.Cut(work, "-")
+			if peer := map[string]string{"scan": "read", "rescan": "read", "cached": "shovel", "unscanned": "shovel"}[kind]; peer != "" {
+				b.ReportMetric(median(all)/median(rates[peer]), work+"-ratio")
+			}
+		}
 	})
 }
 
-// read receives a queue without acknowledging. Giving the messages back is not timed.
+// read receives a queue without acknowledging, and gives it back.
 func (s site) read(queue string, n int) float64 {
 	conn := s.Dial()
-	defer s.AwaitReady(queue, n)
-	defer conn.Close()
 	channel, err := conn.Channel()
 	testenv.Must(s.b, err)
 	testenv.Must(s.b, channel.Qos(n, 0, false))
@@ -36,21 +63,8 @@ func (s site) read(queue string, n int) float64 {
 		for range n {
 			<-deliveries
 		}
-	})
-}
-
-func BenchmarkCachedRedriveBesideShovel(b *testing.B) {
-	onEachQueueType(b, func(b *testing.B, s site) {
-		n := *messages
-		compare(b, func() float64 {
-			return s.withLetters(n, kibibyte, func(p pair) float64 {
-				s.dlqctl("causes", p.dlq)
-				defer s.requireMoved(p, n)
-				return rate(n, func() { s.dlqctl("redrive", p.dlq, "--all", "--cached", "--yes") })
-			})
-		}, func() float64 {
-			return s.withLetters(n, kibibyte, func(p pair) float64 { return s.shovel(p, n) })
-		})
+		conn.Close()
+		s.AwaitReady(queue, n)
 	})
 }
 
@@ -66,39 +80,6 @@ func (s site) shovel(p pair, n int) float64 {
 	return rate(n, func() {
 		testenv.Must(s.b, s.Management.Do(context.Background(), http.MethodPut, path, definition, nil))
 		s.AwaitReady(p.work, n)
-	})
-}
-
-func BenchmarkRedriveBesideALoop(b *testing.B) {
-	onEachQueueType(b, func(b *testing.B, s site) {
-		n := *messages
-		compare(b, func() float64 {
-			return s.withLetters(n, kibibyte, func(p pair) float64 {
-				defer s.requireMoved(p, n)
-				return rate(n, func() { s.dlqctl("redrive", p.dlq, "--all", "--yes") })
-			})
-		}, func() float64 {
-			// The loop's rate does not change as it goes, so a tenth of the queue gives it.
-			return s.withLetters(n, kibibyte, func(p pair) float64 { return s.loop(p, n/10) })
-		})
-	})
-}
-
-// loop is the script that people write: get, publish, wait for the confirm, ack.
-func (s site) loop(p pair, n int) float64 {
-	from, to := s.Channel(), s.Channel()
-	defer func() { _, _ = from.Close(), to.Close() }()
-	testenv.Must(s.b, to.Confirm(false))
-	return rate(n, func() {
-		for range n {
-			delivery, _, err := from.Get(p.dlq, false)
-			testenv.Must(s.b, err)
-			confirm, err := to.PublishWithDeferredConfirm("", p.work, true, false, amqp.Publishing(broker.FromDelivery(&delivery)))
-			if err != nil || !confirm.Wait() {
-				s.b.Fatalf("a message was not confirmed: %v", err)
-			}
-			testenv.Must(s.b, delivery.Ack(false))
-		}
 	})
 }
 
