@@ -29,7 +29,7 @@ type lexer struct {
 }
 
 func lex(shortType, text string) []token {
-	l := lexer{tokens: make([]token, 0, min(len(text)/4+4, maxTokens)), cut: len(text) > maxErrorBytes/2 && strings.HasSuffix(text, "…")}
+	l := lexer{tokens: make([]token, 0, min(len(text)/5+4, maxTokens)), cut: len(text) > maxErrorBytes/2 && strings.HasSuffix(text, "…")}
 	if senseOf(shortType)&naming != 0 {
 		l.previous = shortType
 	}
@@ -533,7 +533,7 @@ func wordEnd(s string, from int) int {
 
 // isHost knows db-2.internal, and any name before a port.
 func isHost(word, after string) bool {
-	if !isLower(at(word, 0)) || strings.ContainsAny(word, `/\_`) || strings.ContainsFunc(word, unicode.IsUpper) {
+	if !isLower(at(word, 0)) || (at(after, 0) != ':' && !strings.Contains(word, ".")) || strings.ContainsAny(word, `/\_`) || strings.ContainsFunc(word, unicode.IsUpper) {
 		return false
 	}
 	dot := strings.LastIndexByte(word, '.')

@@ -61,9 +61,10 @@ func (e exception) root() Root { return Root{Type: OneLine(e.kind), Text: OneLin
 
 // innermost reads a dump of any language. Nested says that it passed over a wrapper or a traceback.
 func innermost(dump string) (e exception, nested bool) {
-	if strings.Count(dump, `\n`) > 1 && !strings.Contains(dump, "\n") && (strings.Contains(dump, `\n\t`) || strings.Contains(dump, `\n  `)) {
+	if !strings.Contains(dump, "\n") && (strings.Contains(dump, `\n\t`) || strings.Contains(dump, `\n  `)) {
 		dump = unescaper.Replace(dump) // it was written as a JSON string
 	}
+	dump = shortenFrames(dump)
 	if strings.Contains(dump, `File "`) {
 		if e, found := lastOfTraceback(dump); found {
 			return e, true
@@ -73,22 +74,43 @@ func innermost(dump string) (e exception, nested bool) {
 		return parse(first), true // PHP prints the innermost first
 	}
 	dump, _, _ = strings.Cut(dump, "---> (Inner Exception #1)")
-	var wrapper exception
-	for depth := 0; ; depth++ {
+	wrappers := make([]string, 0, 8)
+	for len(wrappers) < maxCauseDepth {
 		from, to := nextCause(dump)
-		if from < 0 || depth == maxCauseDepth {
-			if e = parse(dump); nested && e.kind == "" && strings.Contains(firstWord(e.message), ".") {
-				e = withAnyType(e)
-			}
-			// A bare NullPointerException says less than what wrapped it.
-			e.message = cmp.Or(e.message, wrapper.message)
-			return e, nested
+		if from < 0 {
+			break
 		}
-		if outer := parse(dump[:from]); outer.message != "" {
-			wrapper = outer
-		}
-		dump, nested = dump[to:], true
+		wrappers, dump = append(wrappers, dump[:from]), dump[to:]
 	}
+	if e = parse(dump); len(wrappers) > 0 && strings.Contains(firstWord(e.message), ".") {
+		e = withAnyType(e)
+	}
+	// A bare NullPointerException says less than what wrapped it.
+	for i := len(wrappers) - 1; i >= 0 && e.message == ""; i-- {
+		e.message = parse(wrappers[i]).message
+	}
+	return e, len(wrappers) > 0
+}
+
+// shortenFrames leaves an empty frame for each run of them. They are most of a dump, and each search would read them again.
+func shortenFrames(dump string) string {
+	const emptyFrame = "\tat \n"
+	short := make([]byte, 0, 512)
+	copied, offset := 0, 0
+	for line := range strings.Lines(dump) {
+		frame := strings.TrimLeft(line, " \t")
+		if offset > 0 && len(frame) < len(line) && strings.HasPrefix(frame, "at ") && !strings.HasPrefix(frame, "at [Source") {
+			if copied < offset {
+				short = append(append(short, dump[copied:offset]...), emptyFrame...)
+			}
+			copied = offset + len(line)
+		}
+		offset += len(line)
+	}
+	if copied == 0 {
+		return dump
+	}
+	return string(append(short, dump[copied:]...))
 }
 
 var unescaper = strings.NewReplacer(`\n`, "\n", `\t`, "\t", `\r`, "", `\"`, `"`)

@@ -23,9 +23,9 @@ const fillCustody = `
 CREATE TEMP TABLE model AS SELECT m.*, c.properties, c.headers, c.property_text FROM triage_messages m JOIN triage_contents c USING (queue_id, fingerprint);
 CREATE TEMP VIEW copies AS
 	WITH RECURSIVE numbers (n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < 1000000)
-	SELECT n, CASE WHEN n %% 10 > 0 THEN (SELECT cause FROM model) ELSE '0000000' || n / 10 %% 10 END AS copy_cause, %[1]s AS body
-	FROM (SELECT n, '{"order":' || n || ',"client":{"version":"4.' || CASE WHEN n %% 10 > 0 THEN 1 ELSE 2 END || '"},"ship":{"carrier":"c' || n %% 7 ||
-		'","zone":' || n %% 13 || '},"items":[{"sku":"s' || n %% 997 || '","quantity":1}],"currency":"EUR","total":' || n %% 5000 || '}' AS json FROM numbers) j;
+	SELECT n, CASE WHEN n %% 10 > 0 THEN (SELECT cause FROM model) ELSE '0000000' || (n / 10 %% 10) END AS copy_cause, %[1]s AS body
+	FROM (SELECT n, '{"order":' || n || ',"client":{"version":"4.' || CASE WHEN n %% 10 > 0 THEN 1 ELSE 2 END || '"},"ship":{"carrier":"c' || (n %% 7) ||
+		'","zone":' || (n %% 13) || '},"items":[{"sku":"s' || (n %% 997) || '","quantity":1}],"currency":"EUR","total":' || (n %% 5000) || '}' AS json FROM numbers) j;
 INSERT INTO triage_causes (queue_id, id, origin, pattern, error_type, template)
 	SELECT queue_id, '0000000' || (n - 2), origin, pattern, error_type, template FROM triage_causes, (SELECT n FROM copies LIMIT 10) c;
 INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, property_text, is_json)
@@ -33,7 +33,7 @@ INSERT INTO triage_contents (queue_id, fingerprint, properties, body, headers, p
 INSERT INTO triage_messages (seq, position, failed_at, seen_at, changed_at, queue_id, ordinal, attempts, size, state, cause, shape, released_cause, tenant,
 		id, fingerprint, message_id, correlation_id, previous_id, origin, error, exchange, routing_key, origin_basis, traits, caution, possible_duplicate%[4]s)
 	SELECT seq + n, position + n, failed_at - n * %[3]s, seen_at, changed_at, queue_id, ordinal, 1 + n %% 5, length(body), state, copy_cause, shape, released_cause,
-		'tenant-' || n %% 20, '' || 1000000000000000 + n, %[2]s, 'order-' || n, '', '', origin, 'no stock for item ' || n, exchange, routing_key,
+		'tenant-' || (n %% 20), '' || (1000000000000000 + n), %[2]s, 'order-' || n, '', '', origin, 'no stock for item ' || n, exchange, routing_key,
 		origin_basis, traits, caution, possible_duplicate%[4]s
 	FROM copies CROSS JOIN model;
 UPDATE triage_queues SET in_custody = 1000000`
