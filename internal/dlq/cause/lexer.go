@@ -264,9 +264,12 @@ func classOfName(s sense) class {
 func isLabel(word string) bool { return len(word) > 4 }
 
 func nameEnd(s string, end int) int {
-	for next := end; ; {
+	for first, next := end, end; ; {
 		if at(s, next) == '.' && next == end && at(s, next-2) == ' ' { // an initial
 			next++
+		}
+		if next == end && end > first && strings.HasPrefix(s[end:], ". ") && isLower(at(s, end+2)) { // Acme Inc. has
+			return end + 1
 		}
 		if at(s, next) != ' ' || next+1 == len(s) {
 			return end

@@ -24,8 +24,9 @@ type Root struct {
 // RootOf reads what a consumer recorded: a type, an error and a stack trace, of which any may be empty or a whole dump.
 func RootOf(kind, text, stack string) Root {
 	own, nested := innermost(text)
-	if own.kind == "" && !nested {
-		own.kind = kind
+	// A recorded type counts for more than a bare word at the start of the text, unless it is only the broker's reason.
+	if !nested && (own.kind == "" || (strings.ToLower(kind) != kind && !strings.Contains(own.kind, ".") && own.kind != ShortType(kind))) {
+		own = exception{kind: kind, message: own.String()}
 	}
 	if nested || stack == "" {
 		return own.root()

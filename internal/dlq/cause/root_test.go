@@ -15,6 +15,8 @@ func TestTheRootIsTheInnermostExceptionWithoutItsFrames(t *testing.T) {
 	for _, c := range []struct{ kind, text, stack, wantType, wantText string }{
 		{"", "timeout at noon", "", "", "timeout at noon"},
 		{"rejected", "rejected by its consumer", "", "rejected", "rejected by its consumer"},
+		{"rejected", "KeyError: 'sku'", "", "KeyError", "KeyError: 'sku'"},
+		{"A.LockException", "Error: busy", "", "A.LockException", "Error: busy"},
 		{"", "KeyError: 'sku'", "", "KeyError", "KeyError: 'sku'"},
 		{"", "no commit", "a.XException: no commit\n\tat a.B.c(B.java:1)\nCaused by: a.YException: mid\nCaused by: a.ZException: disk full\n\t... 3 more", "a.ZException", "disk full"},
 		{"", "no commit", "a.XException: no commit\nCaused by: a.Refusal: over limit\n\tat a.B.c(B.java:1)", "a.Refusal", "over limit"},
@@ -70,6 +72,7 @@ func TestAPlaceVariesOnceItHasManyValues(t *testing.T) {
 		{append(each("no such tenant %", five), each("no such column %", "sku|vat")...), "no such column sku|no such column vat|no such tenant ‹value›"},
 		{each("HTTP %", "400|401|404|500|503"), "HTTP 400|HTTP 401|HTTP 404|HTTP 500|HTTP 503"},
 		{each("open /data/in/%.csv: denied", five), "open /data/in/‹value›: denied"},
+		{each("no plan for % today", "Acme Inc.|Zoe Li|Ida van der Berg|Smith & Sons|J. R. Hartley"), "no plan for ‹value› today"},
 		{each("%", five), five},
 		{each("mail to % bounced, password=hunter2", "zoe@example.com"), "mail to ‹hidden› bounced, password=‹hidden›"},
 		{each("%", ""), "no error was recorded"},

@@ -2,6 +2,7 @@ package storetest
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"path/filepath"
 	"testing"
@@ -90,6 +91,7 @@ func (f *fixture) put(message broker.Message, row store.Message) int64 {
 	properties := message.EncodeProperties()
 	sum := broker.Fingerprint(properties, message.Body)
 	content := store.Content{Fingerprint: sum[:], Properties: properties, Body: message.Body, Headers: bodyview.SearchableHeaders(message)}
+	content.PropertyText = got(json.Marshal(map[string]string{"type": store.Text(message.Type)}))(f)
 	var text string
 	if text, content.IsJSON = bodyview.Searchable(message.Body); text != string(message.Body) {
 		content.BodyText = &text

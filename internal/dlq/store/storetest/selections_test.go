@@ -59,6 +59,10 @@ var samples = rapid.Custom(func(t *rapid.T) (s sample) {
 		MessageID: words.Draw(t, "id"), CorrelationID: words.Draw(t, "correlation"), Attempts: rapid.IntRange(0, 3).Draw(t, "attempts"),
 		FailedAt: started.Add(-time.Duration(rapid.IntRange(0, 5).Draw(t, "age")) * 17 * time.Minute), PossibleDuplicate: rapid.Bool().Draw(t, "duplicate"),
 	}
+	s.message.Type, s.row.Root, s.row.RoutingKey = words.Draw(t, "type"), rapid.OneOf(words, rapid.Just("")).Draw(t, "root"), words.Draw(t, "key")
+	if s.row.Redrives = rapid.IntRange(0, 3).Draw(t, "redrives"); s.row.Redrives > 0 {
+		s.row.Exchange = new(words.Draw(t, "exchange"))
+	}
 	s.decision = rapid.SampledFrom([]string{"", "", "retry", "wont-fix"}).Draw(t, "decision")
 	return s
 })
@@ -77,7 +81,8 @@ var terms = rapid.Custom(func(t *rapid.T) string {
 		pick("error", "origin", "tenant", "message_id", "correlation_id", "header."+names.Draw(t, "header"))+pick(":", "=")+text,
 		"header."+names.Draw(t, "header")+order+number, "attempts"+pick(order, ":")+pick("0", "2"), "size"+order+pick("4", "0.01kB", "1GiB"),
 		"age"+order+pick("8m", "42m"), "cause:"+pick("0000ab", "12345678"), "state:"+pick("any", states.Draw(t, "state")),
-		"decision:"+pick("none", "retry"), "possible_duplicate:"+pick("true", "false"))
+		pick("error_type", "exchange", "routing_key", "type", "app_id")+pick(":", "=")+text, "redrives"+pick(order, ":")+"2",
+		"failed"+order+started.Add(-34*time.Minute).Format(time.RFC3339), "decision:"+pick("none", "retry"), "possible_duplicate:"+pick("true", "false"))
 })
 
 func TestEveryStoreSelectsTheSame(t *testing.T) {
@@ -87,6 +92,7 @@ func TestEveryStoreSelectsTheSame(t *testing.T) {
 	for _, kind := range []string{"postgres", "local"} {
 		url := urls[kind](t)
 		f := newFixture(t, url, open(t, url))
+		f.must(f.AddCauses(f.ctx, f.queue, []store.Cause{{ID: "0000abcd", ErrorType: "KÖLN", Template: new("")}, {ID: "12345678", ErrorType: "a_b", Template: new("")}}))
 		for seed := range count {
 			s := samples.Example(seed)
 			s.row.ID = fmt.Sprintf("%016x", seed)
@@ -98,6 +104,8 @@ func TestEveryStoreSelectsTheSame(t *testing.T) {
 		fixtures = append(fixtures, f)
 	}
 
+	// With no filter, the local store counts causes in a way of its own.
+	fixtures[1].equal("with no filter", fixtures[1].answer("", store.Page{}), fixtures[0].answer("", store.Page{}))
 	tried, telling := 0, 0
 	rapid.Check(t, func(t *rapid.T) {
 		for range 5 {
@@ -136,6 +144,11 @@ func (f *fixture) answer(text string, page store.Page) (lines []string) {
 		page.After = &rows[len(rows)-1].Message
 	}
 	lines = append(lines, fmt.Sprint(got(f.store.Count(f.ctx, selection))(f), got(f.store.Seqs(f.ctx, selection, 3))(f)))
+	rest, sampled := selection, []string{}
+	rest.Inverted, rest.Share = true, 0.1
+	f.must(f.store.Sample(f.ctx, rest, func(s *store.Sampled) { sampled = append(sampled, s.Text+s.Exchange+s.Body) }))
+	slices.Sort(sampled)
+	lines = append(lines, fmt.Sprint(got(f.store.Count(f.ctx, rest))(f), sampled))
 	for _, cause := range got(f.store.CountCauses(f.ctx, selection, started, 9))(f) {
 		cause.First, cause.Last = cause.First.UTC(), cause.Last.UTC()
 		lines = append(lines, fmt.Sprint(cause))
