@@ -47,7 +47,7 @@ func (s *Service) auditReveal(ctx context.Context, id, reason, part string) (sto
 		return found, err
 	}
 	entry := s.operator.auditEntry("reveal", reason)
-	entry.TargetType, entry.TargetID, entry.Tenant = "message", found.Message.ID, found.Message.Tenant
+	entry.TargetType, entry.TargetID, entry.Tenant = "message", found.ID, found.Tenant
 	entry.New = struct {
 		place
 		Part string `json:"part"`

@@ -5,10 +5,13 @@ import (
 	"context"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/bodyview"
+	"github.com/dlqctl/dlqctl/internal/dlq/decode"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -62,9 +65,16 @@ func TestPostgreSQLTakesEverySearchableCopy(t *testing.T) {
 	})
 }
 
+// BenchmarkSearchable1KiB reports what decoding adds to the work on a plain JSON body.
 func BenchmarkSearchable1KiB(b *testing.B) {
-	body := large(1 << 10)
+	m := broker.Message{Body: large(1 << 10), ContentType: "application/json", ContentEncoding: "UTF-8"}
+	var decoding time.Duration
 	for b.Loop() {
-		searchable(string(body))
+		start := time.Now()
+		content := decode.Decoder{}.Decode(b.Context(), m, bodyview.SearchLimit(m)).Content
+		decode.Expand(content)
+		decoding += time.Since(start)
+		bodyview.Searchable(content)
 	}
+	b.ReportMetric(float64(decoding.Nanoseconds())/float64(b.N), "decoding-ns/op")
 }

@@ -146,6 +146,9 @@ func (d Decoder) Decode(ctx context.Context, m broker.Message, limit int) Body {
 
 func (d Decoder) builtIn(m broker.Message, limit int) Body {
 	b := Body{Content: m.Body, original: m.Body}
+	if isPlain(m) {
+		return b
+	}
 	for wrappers := 0; b.unpack(m, limit) || b.openAMQPValue(); wrappers++ {
 		if wrappers == maxWrappers {
 			b.take(b.Content, step{undo: refusal("it is packed too many times over")})
@@ -163,6 +166,12 @@ func (d Decoder) builtIn(m broker.Message, limit int) Body {
 		b.guess(limit)
 	}
 	return b
+}
+
+// isPlain knows the usual body at a glance: JSON in UTF-8, which says nothing else of itself.
+func isPlain(m broker.Message) bool {
+	return (m.ContentType == "" || m.ContentType == "application/json") && (m.ContentEncoding == "" || strings.EqualFold(m.ContentEncoding, "utf-8")) &&
+		bytes.HasPrefix(m.Body, []byte(`{"`)) && utf8.Valid(m.Body)
 }
 
 // format is a binary encoding of values.

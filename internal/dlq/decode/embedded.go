@@ -62,9 +62,15 @@ func mayEmbed(document []byte, bracket byte) bool {
 		if i < 0 {
 			return false
 		}
-		if before := bytes.TrimRight(document[:i], ` \nrt`); bytes.HasSuffix(before, []byte(`"`)) {
+		before := i - 1
+		for before >= 0 && isSpaceInString(document[before]) {
+			before--
+		}
+		if before >= 0 && document[before] == '"' {
 			return true
 		}
 		document = document[i+1:]
 	}
 }
+
+func isSpaceInString(c byte) bool { return c == ' ' || c == '\\' || c == 'n' || c == 'r' || c == 't' }

@@ -65,6 +65,9 @@ func loadSchemas(ctx context.Context, paths []string, version io.Writer) (*schem
 		encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(protodesc.ToFileDescriptorProto(file)) // it was just compiled
 		_, _ = version.Write(encoded)
 	}
+	if len(s.byName) == 0 {
+		return nil, errors.New("DLQCTL_PROTO: its files define no message; are they empty?")
+	}
 	s.types = dynamicpb.NewTypes(&s.files)
 	return s, nil
 }
@@ -140,7 +143,7 @@ func (s schemaSources) add(path string) error {
 		return err
 	case info.IsDir():
 		return s.addFolder(path)
-	case strings.HasSuffix(path, ".proto"):
+	case isProtoFile(path):
 		return s.addText(filepath.Base(path), path)
 	}
 	encoded, err := readSchema(path)
@@ -157,13 +160,15 @@ func (s schemaSources) add(path string) error {
 	return nil
 }
 
+func isProtoFile(name string) bool { return strings.EqualFold(filepath.Ext(name), ".proto") }
+
 func (s schemaSources) addFolder(folder string) error {
 	found := false
 	err := fs.WalkDir(os.DirFS(folder), ".", func(name string, entry fs.DirEntry, err error) error {
 		switch hidden := err == nil && name != "." && strings.HasPrefix(entry.Name(), "."); {
 		case hidden && entry.IsDir():
 			return fs.SkipDir
-		case err != nil || hidden || entry.IsDir() || !strings.HasSuffix(name, ".proto"):
+		case err != nil || hidden || entry.IsDir() || !isProtoFile(name):
 			return err
 		}
 		found = true

@@ -28,7 +28,7 @@ func TestSchemasComeFromSetsFoldersAndFiles(t *testing.T) {
 		protodesc.ToFileDescriptorProto(withSchemas(t).schemas.byName["Order"].ParentFile()),
 	}})
 	source, _ := os.ReadFile("testdata/proto/shop/order.proto")
-	for _, path := range []string{file(t, "shop.binpb", string(set)), file(t, "o.proto", "\uFEFF"+strings.ReplaceAll(string(source), "\n", "\r\n"))} {
+	for _, path := range []string{file(t, "shop.binpb", string(set)), file(t, "O.PROTO", "\uFEFF"+strings.ReplaceAll(string(source), "\n", "\r\n"))} {
 		d, err := New(t.Context(), Settings{Proto: []string{path, ""}})
 		m := broker.Message{Body: []byte(order), Headers: amqp.Table{"a-type": "shop.v1.Unknown", "message": "type.googleapis.com/shop.v1.Order"}}
 		if got := d.Decode(t.Context(), m, MaxBytes); err != nil || string(got.Content) != orderJSON || d.Version() == "" {
@@ -41,6 +41,7 @@ func TestAWrongSettingIsRefused(t *testing.T) {
 	for says, settings := range map[string]Settings{
 		"no such file": {Proto: []string{"missing"}}, "no .proto file": {Proto: []string{t.TempDir()}},
 		"not a descriptor set":    {Proto: []string{file(t, "a.pb", "text")}},
+		"define no message":       {Proto: []string{file(t, "a.proto", "")}},
 		"a.proto:1:9":             {Proto: []string{file(t, "a.proto", "message {")}},
 		"that imports start from": {Proto: []string{file(t, "a.proto", `import "b.proto";`)}},
 		"DLQCTL_DECODE_COMMAND":   {Command: "./missing --flag"},

@@ -57,7 +57,7 @@ func pair(s string, name, previous Span) Span {
 		return credential
 	case class == personal && isProse && countDigits(text) == len(text) && len(text) == 3 && isLetter(at(s, value.To+1)):
 		return Span{} // "send email: 550 mailbox unavailable"
-	case class == personal && text != "" && isStreet(s[name.From:name.To]) && !(isProse && isPlainWord(text) && !isUpper(text[0])):
+	case class == personal && text != "" && isStreet(s[name.From:name.To]) && (!isProse || !isPlainWord(text) || isUpper(text[0])):
 		return Span{value.From, capitalisedEnd(s, value.To)}
 	case class == personal && text != "" && !isLetter(text[0]):
 		end, _ := digitGroups(s, value.From+1, " -.()", 20)
