@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -84,11 +85,20 @@ func timeCausesAndFacets(b *testing.B, env *testenv.Env, environ []string, fill 
 			"facets-small": {"4.2", "facets", "--filter", "cause:00000003"},
 			"start":        {"", "list", "--limit", "1"},
 		} {
+			before := childrensCPU(b)
 			took[what] = append(took[what], run(args[0], slices.Concat(args[1:], []string{"orders.dlq", "--cached"})...))
+			took[what+"-cpu"] = append(took[what+"-cpu"], childrensCPU(b)-before)
 		}
 	}
 	for what, times := range took {
 		slices.Sort(times)
 		b.ReportMetric(times[len(times)/2].Seconds(), what+"-s")
 	}
+}
+
+// childrensCPU is dlqctl's own, which with the local store is all the work.
+func childrensCPU(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	testenv.Must(b, syscall.Getrusage(syscall.RUSAGE_CHILDREN, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

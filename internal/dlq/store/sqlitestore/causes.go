@@ -93,10 +93,14 @@ const maxSoughtGroups = 10_000
 
 // groupsSQL hops through an index from one group of cause, tenant and attempts to the next, and counts each group's ranges of time.
 // Counting an index's entries costs SQLite a tenth of what an aggregate over the rows does.
+// A hop is three seeks, since SQLite would seek a row value only by its first column.
 const groupsSQL = `WITH RECURSIVE hops(seq) AS (
-		SELECT (SELECT seq FROM %[1]s ORDER BY cause, tenant, attempts LIMIT 1)
+		SELECT (SELECT seq FROM %[1]s ORDER BY cause, tenant, attempts, failed_at LIMIT 1)
 		UNION ALL
-		SELECT (SELECT seq FROM %[1]s AND (cause, tenant, attempts) >= (g.cause, g.tenant, g.attempts + 1) ORDER BY cause, tenant, attempts LIMIT 1)
+		SELECT coalesce(
+			(SELECT seq FROM %[1]s AND cause = g.cause AND tenant = g.tenant AND attempts > g.attempts ORDER BY attempts, failed_at LIMIT 1),
+			(SELECT seq FROM %[1]s AND cause = g.cause AND tenant > g.tenant ORDER BY tenant, attempts, failed_at LIMIT 1),
+			(SELECT seq FROM %[1]s AND cause > g.cause ORDER BY cause, tenant, attempts, failed_at LIMIT 1))
 		FROM hops CROSS JOIN triage_messages g ON g.seq = hops.seq LIMIT %[2]d),
 	groups AS MATERIALIZED (
 		SELECT g.cause, g.tenant, g.attempts, g.failed_at AS first, (SELECT max(failed_at) FROM %[3]s) AS last, %[4]s
