@@ -151,6 +151,9 @@ func newContextList(a *app) *cobra.Command {
 					DatabaseURL: broker.ShownURL(c.DatabaseURL), PasswordCommand: c.PasswordCommand != "", Production: c.Production, ReadOnly: c.ReadOnly, Settings: settings,
 				})
 			}
+			if _, exists := file.Contexts[file.Current]; file.Current != "" && !exists {
+				a.sayf("The file names a current context that it does not have; choose one with `dlqctl context use NAME`.")
+			}
 			if len(rows) == 0 {
 				a.sayf("There is no context yet; add one with `dlqctl context add NAME URL`.")
 			}
