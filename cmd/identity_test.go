@@ -54,3 +54,22 @@ func TestBrokerIsOneThroughAllItsNodesAndADeadNodeLosesNothing(t *testing.T) {
 	one.exits(0, saying("far.dlq are unknown"), "queues")
 	requireEqual(t, "still waiting", len(one.list("far.dlq", "--cached")), 3)
 }
+
+func TestAnotherBrokerOfTheSameNameGetsNothingFromCustody(t *testing.T) {
+	t.Parallel()
+	production := localTerminal(t, testenv.NewBroker(t))
+	staging := production
+	staging.Env = &testenv.Env{Broker: testenv.StartBroker(t).NewVhost(production.Vhost), Database: production.Database}
+	requireEqual(t, "names", staging.Conn.ClusterName(), production.Conn.ClusterName())
+	production.family("pay", nil)
+	staging.family("pay", nil)
+	production.kill("pay", numbered(0, 3)...)
+	production.act(3, "collect", "pay.dlq")
+
+	for _, term := range []terminal{staging, staging.withoutManagement()} {
+		term.exits(0, saying("--cluster"), "redrive", "pay.dlq", "--all", "--yes")
+		requireEqual(t, "sent to staging", staging.Ready("pay"), 0)
+	}
+	production.withoutManagement().act(3, "restore", "pay.dlq", "--all")
+	production.AwaitReady("pay.dlq", 3)
+}

@@ -20,11 +20,12 @@ const (
 	retriesByRoute                    // its consumer retries by the exchange and key that it arrives with
 	fromAMQP10
 	zeroPriority
-	diedByName // it has died in its origin with that queue's name for a key
+	diedByName       // it has died in its origin with that queue's name for a key
+	countsOwnRetries // so it may retry by route too
 )
 
 func traitsOf(l *incoming, report *deadletter.Report) (t traits) {
-	for i, has := range [...]bool{report.DeadLettered(), report.RetriesByRoute, l.message.FromAMQP10(), l.zeroPriority, report.DiedByName()} {
+	for i, has := range [...]bool{report.DeadLettered(), report.RetriesByRoute, l.message.FromAMQP10(), l.zeroPriority, report.DiedByName(), report.CountsOwnRetries} {
 		if has {
 			t |= 1 << i
 		}

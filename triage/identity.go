@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 )
 
@@ -15,27 +16,41 @@ func (s *Service) identify(ctx context.Context, reported string) ([]string, erro
 	if s.config.Cluster != "" {
 		return []string{store.Text(s.config.Cluster)}, nil
 	}
-	seen := []string{store.Text(reported)}
+	var identity broker.Identity
 	if s.broker.management != nil {
-		// Without them it goes by the links made earlier, and Elsewhere tells of what stays out of reach.
-		others, _ := s.broker.management.OtherNames(ctx, reported)
-		for _, name := range others {
-			seen = append(seen, store.Text(name))
-		}
+		// Without it this goes by what was recorded earlier, and Elsewhere tells of what stays out of reach.
+		identity, _ = s.broker.management.Identity(ctx)
 	}
-	links, err := s.store.BrokerNames(ctx)
+	rows, err := s.store.BrokerNames(ctx)
 	if err != nil {
 		return nil, err
 	}
-	unlinked := slices.DeleteFunc(slices.Clone(seen), func(name string) bool { return slices.Contains(linkedNames(links, seen[:1]), name) })
-	if len(unlinked) > 0 && s.operator.canAct {
-		if err := s.store.AddBrokerNames(ctx, unlinked, seen[0]); err != nil {
+	links, marks := splitMarks(rows)
+	others := identity.OtherNames(reported)
+	own := marksOf(identity, s.broker.address.Endpoints())
+	seen := amongNamesakes(append([]string{reported}, others...), own, links, marks)
+	if identity.ID != "" && len(others) > 0 {
+		// A container's host name changes when it restarts, and its node's name and the id do not.
+		for _, node := range identity.Nodes {
+			seen = append(seen, store.Text(identity.ID+" "+node))
+		}
+	}
+
+	known := linkedNames(links, seen[:1])
+	known = append(known, marksUnder(marks, known)...)
+	unknown := slices.Clone(seen)
+	if len(identity.Nodes) > 0 { // an address alone does not say whose it is
+		unknown = append(unknown, own...)
+	}
+	if unknown = slices.DeleteFunc(unknown, func(name string) bool { return slices.Contains(known, name) }); len(unknown) > 0 && s.operator.canAct {
+		if err := s.store.AddBrokerNames(ctx, unknown, seen[0]); err != nil {
 			return nil, err
 		}
 		// Someone may have done the same through another node just now, and both must end with the same first name.
-		if links, err = s.store.BrokerNames(ctx); err != nil {
+		if rows, err = s.store.BrokerNames(ctx); err != nil {
 			return nil, err
 		}
+		links, _ = splitMarks(rows)
 	}
 	return linkedNames(links, seen), nil
 }

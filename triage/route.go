@@ -23,11 +23,12 @@ var ErrNoOrigin = errors.New("nothing says where the message failed")
 type way int
 
 const (
-	byName      way = iota // the default exchange, with the queue's name for a key
-	byExchange             // the first exchange, which leads to this queue alone
-	byBlindCopy            // the default exchange with the first key, and the queue in BCC
-	byDetour               // a fanout exchange of the action's own
-	viaExchange            // the first exchange, wherever it leads, because the operator asked
+	byName          way = iota // the default exchange, with the queue's name for a key
+	byExchange                 // the first exchange, which leads to this queue alone
+	byBlindCopy                // the default exchange with the first key, and the queue in BCC
+	byDetour                   // a fanout exchange of the action's own
+	byLastingDetour            // one that stays, for a consumer that retries through the exchange of the delivery
+	viaExchange                // the first exchange, wherever it leads, because the operator asked
 )
 
 // route is how one message is published, and what it reaches.
@@ -38,6 +39,7 @@ type route struct {
 	others        []string // that get a copy
 	basis         deadletter.Basis
 	landsNowhere  bool // should the target's consumer reject it
+	caution       string
 }
 
 func (r route) queues() []string {
@@ -55,6 +57,8 @@ func (r route) describe() string {
 		return "with its routing key, through the default exchange and BCC"
 	case byDetour:
 		return "with its routing key, through a temporary exchange"
+	case byLastingDetour:
+		return "with its routing key, through exchange " + r.exchange + ", which stays for the consumer's own retries"
 	default:
 		return "with its routing key, through exchange " + r.exchange
 	}
@@ -190,13 +194,23 @@ func (r *router) keepingKey(h history, origin string) route {
 		return routeByName(origin) // as it came the last time
 	case h.Exchange != "" && r.vhost.Predictable(h.Exchange) && slices.Equal(r.vhost.Route(h.Exchange, key), []string{origin}) && r.mayPublish(h.Exchange, key):
 		return route{way: byExchange, exchange: h.Exchange, key: key, target: origin}
-	case h.traits&retriesByRoute != 0:
-		return routeByName(origin) // its retry would follow either of the other two into nothing
-	case !keyIsQueue && !strings.HasPrefix(key, "amq.") && slices.Equal(r.landing(origin, key), r.landing(origin, key, origin)):
+	case h.traits&retriesByRoute != 0 && slices.Equal(r.landing(origin, key), r.landing(origin, origin)):
+		return routeByName(origin)
+	case h.traits&(retriesByRoute|countsOwnRetries) != 0: // its retry would follow either of the other two into nothing
+		return route{way: byLastingDetour, exchange: broker.DetourName("lasting", origin), key: key, target: origin}
+	case !keyIsQueue && !strings.HasPrefix(key, "amq.") && r.secondKeyIsHarmless(origin, key):
 		return route{way: byBlindCopy, key: key, target: origin}
 	default:
 		return route{way: byDetour, key: key, target: origin}
 	}
+}
+
+// secondKeyIsHarmless says whether the queue's name, which BCC adds as a key, changes nothing for a dead letter.
+func (r *router) secondKeyIsHarmless(queue, key string) bool {
+	settings := r.vhost.Queues[queue].Settings
+	foreseen := !settings.DeadLetters || settings.DeadLetterKey != "" || settings.EmptyDeadLetterKey ||
+		r.vhost.OnlyTypes(settings.DeadLetterExchange, "direct", "topic", "fanout", "headers")
+	return foreseen && slices.Equal(r.landing(queue, key), r.landing(queue, key, queue))
 }
 
 func (r *router) through(h history, origin string) (route, error) {
@@ -212,6 +226,9 @@ func (r *router) through(h history, origin string) (route, error) {
 		return route{}, fmt.Errorf("exchange %q does not route key %q to %s; bind it first, or leave out --via-exchange",
 			via.exchange, via.key, cmp.Or(origin, "any other queue"))
 	}
+	if !r.vhost.GoesByKey(via.exchange) {
+		via.caution = fmt.Sprintf("cannot check that exchange %s takes these messages to %s, since it does not go by their key alone", via.exchange, via.target)
+	}
 	via.others = slices.DeleteFunc(reached, func(queue string) bool { return queue == via.target })
 	return via, nil
 }
@@ -225,7 +242,9 @@ func (r *router) landing(queue string, keys ...string) []string {
 		queues, keysThere := r.vhost.DeadLetterRoute(from, keys...)
 		for _, name := range queues {
 			seen := passed[name]
-			if passed[name] = true; name == queue || r.vhost.Kinds[name] != string(topology.Retry) {
+			settings := r.vhost.Queues[name].Settings
+			keeps := !settings.DeadLetters && settings.MessageTTL == broker.Unlimited // whatever its name says
+			if passed[name] = true; name == queue || keeps || r.vhost.Kinds[name] != string(topology.Retry) {
 				arrives = true
 			} else if !seen {
 				follow(name, keysThere)
@@ -244,21 +263,39 @@ func (r *router) checkLanding(h history, chosen route) (route, error) {
 		return chosen, nil
 	}
 	target, exists := r.vhost.Queues[chosen.target]
-	if !exists || len(r.landing(chosen.target, chosen.key)) > 0 {
+	if !exists {
 		return chosen, nil
 	}
+	isOrigin := chosen.target == h.Origin
+	var withFirstKey []string
+	if isOrigin && h.hasRoute {
+		withFirstKey = r.landing(chosen.target, h.RoutingKey)
+	}
+	if lands := r.landing(chosen.target, chosen.key); len(lands) > 0 {
+		switch exchange := target.Settings.DeadLetterExchange; {
+		case !r.vhost.GoesByKey(exchange):
+			chosen.caution = cmp.Or(chosen.caution, fmt.Sprintf(
+				"cannot check where a message lands if it fails again in %s, since exchange %s does not go by the key alone", chosen.target, exchange))
+		case len(withFirstKey) > 0 && !slices.Equal(lands, withFirstKey):
+			chosen.caution = fmt.Sprintf("this route changes the key, so a message that fails again in %s goes to %s and not to %s",
+				chosen.target, strings.Join(lands, ", "), strings.Join(withFirstKey, ", "))
+		}
+		return chosen, nil
+	}
+
 	const refusal = "if the message failed again in %s, the broker would delete it: %s"
 	_, sourceExists := r.vhost.Queues[r.queue]
-	switch isOrigin := chosen.target == h.Origin; {
-	case isOrigin && h.hasRoute && len(r.landing(chosen.target, h.RoutingKey)) > 0:
-		way := "Use --via-exchange, or give that queue a dead-letter routing key"
+	switch {
+	case r.options.To != "" && r.options.Force:
+	case len(withFirstKey) > 0:
+		way := "Give that queue a dead-letter routing key"
 		if r.options.To != "" {
 			way = "Leave out --to, and the key is kept"
 		}
 		return chosen, fmt.Errorf(refusal, chosen.target, "its dead letters are routed by their key, and this route would change it. "+way)
 	case isOrigin && h.traits&deadLettered != 0 && sourceExists:
 		return chosen, fmt.Errorf(refusal, chosen.target, "the dead-letter route that saved it the first time no longer leads to a queue. "+
-			"Mend that first; `dlqctl doctor` says how")
+			"Mend that first; `dlqctl doctor` says how. To take the risk, name the queue with --to and add --force")
 	}
 	// A framework that moves its failures itself needs no dead-letter exchange.
 	chosen.landsNowhere = target.Settings.DeadLetters || h.traits&deadLettered != 0

@@ -218,7 +218,7 @@ func (s *sender) admit(b *batch, from *pass) error {
 		return err
 	}
 	for _, p := range b.sends {
-		if p.route.way == byDetour && !s.detours[p.route.exchange] {
+		if (p.route.way == byDetour || p.route.way == byLastingDetour) && !s.detours[p.route.exchange] {
 			if err := s.conn.OpenDetour(p.route.exchange, p.route.target); err != nil {
 				return halt{fmt.Errorf("%s can only keep its routing key through an exchange of its own: %w", p.route.target, err)}
 			}

@@ -60,8 +60,14 @@ func (p *Plan) warnOfRoute(r *router, route route, group store.Group) {
 	if group.Caution != "" {
 		p.warnf("%s", group.Caution)
 	}
+	if route.caution != "" {
+		p.warnf("%s", route.caution)
+	}
+	if route.way == byBlindCopy || route.way == byDetour {
+		p.warnf("a consumer that retries by publishing to the exchange and key of the delivery would lose these; for such a one, add --to %s", route.target)
+	}
 	if route.basis == deadletter.Guessed {
-		p.warnf("%s is a guess from a name: nothing recorded the queue where these messages failed. If it is wrong, use --to", route.target)
+		p.warnf("%s is a guess: nothing says for sure which queue these messages last failed in. If it is wrong, use --to", route.target)
 	}
 	switch {
 	case len(route.others) > 0:

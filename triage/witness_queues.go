@@ -54,6 +54,8 @@ func (w *queueWitness) admit(target string) (err error) {
 	downstream := w.layout.DeadLetterTargets(target)
 	for name, role := range w.roles {
 		related := name == w.source || slices.Contains(role.Origins, target) || slices.Contains(downstream, name)
+		// What was parked from a queue that all consumers share returns there.
+		related = related || (w.roles[w.source].Kind == topology.Parking && role.Kind == topology.DLQ && len(role.Origins) == 0)
 		depths := w.dead
 		if role.Kind == topology.Retry && name != w.source {
 			// A delay queue that names no origin may serve any.

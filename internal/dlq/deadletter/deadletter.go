@@ -44,6 +44,8 @@ type Report struct {
 	MessageID, CorrelationID string
 	// RetriesByRoute says that its consumer retries by publishing to the exchange and key that it was delivered with.
 	RetriesByRoute bool
+	// CountsOwnRetries says that it may: it counts retries in a header, and no delay queue had a part in them.
+	CountsOwnRetries bool
 }
 
 // Read explains a message that lies in a queue. Headers of an unexpected shape are passed over.
@@ -53,16 +55,19 @@ func (r Reader) Read(queue string, m broker.Message) Report {
 
 // ReadArrived is Read for a message that has just been delivered.
 func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
-	queue, report := at.Queue, r.readDeaths(m)
+	queue, report := at.Queue, r.readDeaths(at.Queue, m)
 	for i := range frameworks {
 		if f := &frameworks[i]; f.recognises(m) {
 			byBroker := report
-			f.read(&report, queue, m)
+			f.readOver(&report, queue, m)
 			report = r.reconcile(at, m, byBroker, report, has(m, springKey))
 			break
 		}
 	}
-	readOwn(&report, m)
+	r.readOwn(&report, queue, m)
+	if len(r.OriginHeaders) == 0 && m.Header(broker.HeaderParkedBy) == "" {
+		r.doubtOldDeath(&report, queue)
+	}
 	stack := report.Stack
 	if text := firstText(m, r.ErrorHeaders); text != "" && (m.Header(broker.HeaderParkedBy) == "" || sameError(text, report.Error)) {
 		report.Error, stack = text, ""
@@ -78,6 +83,21 @@ func (r Reader) ReadArrived(at Arrival, m broker.Message) Report {
 	readFirstRoute(&report, m)
 	report.SetError(report.ErrorType, report.Error, stack)
 	return report
+}
+
+// readOver lets a framework's record of the origin stand as one where the broker's account was only a guess at the same queue.
+func (f *framework) readOver(report *Report, queue string, m broker.Message) {
+	if report.Basis != Guessed {
+		f.read(report, queue, m)
+		return
+	}
+	guess := report.Origin
+	report.Origin = ""
+	if f.read(report, queue, m); report.Origin == "" {
+		report.Origin = guess
+	} else {
+		report.Basis = Recorded
+	}
 }
 
 // SetError records an error, which may be a whole dump, and finds its root.
@@ -99,11 +119,14 @@ func sameError(whole, parked string) bool { return cause.OneLine(whole) == cause
 
 // readOwn lays the dlqctl- headers over the report. Serve publishes no death records,
 // so a death in a work queue is newer than the headers, unless an operator parked the message since.
-func readOwn(report *Report, m broker.Message) {
+func (r Reader) readOwn(report *Report, queue string, m broker.Message) {
 	parked := m.Header(broker.HeaderParkedBy) != ""
 	origin, attempts := m.Header(broker.HeaderOrigin), count(m.Headers[broker.HeaderAttempt])
 	if !parked && origin == "" && attempts == 0 && m.Header(broker.HeaderError) == "" {
 		return
+	}
+	if parked && report.DeadLettered() && report.Origin != origin && r.leadsTo(queue, report.Deaths[0]) {
+		return // someone moved it on from the parking lot, and it has died again
 	}
 	if !parked || report.Framework == "" {
 		report.Framework = "dlqctl"

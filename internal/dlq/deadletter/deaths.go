@@ -35,23 +35,25 @@ var reasons = map[string]string{
 var retryCounters = []string{"x-retry-count", "x-retries"}
 
 // readDeaths reports what the broker alone recorded.
-func (r Reader) readDeaths(m broker.Message) Report {
+func (r Reader) readDeaths(queue string, m broker.Message) Report {
 	report := Report{Deaths: deathsOf(m)}
 	for _, counter := range retryCounters {
 		if retries := count(m.Headers[counter]); retries > 0 {
 			report.Attempts = retries + 1
+			report.CountsOwnRetries = !slices.ContainsFunc(report.Deaths, func(d Death) bool { return d.Reason == expired })
 		}
 	}
 	if len(report.Deaths) == 0 {
 		return report
 	}
 	report.Framework = "RabbitMQ"
-	death, inWorkQueue := r.decisive(report.Deaths)
-	report.Origin, report.Basis = death.Queue, Recorded
-	if !inWorkQueue {
-		report.Origin, report.Basis = r.fedBy(death), Guessed
+	death, inWorkQueue := r.decisive(queue, report.Deaths)
+	if inWorkQueue {
+		report.Origin, report.Basis = death.Queue, Recorded
+		r.setRouteInto(&report, report.Origin)
+	} else {
+		r.followOn(&report, queue, death)
 	}
-	report.setRouteInto(report.Origin)
 	report.Error, report.ErrorType = cmp.Or(reasons[death.Reason], death.Reason), death.Reason
 	report.FailedAt, report.Rejected = death.At, death.Reason == rejected
 	attempts := 0
@@ -65,7 +67,10 @@ func (r Reader) readDeaths(m broker.Message) Report {
 }
 
 // decisive returns the newest death in a work queue, or else the newest of all.
-func (r Reader) decisive(deaths []Death) (death Death, inWorkQueue bool) {
+func (r Reader) decisive(queue string, deaths []Death) (death Death, inWorkQueue bool) {
+	if deaths[0].Reason == expired && r.leadsTo(queue, deaths[0]) {
+		return deaths[0], true
+	}
 	candidates := slices.DeleteFunc(slices.Clone(deaths), func(d Death) bool { return d.Queue == "" || r.kindOf(d) == retry })
 	if len(candidates) == 0 {
 		return deaths[0], false
@@ -82,18 +87,42 @@ func (r Reader) decisive(deaths []Death) (death Death, inWorkQueue bool) {
 			return d, true
 		}
 	}
-	return candidates[0], true
+	// Only a consumer makes a dead-letter queue the place of a failure.
+	return candidates[0], candidates[0].Reason == rejected || candidates[0].Reason == deliveryLimit
 }
 
-// fedBy returns the one work queue that a delay queue passed the message to.
-func (r Reader) fedBy(d Death) string {
-	if v := r.vhost(); v != nil {
-		if queues, _ := v.DeadLetterRoute(d.Queue, d.RoutingKeys...); len(queues) == 1 && isWork(v.Kinds[queues[0]]) {
-			return queues[0]
-		}
+// followOn guesses the origin of a message whose only deaths are in delay or dead-letter queues.
+func (r Reader) followOn(report *Report, queue string, d Death) {
+	_, report.Origin = KindByName(d.Queue)
+	report.Basis = Guessed
+	v := r.vhost()
+	if v == nil {
+		return
 	}
-	_, named := KindByName(d.Queue)
-	return named
+	queues, keys := v.DeadLetterRoute(d.Queue, d.RoutingKeys...)
+	if len(queues) == 0 || len(keys) == 0 || slices.Contains(queues, queue) {
+		return
+	}
+	if len(queues) == 1 && isWork(v.Kinds[queues[0]]) {
+		report.Origin = queues[0]
+	}
+	// This is the key that its consumer saw, and that the consumer's next retry needs.
+	if slices.ContainsFunc(queues, func(name string) bool { return isWork(v.Kinds[name]) }) {
+		report.Exchange, report.RoutingKey, report.HasRoute = v.Queues[d.Queue].Settings.DeadLetterExchange, keys[0], true
+	}
+}
+
+// doubtOldDeath warns where a consumer may have put the message here itself, with the death records of an earlier queue.
+func (r Reader) doubtOldDeath(report *Report, queue string) {
+	_, named := KindByName(queue)
+	if report.Framework != "RabbitMQ" || report.Basis != Recorded || named == "" || named == report.Origin || r.vhost() == nil {
+		return
+	}
+	newest := report.Deaths[0]
+	if _, exists := r.vhost().Queues[named]; exists && r.kindOf(newest) == work && !r.leadsTo(queue, newest) {
+		report.Warning = "the queue in their death records does not dead-letter into this one, so they may have failed again since. " +
+			"If they failed in the queue that this one is named for, use --to"
+	}
 }
 
 func deathsOf(m broker.Message) (deaths []Death) {

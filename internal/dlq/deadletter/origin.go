@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
@@ -52,16 +53,20 @@ func (v *Vhost) Origin(queue string, e Evidence) (string, Basis, error) {
 }
 
 func (v *Vhost) reachedBy(queue string, e Evidence) (string, Basis, error) {
-	reached := slices.DeleteFunc(v.Route(e.Exchange, e.RoutingKey), func(name string) bool { return name == queue })
-	if working := slices.DeleteFunc(slices.Clone(reached), func(name string) bool { return !isWork(v.Kinds[name]) }); len(working) > 0 {
-		reached = working
+	all := slices.DeleteFunc(v.Route(e.Exchange, e.RoutingKey), func(name string) bool { return name == queue })
+	reached := slices.DeleteFunc(slices.Clone(all), func(name string) bool { return !isWork(v.Kinds[name]) })
+	if len(reached) == 0 {
+		reached = all
 	}
 	_, named := KindByName(queue)
 	switch {
-	case len(reached) == 1 && v.Kinds[reached[0]] != retry:
-		return reached[0], Routed, nil
-	case slices.Contains(reached, named):
+	case len(all) == 1 && v.Kinds[all[0]] != retry:
+		return all[0], Routed, nil
+	case slices.Contains(all, named):
 		return named, Guessed, nil
+	case len(reached) == 1 && v.Kinds[reached[0]] != retry:
+		// The others only look like dead-letter queues: a subscriber that is down may be called payments.rejected.
+		return reached[0], Guessed, nil
 	case slices.Contains(reached, e.Origin):
 		return e.Origin, Guessed, nil
 	case len(reached) == 0:
@@ -96,18 +101,43 @@ func (r Reader) kindOf(d Death) string {
 	return kind
 }
 
-// broughtHere reports whether the newest death is what put the message where it lies, so that no header can be newer.
-func (r Reader) broughtHere(at Arrival, newest Death) bool {
+// leadsTo reports whether a death in a work queue would put a message into this queue.
+func (r Reader) leadsTo(queue string, d Death) bool {
+	if r.kindOf(d) != work {
+		return false
+	}
 	v := r.vhost()
 	if v == nil {
-		_, named := KindByName(at.Queue)
-		return named == newest.Queue
+		_, named := KindByName(queue)
+		return named == d.Queue
 	}
-	queues, keys := v.DeadLetterRoute(newest.Queue, newest.RoutingKeys...)
-	// What was restored or imported came by the queue's name, which says nothing of its first arrival.
-	silent := at.Exchange == "" && (at.RoutingKey == "" || at.RoutingKey == at.Queue)
-	sameWay := at.Exchange == v.Queues[newest.Queue].Settings.DeadLetterExchange && slices.Contains(keys, at.RoutingKey)
-	return slices.Contains(queues, at.Queue) && (silent || sameWay)
+	queues, _ := v.DeadLetterRoute(d.Queue, d.RoutingKeys...)
+	return slices.Contains(queues, queue)
+}
+
+// broughtHere says how sure it is that the newest death put the message where it lies, so that no header can be newer.
+// It is empty where that is not so. A framework's own time of failure may be zero.
+func (r Reader) broughtHere(at Arrival, newest Death, failedAt time.Time) Basis {
+	timed := !failedAt.IsZero() && !newest.At.IsZero()
+	// The broker cuts its time to the second.
+	if !r.leadsTo(at.Queue, newest) || (timed && failedAt.Sub(newest.At) >= time.Second) {
+		return ""
+	}
+	v := r.vhost()
+	if v == nil || at == (Arrival{Queue: at.Queue}) {
+		return Recorded
+	}
+	_, keys := v.DeadLetterRoute(newest.Queue, newest.RoutingKeys...)
+	switch {
+	case at.Exchange == v.Queues[newest.Queue].Settings.DeadLetterExchange && slices.Contains(keys, at.RoutingKey):
+		return Recorded
+	case at.Exchange != "":
+		return ""
+	case timed && failedAt.Before(newest.At):
+		return Recorded
+	default:
+		return Guessed // it came by the queue's name, as from a restore or an import, and as from some frameworks
+	}
 }
 
 // reconcile decides between the broker's account and a framework's, which was read on top of it. Headers outlive the
@@ -118,20 +148,26 @@ func (r Reader) reconcile(at Arrival, m broker.Message, byBroker, both Report, r
 	} else if both.Origin != byBroker.Origin {
 		both.Basis = Recorded
 	}
-	switch {
-	case both.Origin == byBroker.Origin:
+	if both.Origin == byBroker.Origin {
 		if byBroker.Basis == Recorded {
 			both.Basis = Recorded
 		}
-	case byBroker.Basis == Recorded && r.broughtHere(at, byBroker.Deaths[0]):
-		byBroker.MessageID, byBroker.CorrelationID = both.MessageID, both.CorrelationID
-		byBroker.RetriesByRoute, byBroker.Warning = both.RetriesByRoute, both.Warning
-		return byBroker
-	default:
-		both.Rejected = false
-		if !recordsOnlyRoute && both.Exchange == byBroker.Exchange && both.RoutingKey == byBroker.RoutingKey {
-			both.setRouteInto(both.Origin)
+		return both
+	}
+	if byBroker.Basis == Recorded {
+		var failedAt time.Time
+		if !both.FailedAt.Equal(byBroker.FailedAt) {
+			failedAt = both.FailedAt
 		}
+		if basis := r.broughtHere(at, byBroker.Deaths[0], failedAt); basis != "" {
+			byBroker.Basis, byBroker.MessageID, byBroker.CorrelationID = basis, both.MessageID, both.CorrelationID
+			byBroker.RetriesByRoute, byBroker.Warning = both.RetriesByRoute, both.Warning
+			return byBroker
+		}
+	}
+	both.Rejected = false
+	if !recordsOnlyRoute && both.Exchange == byBroker.Exchange && both.RoutingKey == byBroker.RoutingKey {
+		r.setRouteInto(&both, both.Origin)
 	}
 	return both
 }
@@ -144,6 +180,12 @@ func (r Reader) originByRoute(queue string, m broker.Message, report *Report) {
 		report.Origin, report.Basis = sentTo, Recorded
 	case report.Exchange == "" && report.RoutingKey != queue:
 		report.Origin, report.Basis = report.RoutingKey, Recorded
+		// A delay queue may have returned it by that name, after it first came through an exchange.
+		if first := *report; report.DeadLettered() {
+			if r.setRouteInto(&first, first.Origin); first.HasRoute {
+				*report = first
+			}
+		}
 	case report.Exchange == "":
 	case report.Basis == Recorded && report.cameBy(report.Origin, report.Exchange, report.RoutingKey) && (named == "" || named == report.Origin):
 	default:
@@ -175,15 +217,27 @@ func (r *Report) DeadLettered() bool {
 func (r *Report) DiedByName() bool { return r.cameBy(r.Origin, "", r.Origin) }
 
 // setRouteInto takes the exchange and key by which the message first entered a queue from its oldest death there.
-func (r *Report) setRouteInto(queue string) {
-	r.Exchange, r.RoutingKey, r.HasRoute = "", "", false
+func (r Reader) setRouteInto(report *Report, queue string) {
+	report.Exchange, report.RoutingKey, report.HasRoute = "", "", false
 	var oldest *Death
-	for i, d := range r.Deaths {
+	for i, d := range report.Deaths {
 		if d.Queue == queue && len(d.RoutingKeys) > 0 && (oldest == nil || !d.At.After(oldest.At)) {
-			oldest = &r.Deaths[i]
+			oldest = &report.Deaths[i]
 		}
 	}
 	if oldest != nil {
-		r.Exchange, r.RoutingKey, r.HasRoute = oldest.Exchange, oldest.RoutingKeys[0], true
+		report.Exchange, report.RoutingKey, report.HasRoute = oldest.Exchange, r.keyOf(*oldest), true
 	}
+}
+
+// keyOf takes the first of a message's keys, of which CC gives it several, that its queue has a dead-letter route for.
+func (r Reader) keyOf(d Death) string {
+	if len(d.RoutingKeys) > 1 && r.vhost() != nil {
+		for _, key := range d.RoutingKeys {
+			if queues, _ := r.vhost().DeadLetterRoute(d.Queue, key); len(queues) > 0 {
+				return key
+			}
+		}
+	}
+	return d.RoutingKeys[0]
 }

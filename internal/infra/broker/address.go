@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -125,6 +126,14 @@ func (a Address) Login() (user, password string) {
 		password = first.uri.Password
 	}
 	return a.nodes[0].user(), password
+}
+
+// Endpoints returns each node's host and port.
+func (a Address) Endpoints() (endpoints []string) {
+	for _, node := range a.nodes {
+		endpoints = append(endpoints, node.uri.Host+":"+strconv.Itoa(node.uri.Port))
+	}
+	return endpoints
 }
 
 // String is safe to log.

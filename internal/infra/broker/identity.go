@@ -7,35 +7,36 @@ import (
 	"strings"
 )
 
-// OtherNames returns what else the broker that reported this cluster name may call itself. Unless the name is
-// configured, each node makes up its own. A configured name has no others: two brokers may share node names,
-// and importing definitions even copies the cluster's id.
-func (m *Management) OtherNames(ctx context.Context, reported string) (names []string, err error) {
-	if !strings.Contains(reported, "@") {
-		return nil, nil
-	}
+// Identity is what tells apart two brokers of one name, as far as a login may read it. Neither part is enough:
+// two brokers may share node names, and importing definitions copies the id.
+type Identity struct {
+	Nodes []string
+	ID    string
+}
+
+// Identity is empty where the login may read none of it.
+func (m *Management) Identity(ctx context.Context) (Identity, error) {
 	// Every login may read this, and it has the nodes that are down too.
 	var vhosts []struct {
 		Nodes map[string]string `json:"cluster_state"`
 	}
 	if err := m.get(ctx, Path("vhosts")+"?columns=cluster_state", &vhosts); err != nil || len(vhosts) == 0 {
-		return nil, err
+		return Identity{}, err
 	}
-	nodes := slices.Sorted(maps.Keys(vhosts[0].Nodes))
-	if names = defaultNames(reported, nodes); names == nil {
-		return nil, nil // the management API belongs to another broker, or the name is configured after all
-	}
-
-	// A container's host name changes when it restarts, and its node's name and the id do not.
 	var id struct {
 		Value string `json:"value"`
 	}
-	if m.get(ctx, Path("global-parameters", "internal_cluster_id"), &id) == nil && id.Value != "" {
-		for _, node := range nodes {
-			names = append(names, id.Value+" "+node)
-		}
+	_ = m.get(ctx, Path("global-parameters", "internal_cluster_id"), &id) // few logins may
+	return Identity{Nodes: slices.Sorted(maps.Keys(vhosts[0].Nodes)), ID: id.Value}, nil
+}
+
+// OtherNames returns what else the broker that reported this cluster name may call itself. Unless the name is
+// configured, each node makes up its own. A configured name has no others.
+func (i Identity) OtherNames(reported string) []string {
+	if !strings.Contains(reported, "@") {
+		return nil
 	}
-	return names, nil
+	return defaultNames(reported, i.Nodes)
 }
 
 // defaultNames works out the cluster name that each node reports, from the one that some node did. That name is the

@@ -196,7 +196,7 @@ func (a Address) TryManagement(ctx context.Context, guessed string, logIn bool) 
 	if err != nil || cluster == overview.Cluster {
 		return nil //nolint:nilerr // the first real connection says better why AMQP does not answer
 	}
-	if others, _ := m.OtherNames(ctx, cluster); slices.Contains(others, overview.Cluster) {
+	if identity, _ := m.Identity(ctx); slices.Contains(identity.OtherNames(cluster), overview.Cluster) {
 		return nil
 	}
 	return fmt.Errorf("it belongs to cluster %q, and the AMQP port to %q", overview.Cluster, cluster)

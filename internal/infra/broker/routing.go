@@ -23,6 +23,32 @@ func (l *Layout) Predictable(exchange string) bool {
 	return true
 }
 
+// GoesByKey reports whether the key alone decides where a publish to the exchange goes. If not, Route gives all that it may reach.
+func (l *Layout) GoesByKey(exchange string) bool {
+	return l.OnlyTypes(exchange, "direct", "topic", "fanout")
+}
+
+// OnlyTypes reports whether the exchange, and every one that it passes messages to, is of one of these types.
+func (l *Layout) OnlyTypes(exchange string, types ...string) bool {
+	seen := map[string]bool{"": true}
+	for next := []string{exchange}; len(next) > 0; next = next[1:] {
+		e, exists := l.Exchanges[next[0]]
+		if !exists || seen[e.Name] {
+			continue
+		}
+		if !slices.Contains(types, e.Type) {
+			return false
+		}
+		seen[e.Name], next = true, append(next, e.alternate())
+		for _, binding := range l.outgoing[e.Name] {
+			if binding.DestinationType != "queue" {
+				next = append(next, binding.Destination)
+			}
+		}
+	}
+	return true
+}
+
 // DeadLetterRoute returns the queues that get a message which dies in a queue with these routing keys,
 // and the keys that it has there.
 func (l *Layout) DeadLetterRoute(queue string, keys ...string) (queues, keysThere []string) {

@@ -15,6 +15,8 @@ import (
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
 
+const locksSuffix = "-locks"
+
 // session holds file locks, which the system frees when their process dies.
 type session struct {
 	*tables
@@ -33,7 +35,7 @@ func (s *Store) Session(ctx context.Context) (store.Session, error) {
 }
 
 func (f *file) lockPath(kind string, number int) string {
-	return filepath.Join(f.path+"-locks", fmt.Sprint(kind, "-", number))
+	return filepath.Join(f.path+locksSuffix, fmt.Sprint(kind, "-", number))
 }
 
 // tryLock returns nil if another has the lock.

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
@@ -69,7 +70,9 @@ func create(path string) (*file, error) {
 		return nil, unusable(err)
 	}
 	// A file that is there is not opened here: closing it would drop the locks that this process has on it.
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+	_, err := os.Stat(path)
+	isNew := errors.Is(err, fs.ErrNotExist)
+	if isNew {
 		made, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
 		if err != nil {
 			return nil, unusable(err)
@@ -90,7 +93,24 @@ func create(path string) (*file, error) {
 	if !f.opened.Mode().IsRegular() {
 		return nil, unusable(errors.New("it is not a file"))
 	}
+	if !isNew && f.wasEmptied() {
+		return nil, f.damaged(errors.New("it has been used, and is now empty"))
+	}
 	return f, nil
+}
+
+// wasEmptied finds what SQLite would take for a new store. It gives a process that has just made the file time to fill it.
+func (f *file) wasEmptied() bool {
+	if _, err := os.Stat(f.path + locksSuffix); err != nil {
+		return false
+	}
+	for range 30 {
+		if now, err := os.Stat(f.path); err != nil || now.Size() > 0 {
+			return false
+		}
+		time.Sleep(100 * time.Millisecond)
+	}
+	return true
 }
 
 func (s *Store) migrate(ctx context.Context) error {
