@@ -40,20 +40,23 @@ func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
 		return err
 	}
 	defer pool.Close()
-	applied, err := migrations.Apply(ctx, pool, sets...)
+	report, err := migrations.Migrate(ctx, pool, migrations.Options{Sets: sets})
 	if err != nil {
 		return err
 	}
 	type row struct {
 		Applied string `json:"applied"`
 	}
-	rows := make([]row, len(applied))
-	for i, name := range applied {
+	rows := make([]row, len(report.Applied))
+	for i, name := range report.Applied {
 		rows[i] = row{name}
 	}
 	if err := output.Print(a.stdout, a.asJSON, rows, output.Column[row]{Title: "APPLIED", Value: func(r row) string { return r.Applied }}); err != nil {
 		return err
 	}
-	a.sayf("The database is up to date.")
+	a.sayf("The database is up to date. Its roles for people are %s and %s.", report.Roles.Viewer, report.Roles.Operator)
+	for _, note := range report.Notes {
+		a.sayf("%s", note)
+	}
 	return nil
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/test/servetest"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
-	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -56,7 +55,7 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 	if *store != "" {
 		t.Run("store", func(t *testing.T) { storeRelease(t, *store) })
 	}
-	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
+	testenv.NewDatabase(t).SharedRoles()
 	folders, err := os.ReadDir(storedFolders)
 	testenv.Must(t, err)
 	for _, folder := range folders {
@@ -156,7 +155,7 @@ func storeRelease(t *testing.T, name string) {
 	term.stops(3, saying("canary"), "redrive", "orders.dlq", "--all", "--canary", "1")
 
 	testenv.Must(t, os.CopyFS(folder, os.DirFS(exports)))
-	dump, err := exec.Command("pg_dump", "--no-owner", "--no-comments", "--inserts", term.DatabaseURL).Output()
+	dump, err := exec.Command("pg_dump", "--no-owner", "--no-acl", "--no-comments", "--inserts", term.DatabaseURL).Output()
 	testenv.Must(t, err)
 	// Only psql understands lines that start with a backslash.
 	dump = regexp.MustCompile(`(?m)^(\\(un)?restrict .*|--( Name: .*| Data for Name: .*)?|)\n`).ReplaceAll(dump, nil)

@@ -14,6 +14,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
 	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/migrations"
 )
 
 const (
@@ -41,6 +42,8 @@ type database struct {
 	shared, own *pgxpool.Pool
 	log         *slog.Logger
 	up          atomic.Bool
+	// role is what handlers run as.
+	role atomic.Pointer[string]
 
 	mu sync.Mutex
 	// answered is closed and replaced each time that a probe succeeds.
@@ -48,11 +51,16 @@ type database struct {
 }
 
 func newDatabase(ctx context.Context, shared *pgxpool.Pool, log *slog.Logger) (*database, error) {
+	role, err := migrations.TenantRole(ctx, shared)
+	if err != nil {
+		return nil, err
+	}
 	config := shared.Config()
 	config.MinConns, config.MinIdleConns, config.MaxConns = 0, 0, 2
 	own, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
 	db := &database{shared: shared, own: own, log: log, answered: make(chan struct{})}
 	db.up.Store(true)
+	db.role.Store(&role)
 	return db, err
 }
 

@@ -110,8 +110,6 @@ func ordinaryOwner(t *testing.T) *testenv.Database {
 		_, err := superuser.Exec(context.Background(), fmt.Sprintf("DROP OWNED BY %s CASCADE; DROP ROLE %[1]s", login))
 		testenv.Must(t, err)
 	})
-	// From PostgreSQL 16, only a role's administrator may join it, so it is made and granted beforehand.
-	testenv.NewDatabase(t, migrations.Console, migrations.Servicing).Exec("GRANT dlqctl_tenant TO " + login)
 	address, err := url.Parse(db.DatabaseURL)
 	testenv.Must(t, err)
 	address.User = url.UserPassword(login, login)
@@ -148,7 +146,7 @@ func TestOneTenantCannotReadOrWriteAnothersRows(t *testing.T) {
 				env.Exec(insert, "rival")
 			}
 			if open := env.Count(`SELECT count(*) FROM pg_class WHERE relnamespace = current_schema()::regnamespace AND relkind = 'r'
-				AND has_table_privilege('dlqctl_tenant', oid, 'SELECT, INSERT, UPDATE, DELETE') AND NOT relrowsecurity`); open > 0 {
+				AND has_table_privilege($1, oid, 'SELECT, INSERT, UPDATE, DELETE') AND NOT relrowsecurity`, env.Roles().Tenant); open > 0 {
 				t.Errorf("%d tables are open to handlers without row-level security", open)
 			}
 

@@ -51,7 +51,7 @@ func (tx *Tx) Emit(ctx context.Context, event outbox.Event) error {
 }
 
 func (r *Runtime) asTenant(ctx context.Context, db *postgres.Pipeline, origin Origin, work TxFunc) error {
-	if err := runtimedb.New(db.Later()).BecomeTenant(ctx, origin.TenantID); err != nil {
+	if err := runtimedb.New(db.Later()).BecomeTenant(ctx, runtimedb.BecomeTenantParams{Tenant: origin.TenantID, Role: *r.database.role.Load()}); err != nil {
 		return err
 	}
 	return work(ctx, &Tx{Pipeline: db, origin: origin, host: r.host})

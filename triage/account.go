@@ -36,7 +36,7 @@ func (s *Service) mayAct(what string) error {
 	if s.info.CanAct {
 		return nil
 	}
-	return fmt.Errorf("this PostgreSQL login is a viewer and may not %s; ask for GRANT dlqctl_operator", what)
+	return fmt.Errorf("this PostgreSQL login is a viewer and may not %s; ask for this database's dlqctl_operator role, whose full name `dlqctl doctor` gives", what)
 }
 
 func checkLength(what, text string) error {

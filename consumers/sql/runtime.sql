@@ -2,7 +2,7 @@
 -- The search path is resolved first, since "$user" in it would follow the role.
 SELECT set_config('search_path', (SELECT string_agg(quote_ident(name), ',') FROM unnest(current_schemas(false)) AS name), true),
        set_config('dlqctl.tenant', @tenant::text, true),
-       set_config('role', 'dlqctl_tenant', true);
+       set_config('role', @role::text, true);
 
 -- name: Claim :execrows
 -- Against a transaction that holds the same id or key, this waits to see whether that one commits.

@@ -12,12 +12,17 @@ import (
 const becomeTenant = `-- name: BecomeTenant :exec
 SELECT set_config('search_path', (SELECT string_agg(quote_ident(name), ',') FROM unnest(current_schemas(false)) AS name), true),
        set_config('dlqctl.tenant', $1::text, true),
-       set_config('role', 'dlqctl_tenant', true)
+       set_config('role', $2::text, true)
 `
 
+type BecomeTenantParams struct {
+	Tenant string
+	Role   string
+}
+
 // The search path is resolved first, since "$user" in it would follow the role.
-func (q *Queries) BecomeTenant(ctx context.Context, tenant string) error {
-	_, err := q.db.Exec(ctx, becomeTenant, tenant)
+func (q *Queries) BecomeTenant(ctx context.Context, arg BecomeTenantParams) error {
+	_, err := q.db.Exec(ctx, becomeTenant, arg.Tenant, arg.Role)
 	return err
 }
 

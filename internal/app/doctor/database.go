@@ -51,8 +51,8 @@ func (e *exam) database(ctx context.Context, url string) {
 	}
 	if mayAct {
 		e.add(OK, "role", databaseSubject, "operator: may look and act", "")
-	} else {
-		e.add(OK, "role", databaseSubject, "viewer: may look but not act; acting takes GRANT dlqctl_operator", "")
+	} else if roles, err := migrations.RolesOf(ctx, pool); e.passes("role", databaseSubject, err) {
+		e.add(OK, "role", databaseSubject, "viewer: may look but not act; acting takes GRANT "+roles.Operator, "")
 	}
 }
 

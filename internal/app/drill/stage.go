@@ -140,7 +140,7 @@ func (s *stage) buildSchema(ctx context.Context) (err error) {
 	} else if current != string(name) {
 		return errors.New("the database ignores the drill's search_path, as a connection pooler may; point DATABASE_URL at PostgreSQL itself")
 	}
-	_, err = migrations.Apply(ctx, s.pool, migrations.Console, migrations.Servicing)
+	_, err = migrations.Migrate(ctx, s.pool, migrations.Options{Sets: []migrations.Set{migrations.Console, migrations.Servicing}, OwnerOnly: true})
 	return err
 }
 

@@ -43,8 +43,8 @@ func TestEveryWorkQueueHasOneHandlerAndEveryDomainPassesTheSuite(t *testing.T) {
 func TestRowLevelSecurityBindsEveryTableThatAHandlerCanReach(t *testing.T) {
 	t.Parallel()
 	db := testenv.NewDatabase(t, migrations.Console, migrations.Servicing)
-	const reachable = `SELECT count(*) FROM pg_class c WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace
-		AND has_any_column_privilege('dlqctl_tenant', oid, 'SELECT, INSERT, UPDATE')`
+	reachable := `SELECT count(*) FROM pg_class c WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace
+		AND has_any_column_privilege('` + db.Roles().Tenant + `', oid, 'SELECT, INSERT, UPDATE')`
 	all := db.Count(reachable)
 	if bound := db.Count(reachable + " AND relrowsecurity AND EXISTS (SELECT FROM pg_policy WHERE polrelid = c.oid AND polname = 'own_tenant')"); bound != all || all < 30 {
 		t.Errorf("%d of %d are bound", bound, all)

@@ -124,12 +124,15 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run, registry, chosen.routes), log); err != nil {
 		return err
 	}
-	applied, err := migrations.Apply(ctx, run.Pool, migrations.Console, migrations.Servicing)
+	report, err := migrations.Migrate(ctx, run.Pool, migrations.Options{Sets: []migrations.Set{migrations.Console, migrations.Servicing}})
 	if err != nil {
 		return err
 	}
-	if len(applied) > 0 {
-		log.Info("migrated", "applied", applied)
+	if len(report.Applied) > 0 {
+		log.Info("migrated", "applied", report.Applied)
+	}
+	for _, note := range report.Notes {
+		log.Warn("the database's roles need attention", "note", note)
 	}
 	if err := s.awaitColumns(ctx, run.Pool, log); err != nil {
 		return err

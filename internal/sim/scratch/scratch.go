@@ -70,6 +70,13 @@ func (s Servers) Vhost(ctx context.Context, name string) (string, Drop, error) {
 	}, nil
 }
 
+// dropRoles removes the roles that migrating made for a database, unless a copy of it still grants to them.
+const dropRoles = `DO $$ DECLARE name text; BEGIN
+	FOR name IN SELECT rolname FROM pg_roles r WHERE rolname ~ '^dlqctl_[a-z]+_%s_[0-9a-f]{8}$' AND NOT EXISTS (SELECT FROM pg_shdepend WHERE refobjid = r.oid) LOOP
+		EXECUTE 'DROP ROLE ' || quote_ident(name);
+	END LOOP;
+END $$`
+
 // Database creates an empty database and returns its URL.
 func (s Servers) Database(ctx context.Context, name string) (string, Drop, error) {
 	databaseURL, err := url.Parse(s.DatabaseURL)
@@ -82,7 +89,10 @@ func (s Servers) Database(ctx context.Context, name string) (string, Drop, error
 		return "", nil, fmt.Errorf("create database %q: %w", name, err)
 	}
 	return databaseURL.String(), func(ctx context.Context) error {
-		return s.exec(ctx, "DROP DATABASE "+identifier+" WITH (FORCE)")
+		if err := s.exec(ctx, "DROP DATABASE "+identifier+" WITH (FORCE)"); err != nil {
+			return err
+		}
+		return s.exec(ctx, fmt.Sprintf(dropRoles, name))
 	}, nil
 }
 

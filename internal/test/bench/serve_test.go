@@ -23,6 +23,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 	"github.com/dlqctl/dlqctl/internal/test/servetest"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
+	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
@@ -131,6 +132,10 @@ func consumePlainly(ctx context.Context, env *testenv.Env, _ *topology.Catalogue
 	if err := channel.Qos(5, 0, false); err != nil {
 		return err
 	}
+	role, err := migrations.TenantRole(ctx, pool)
+	if err != nil {
+		return err
+	}
 	deliveries, err := channel.Consume(servedQueue, "", false, false, false, false, nil)
 	if err != nil {
 		return err
@@ -143,7 +148,7 @@ func consumePlainly(ctx context.Context, env *testenv.Env, _ *topology.Catalogue
 		}
 		asTenant := func(work func(pgx.Tx) error) error {
 			return pgx.BeginFunc(ctx, pool, func(tx pgx.Tx) error {
-				_, err := tx.Exec(ctx, "SELECT set_config('dlqctl.tenant', $1, true), set_config('role', 'dlqctl_tenant', true)", m.Tenant)
+				_, err := tx.Exec(ctx, "SELECT set_config('dlqctl.tenant', $1, true), set_config('role', $2, true)", m.Tenant, role)
 				return cmp.Or(err, work(tx))
 			})
 		}

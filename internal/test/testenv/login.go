@@ -1,12 +1,14 @@
 package testenv
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/migrations"
 )
 
 // awkwardPassword has the characters that need escaping in a URL.
@@ -25,15 +27,33 @@ func (b *Broker) BrokerLogin(tags, write, read string) string {
 }
 
 // DatabaseLogin makes a login that is a member of the roles, and returns its URL.
+// dlqctl_viewer and dlqctl_operator stand for this database's own.
 func (d *Database) DatabaseLogin(roles ...string) string {
 	d.t.Helper()
 	name := scratch.Name("login")
 	d.Exec("CREATE ROLE " + name + " LOGIN PASSWORD '" + awkwardPassword + "'")
 	d.t.Cleanup(func() { d.Exec("DROP OWNED BY " + name + "; DROP ROLE " + name) })
 	for _, role := range roles {
-		d.Exec("GRANT " + role + " TO " + name)
+		own := map[string]string{"dlqctl_viewer": d.Roles().Viewer, "dlqctl_operator": d.Roles().Operator}
+		d.Exec("GRANT " + cmp.Or(own[role], role) + " TO " + name)
 	}
 	return WithLogin(d.DatabaseURL, name, awkwardPassword)
+}
+
+// Roles names the database's roles.
+func (d *Database) Roles() migrations.Roles {
+	d.t.Helper()
+	roles, err := migrations.RolesOf(context.Background(), d.Pool)
+	Must(d.t, err)
+	return roles
+}
+
+// SharedRoles makes the roles that the first release gave every installation on a server, which its dumps grant to.
+func (d *Database) SharedRoles() {
+	d.t.Helper()
+	for _, role := range []string{"dlqctl_tenant", "dlqctl_viewer", "dlqctl_operator"} {
+		d.Exec("DO $$ BEGIN CREATE ROLE " + role + "; EXCEPTION WHEN duplicate_object OR unique_violation THEN NULL; END $$")
+	}
 }
 
 // WithLogin puts another user and password into a server's URL.
