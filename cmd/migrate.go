@@ -54,7 +54,10 @@ func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
 	if err := output.Print(a.stdout, a.asJSON, rows, output.Column[row]{Title: "APPLIED", Value: func(r row) string { return r.Applied }}); err != nil {
 		return err
 	}
-	a.sayf("The database is up to date. Its roles for people are %s and %s.", report.Roles.Viewer, report.Roles.Operator)
+	a.sayf("The database is up to date.")
+	if roles := report.Roles; roles.Viewer != "" && roles.Operator != "" {
+		a.sayf("Its roles for people are %s and %s.", roles.Viewer, roles.Operator)
+	}
 	for _, note := range report.Notes {
 		a.sayf("%s", note)
 	}

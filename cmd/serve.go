@@ -38,6 +38,7 @@ func runServe(ctx context.Context, a *app, only []string) error {
 	if err != nil {
 		return err
 	}
+	env = platform.Unquoted(env)
 	var level slog.Level
 	if name := env["DLQCTL_LOG_LEVEL"]; name != "" && level.UnmarshalText([]byte(name)) != nil {
 		return exit.Usagef("DLQCTL_LOG_LEVEL is %q; give debug, info, warn or error", name)

@@ -22,10 +22,25 @@ type Contract struct {
 	Name string
 	// Schema is a JSON Schema, and Example is data that satisfies it.
 	Schema, Example string
+	// Recognise, if set, says whether data that names no schema is of this one, and not of its queue's first.
+	Recognise func(fields map[string]json.RawMessage) bool
+	// Adapt, if set, turns other accepted forms of the data into the one that Schema describes.
+	Adapt func(fields map[string]any) map[string]any
 
 	once     sync.Once
 	compiled *jsonschema.Schema
 	broken   error
+}
+
+// ContractOf finds the contract of data that names no schema.
+func ContractOf(handler Handler, data []byte) *Contract {
+	var fields map[string]json.RawMessage
+	for _, contract := range handler.Contracts() {
+		if contract.Recognise != nil && json.Unmarshal(data, &fields) == nil && contract.Recognise(fields) {
+			return contract
+		}
+	}
+	return handler.Contract()
 }
 
 func (c *Contract) compile() {
@@ -46,7 +61,10 @@ func (c *Contract) decode(data []byte, target any) error {
 	if err := unmarshal(data, &fields); err != nil {
 		return errors.New("it is not a JSON object")
 	}
-	if err := c.respell(fields); err != nil {
+	if c.Adapt != nil {
+		fields = c.Adapt(fields)
+	}
+	if err := respell(c.compiled, fields); err != nil {
 		return err
 	}
 	if invalid := (*jsonschema.ValidationError)(nil); errors.As(c.compiled.Validate(fields), &invalid) {
@@ -72,22 +90,49 @@ func unmarshal(data []byte, target any) error {
 	return decoder.Decode(target)
 }
 
-// respell renames top-level fields to the schema's spelling, so that loanId and loan_id are one field.
+// respell renames fields to the schema's spelling at every depth that it describes, so that loanId and loan_id are one field.
 // Go's decoder ignores letter case, so a second spelling would otherwise slip past the schema.
-func (c *Contract) respell(fields map[string]any) error {
-	for _, given := range slices.Sorted(maps.Keys(fields)) {
-		for name := range c.compiled.Properties {
-			if given == name || !strings.EqualFold(strings.ReplaceAll(given, "_", ""), strings.ReplaceAll(name, "_", "")) {
-				continue
+func respell(schema *jsonschema.Schema, value any) error {
+	if schema == nil {
+		return nil
+	}
+	if err := respell(schema.Ref, value); err != nil {
+		return err
+	}
+	switch value := value.(type) {
+	case []any:
+		for i, item := range value {
+			if err := respell(schema.Items2020, item); err != nil {
+				return fmt.Errorf("%d.%w", i, err)
 			}
-			if _, twice := fields[name]; twice {
-				return fmt.Errorf("%s is given twice, in different spellings", name)
+		}
+	case map[string]any:
+		for _, given := range slices.Sorted(maps.Keys(value)) {
+			name := spelling(schema, given)
+			if name != given {
+				if _, twice := value[name]; twice {
+					return fmt.Errorf("%s is given twice, in different spellings", name)
+				}
+				value[name] = value[given]
+				delete(value, given)
 			}
-			fields[name] = fields[given]
-			delete(fields, given)
+			if err := respell(schema.Properties[name], value[name]); err != nil {
+				return fmt.Errorf("%s.%w", name, err)
+			}
 		}
 	}
 	return nil
+}
+
+func spelling(schema *jsonschema.Schema, given string) string {
+	if schema.Properties[given] == nil {
+		for name := range schema.Properties {
+			if strings.EqualFold(strings.ReplaceAll(given, "_", ""), strings.ReplaceAll(name, "_", "")) {
+				return name
+			}
+		}
+	}
+	return given
 }
 
 // problems words the failures itself, since the library's texts quote values.

@@ -21,6 +21,8 @@ const (
 	transactionTimeout = 30 * time.Second
 	probeTimeout       = 3 * time.Second
 	probeInterval      = time.Second
+	// The role's rights seldom change, and take longer to check.
+	probesPerRoleCheck = 5
 )
 
 var errDatabase = errors.New("PostgreSQL is unavailable")
@@ -34,6 +36,11 @@ func (r *Runtime) transact(ctx context.Context, work func(context.Context, *post
 	if ctx.Err() == nil && !errors.As(err, &typed) && postgres.Unavailable(err) {
 		return &fault.Outage{Cause: fmt.Errorf("%w: %w", errDatabase, err), Wait: r.database.await}
 	}
+	if postgres.Forbidden(err) {
+		if lost := r.database.checkRole(ctx); lost != nil {
+			return &fault.Outage{Cause: lost, Wait: r.database.await}
+		}
+	}
 	return err
 }
 
@@ -43,7 +50,8 @@ type database struct {
 	log         *slog.Logger
 	up          atomic.Bool
 	// role is what handlers run as.
-	role atomic.Pointer[string]
+	role     atomic.Pointer[string]
+	roleLost atomic.Bool
 
 	mu sync.Mutex
 	// answered is closed and replaced each time that a probe succeeds.
@@ -75,9 +83,29 @@ func (db *database) probe(ctx context.Context) error {
 	return err
 }
 
+// checkRole fails while handlers lack their role or its rights, as after a restore, which is no message's fault.
+func (db *database) checkRole(ctx context.Context) error {
+	limited, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	role, err := migrations.TenantRole(limited, db.own)
+	if err == nil {
+		db.role.Store(&role)
+	}
+	if ctx.Err() != nil || postgres.Unavailable(err) {
+		return err
+	}
+	if wasLost := db.roleLost.Swap(err != nil); err != nil && !wasLost {
+		db.log.Error("not ready", "error", err.Error())
+	}
+	return err
+}
+
 func (db *database) watch(ctx context.Context) {
-	for sleep(ctx, probeInterval) {
+	for probes := 1; sleep(ctx, probeInterval); probes++ {
 		err := db.probe(ctx)
+		if err == nil && (db.roleLost.Load() || !db.up.Load() || probes%probesPerRoleCheck == 0) {
+			_ = db.checkRole(ctx) // it keeps what it finds
+		}
 		if ctx.Err() != nil {
 			return
 		}
@@ -87,7 +115,7 @@ func (db *database) watch(ctx context.Context) {
 			db.shared.Reset() // its connections are from before the outage
 			db.log.Info("PostgreSQL is back")
 		}
-		if err == nil {
+		if err == nil && !db.roleLost.Load() {
 			db.mu.Lock()
 			close(db.answered)
 			db.answered = make(chan struct{})

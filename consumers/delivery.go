@@ -18,6 +18,8 @@ const (
 	attemptTimeout = 5 * time.Minute
 	// A message that meets a database fault this often, though the database answered before each try, may be its cause.
 	maxDatabaseFaults = 5
+	// How long to wait after a fault of our own settings, since it may be mended at the other end.
+	settingWait, leastSettingWait = 30 * time.Second, 50 * time.Millisecond
 )
 
 // delivery is one message on its way from the broker to an ack or a nack.
@@ -28,6 +30,7 @@ type delivery struct {
 
 	envelope     envelope.Envelope
 	businessHash string
+	event        event
 	// traced is the round's work, with the trace of the current attempt.
 	traced context.Context
 }
@@ -64,6 +67,7 @@ func (d *delivery) process() {
 			d.runtime.metrics.observe(d.family.Work, statusSuccess, time.Since(started))
 			d.log.DebugContext(d.traced, "handled", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID)
 			d.ack()
+			d.recovered.Store(true)
 			return
 		}
 		if d.work.Err() != nil {
@@ -75,6 +79,9 @@ func (d *delivery) process() {
 			if databaseFaults++; databaseFaults >= maxDatabaseFaults {
 				outage = nil
 			}
+		}
+		if outage == nil && fault.Of(err).Setting {
+			outage = &fault.Outage{Cause: err, Wait: func(ctx context.Context) { sleep(ctx, max(d.site.Catalogue.Scale(settingWait), leastSettingWait)) }}
 		}
 		if outage == nil {
 			if err = d.fail(job, fault.Of(err), time.Since(started)); err == nil {

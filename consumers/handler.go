@@ -22,13 +22,15 @@ import (
 type Spec[T any] struct {
 	// Queue is the ID of a family in the catalogue.
 	Queue string
-	// Contracts are the schemas that the queue accepts. The first is assumed for a message that names none.
+	// Contracts are the schemas that the queue accepts. For a message that names none, see ContractOf.
 	Contracts []*Contract
 	// AnySchema is for a queue that keeps events as they come. It accepts every well-formed envelope, leaves Data empty,
 	// and knows a duplicate by its id alone, since the stages of one piece of work share an idempotency key.
 	AnySchema bool
 	// OutsideEffects has the inbox checked before the handler runs as well, so that a duplicate calls nobody.
 	OutsideEffects bool
+	// OncePerEvent makes a message a duplicate of an earlier one with the same event_id in its data, whatever their envelopes.
+	OncePerEvent bool
 	// Business picks the values that two messages with one idempotency key must share. By default that is all of T.
 	Business func(T) any
 	// Open makes the handler when serve starts. The type of the handler's error decides the outcome: see internal/base/fault.
@@ -77,7 +79,10 @@ func (h handler[T]) Contract() *Contract { return h.spec.Contracts[0] }
 func (h handler[T]) Contracts() []*Contract { return h.spec.Contracts }
 
 func (h handler[T]) Validate(body []byte) error {
-	_, _, err := h.decode(body)
+	e, _, err := h.decode(body)
+	if err == nil && h.spec.OncePerEvent {
+		_, err = eventOf(e.Data)
+	}
 	return err
 }
 
@@ -90,7 +95,7 @@ func (h handler[T]) decode(body []byte) (e envelope.Envelope, data T, err error)
 		return e, data, nil
 	}
 	if e.Schema == "" {
-		e.Schema = h.Contract().Name
+		e.Schema = ContractOf(h, e.Data).Name
 	}
 	i := slices.IndexFunc(h.spec.Contracts, func(c *Contract) bool { return c.Name == e.Schema })
 	if i < 0 {
@@ -116,6 +121,12 @@ func (h handler[T]) Open(resources Resources) (Consumer, error) {
 		var data T
 		if d.envelope, data, err = h.decode(d.amqp.Body); err == nil {
 			d.businessHash, err = h.hash(data)
+		}
+		if err == nil && h.spec.OncePerEvent {
+			// The event stands in for a key that the envelope lacks, so that a provider too sees one request.
+			if d.event, err = eventOf(d.envelope.Data); d.event.key != "" && d.envelope.IdempotencyKey == d.envelope.MessageID {
+				d.envelope.IdempotencyKey = d.event.key
+			}
 		}
 		if err != nil {
 			return job{}, fault.Permanentf("malformed", "%w", err)
@@ -146,7 +157,14 @@ func (h handler[T]) run(ctx context.Context, handle HandleFunc[T], d *delivery, 
 	if d.header(broker.HeaderDrill) == "panic" && strings.HasPrefix(d.family.Work, topology.DrillPrefix) {
 		panic("a drill asked for it")
 	}
-	m := &Message[T]{Envelope: d.envelope, Data: data, Attempt: d.attempt, delivery: d}
+	m := &Message[T]{Envelope: d.envelope, Data: data, Attempt: d.attempt, EventID: d.event.id, delivery: d}
+	if d.event.key != "" {
+		release, err := d.turns.take(ctx, m.TenantID, d.event.key)
+		if err != nil {
+			return err
+		}
+		defer release()
+	}
 	if h.spec.OutsideEffects {
 		err = m.Read(ctx, d.checkInbox)
 	}

@@ -1,6 +1,7 @@
 package consumers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -19,6 +20,8 @@ type Message[T any] struct {
 	Data T
 	// Attempt counts from 1.
 	Attempt int
+	// EventID is the data's event_id, if it has one and the Spec is OncePerEvent.
+	EventID string
 
 	delivery *delivery
 	done     bool
@@ -83,31 +86,59 @@ func (m *Message[T]) Redriven() bool {
 	return m.delivery.header(broker.HeaderAction) != "" || m.delivery.header(broker.HeaderPrevious) != ""
 }
 
-// claim writes the inbox row. Of two consumers with the same message, the second waits here for the first one's commit.
+// name is a message id and an idempotency key under which the inbox may know a message.
+type name struct{ id, key string }
+
+// names are the envelope's, and the event's if the envelope has a key of its own.
+func (d *delivery) names() []name {
+	names := []name{{d.envelope.MessageID, d.envelope.IdempotencyKey}}
+	if key := d.event.key; key != "" && key != d.envelope.IdempotencyKey {
+		names = append(names, name{"event of " + d.envelope.MessageID, key})
+	}
+	return names
+}
+
+// claim writes the inbox rows. Of two consumers with the same message, the second waits here for the first one's commit.
 func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
-	claimed, err := runtimedb.New(tx).Claim(ctx, runtimedb.ClaimParams{
-		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: d.envelope.MessageID,
-		IdempotencyKey: key, ResultHash: d.businessHash,
-	})
-	if err != nil || claimed == 1 {
-		return err
+	names := d.names()
+	if key == "" {
+		names = []name{{id: d.envelope.MessageID}}
 	}
-	if err := d.checkInbox(ctx, tx); err != nil {
-		return err
+	for _, n := range names {
+		claimed, err := runtimedb.New(tx).Claim(ctx, runtimedb.ClaimParams{
+			Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: n.id, IdempotencyKey: n.key, ResultHash: d.businessHash,
+		})
+		if err != nil {
+			return err
+		}
+		if claimed == 0 {
+			return cmp.Or(d.checkName(ctx, tx, n), fault.Transientf("inbox", "the message's inbox row was removed while it was being read"))
+		}
 	}
-	return fault.Transientf("inbox", "the message's inbox row was removed while it was being read")
+	return nil
 }
 
 // checkInbox returns nil for a message that is new.
 func (d *delivery) checkInbox(ctx context.Context, tx *Tx) error {
+	for _, n := range d.names() {
+		if err := d.checkName(ctx, tx, n); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *delivery) checkName(ctx context.Context, tx *Tx, n name) error {
 	earlier, err := runtimedb.New(tx).Earlier(ctx, runtimedb.EarlierParams{
-		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: d.envelope.MessageID, IdempotencyKey: d.envelope.IdempotencyKey,
+		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: n.id, IdempotencyKey: n.key,
 	})
 	switch {
 	case err != nil:
 		return err
 	case earlier.SameID, earlier.HashUnderKey == d.businessHash:
 		return errDuplicate
+	case earlier.HashUnderKey != "" && n.key == d.event.key:
+		return fault.Permanentf("key_conflict", "the event_id was already used by a message with other values")
 	case earlier.HashUnderKey != "":
 		return fault.Permanentf("key_conflict", "the idempotency key was already used by a message with other values")
 	default:

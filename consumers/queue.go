@@ -30,7 +30,8 @@ type queue struct {
 	attached atomic.Bool
 	paused   atomic.Bool
 	// busy counts the messages that are being handled or held.
-	busy atomic.Int64
+	busy  atomic.Int64
+	turns turns
 }
 
 // run consumes until stop ends, and starts again whenever the broker cancels it or closes its channel.
@@ -114,6 +115,8 @@ type round struct {
 	ended     chan struct{}
 	pausing   sync.Once
 	holdUntil time.Time
+	// recovered is whether a message has succeeded since one last met an outage.
+	recovered atomic.Bool
 }
 
 func (r *round) run(channel *amqp.Channel) error {
@@ -148,6 +151,9 @@ func (r *round) run(channel *amqp.Channel) error {
 	}
 	err = channel.Cancel(tag, false)
 	<-drained
+	if r.recovered.Load() {
+		r.resume() // now, since no other message may come to show it
+	}
 	return err
 }
 
@@ -163,13 +169,19 @@ func (r *round) take(deliveries <-chan amqp.Delivery) {
 		newDelivery(r, received).process()
 		r.busy.Add(-1)
 		r.runtime.stir()
-		if !r.isEnded() && r.paused.Swap(false) {
-			r.log.Info("resumed")
+		if !r.isEnded() {
+			r.resume()
 		}
 		// Messages that a crash gave back come first, and the one that caused it may be among them.
 		if r.narrow && !received.Redelivered {
 			r.finish()
 		}
+	}
+}
+
+func (q *queue) resume() {
+	if q.paused.Swap(false) {
+		q.log.Info("resumed")
 	}
 }
 
@@ -186,6 +198,7 @@ func (r *round) isEnded() bool {
 
 // pause cancels the subscription, and says until when its messages may be held.
 func (r *round) pause(outage *fault.Outage) time.Time {
+	r.recovered.Store(false)
 	r.pausing.Do(func() {
 		r.holdUntil = time.Now().Add(r.runtime.maxHold)
 		if !r.paused.Swap(true) {

@@ -200,7 +200,7 @@ func (r *Runtime) stir() {
 // Ready reports whether the queues are declared, every consumer runs, and both servers answer.
 // A consumer that waits for its vendor counts as running.
 func (r *Runtime) Ready() bool {
-	return r.database.up.Load() && !slices.ContainsFunc(r.sites, func(s *site) bool { return !s.ready() })
+	return r.database.up.Load() && !r.database.roleLost.Load() && !slices.ContainsFunc(r.sites, func(s *site) bool { return !s.ready() })
 }
 
 // CheckDatabase asks PostgreSQL now whether it takes writes.

@@ -95,7 +95,7 @@ func (in installation) grant(ctx context.Context, conn *pgx.Conn, options Option
 			}
 			statements = append(append(statements, usage+in.Tenant), missing...)
 		}
-		handovers, err := in.handovers(ctx, tx)
+		handovers, err := in.handovers(ctx, tx, handlers)
 		if err != nil {
 			return err
 		}

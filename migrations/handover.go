@@ -76,12 +76,15 @@ func (in installation) moves(ctx context.Context, db postgres.DB) (ours, strange
 }
 
 // handovers returns the statements that pass the former roles' rights to their successors, with any that the owner added by hand.
-func (in installation) handovers(ctx context.Context, db postgres.DB) (statements []string, err error) {
+func (in installation) handovers(ctx context.Context, db postgres.DB, handlersToo bool) (statements []string, err error) {
 	former, err := in.formerRoles(ctx, db)
 	if err != nil {
 		return nil, err
 	}
 	for _, role := range former {
+		if in.successor(role) == in.Tenant && !handlersToo { // only the console was upgraded, and the old pods still need it
+			continue
+		}
 		more, err := texts(ctx, db, holdings+`,
 			held AS (SELECT role, relation, relacl FROM holdings JOIN pg_class c ON c.oid = relation WHERE here AND rolname = $2 AND pg_has_role(relowner, 'USAGE'))
 			SELECT format('GRANT %s %s ON %s TO %I', privilege_type, '(' || quote_ident(attname) || ')', relation::regclass, $3::text)

@@ -45,7 +45,8 @@ type Options struct {
 type Report struct {
 	// Applied are the migrations that it ran.
 	Applied []string
-	Roles   Roles
+	// Roles are those that exist. The others are empty.
+	Roles Roles
 	// Notes are what is left for a person to do, each with its statements.
 	Notes []string
 }
@@ -73,7 +74,6 @@ func Migrate(ctx context.Context, pool *pgxpool.Pool, options Options) (report R
 	if err != nil {
 		return report, err
 	}
-	report.Roles = in.Roles
 	if in.mayGrant {
 		if report.Notes, err = in.prepareRoles(ctx, lock, options); err != nil {
 			return report, err
@@ -85,8 +85,10 @@ func Migrate(ctx context.Context, pool *pgxpool.Pool, options Options) (report R
 			return report, err
 		}
 	}
-	if !in.mayGrant {
-		return report, nil
+	err = lock.QueryRow(ctx, `SELECT coalesce(to_regrole($1)::text, ''), coalesce(to_regrole($2)::text, ''), coalesce(to_regrole($3)::text, '')`,
+		in.Tenant, in.Viewer, in.Operator).Scan(&report.Roles.Tenant, &report.Roles.Viewer, &report.Roles.Operator)
+	if err != nil || !in.mayGrant {
+		return report, err
 	}
 	if err := in.grant(ctx, lock, options); err != nil {
 		return report, fmt.Errorf("grant the roles their rights: %w", err)

@@ -5,6 +5,7 @@
 #   servers.sh run COMMAND...     start both, run the command, stop both
 #   servers.sh start DIR          start both and write their addresses to DIR/env
 #   servers.sh start-broker DIR   the same, RabbitMQ only
+#   servers.sh start-database DIR the same, PostgreSQL only
 #   servers.sh join DIR FIRST     start one more broker node, in a cluster with the one in FIRST
 #   servers.sh ctl DIR ARG...     run rabbitmqctl against that broker
 #   servers.sh kill DIR           kill -9 that broker
@@ -12,6 +13,7 @@
 #
 # The broker is conda-forge's RabbitMQ 4.2 where micromamba is on the path, and Debian's otherwise.
 # DLQCTL_DEV_RABBITMQ=debian asks for Debian's, and DLQCTL_DEV_RABBITMQ_HOME=DIR for the one in DIR.
+# DLQCTL_DEV_POSTGRES_BIN=DIR asks for the PostgreSQL whose programs are in DIR.
 set -euo pipefail
 
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -30,7 +32,7 @@ elif command -v micromamba >/dev/null; then
   broker_prefix=$cache/rabbitmq-4.2
   broker_program=$broker_prefix/lib/rabbitmq/sbin/rabbitmq-server
 fi
-database_program='/usr/lib/postgresql/*/bin/initdb'
+database_program=${DLQCTL_DEV_POSTGRES_BIN:-/usr/lib/postgresql/*/bin}/initdb
 
 # Ports lie below the ephemeral range, so that no outgoing connection can take one first.
 pick_ports() {
@@ -145,10 +147,13 @@ start() {
     . <(grep -E '^(password|epmd_port)=' "$first/settings")
   fi
 
-  local missing=() with_database=false engine=packages name
+  local missing=() with_broker=false with_database=false engine=packages name
   if [[ $* == *postgres* ]]; then with_database=true; fi
-  if [ -n "$broker_prefix" ]; then install_from_conda "$broker_prefix" rabbitmq-server=4.2; fi
-  locate "$broker_program" >/dev/null || missing+=(rabbitmq-server)
+  if [[ $* == *rabbitmq* ]]; then
+    with_broker=true
+    if [ -n "$broker_prefix" ]; then install_from_conda "$broker_prefix" rabbitmq-server=4.2; fi
+    locate "$broker_program" >/dev/null || missing+=(rabbitmq-server)
+  fi
   if $with_database && ! locate "$database_program" >/dev/null; then missing+=(postgresql); fi
   if ((${#missing[@]})); then
     if docker compose version >/dev/null 2>&1 && docker info >/dev/null 2>&1; then
@@ -175,12 +180,12 @@ start() {
     compose up --detach --wait "$@" >&2
     return
   fi
-  start_broker
+  if $with_broker; then start_broker; fi
   if $with_database; then
     start_database
     await postgres 'ready to accept connections'
   fi
-  await rabbitmq 'Server startup complete'
+  if $with_broker; then await rabbitmq 'Server startup complete'; fi
 }
 
 load() {
@@ -242,9 +247,10 @@ case "${1:-}:$#" in
   run:*) run "${@:2}" ;;
   start:2) start "$2" rabbitmq postgres ;;
   start-broker:2) start "$2" rabbitmq ;;
+  start-database:2) start "$2" postgres ;;
   join:3) join "$2" "$3" ;;
   ctl:*) ctl "${@:2}" ;;
   kill:2) load "$2"; halt rabbitmq KILL; rm "$dir/rabbitmq.pid" ;;
   stop:2) stop "$2" ;;
-  *) sed -n '2,14s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
+  *) sed -n '2,16s/^# \{0,1\}//p' "$0" >&2; exit 2 ;;
 esac

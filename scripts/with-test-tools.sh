@@ -26,6 +26,8 @@ command -v node >/dev/null || need /usr/bin/node nodejs
 command -v npm >/dev/null || need /usr/share/nodejs/npm/bin/npm-cli.js npm
 if ((${#missing[@]})); then unpack "${missing[@]}"; fi
 use_unpacked
+# Debian's pg_dump and its kin are wrappers that work only when installed.
+if postgres=$(locate "${DLQCTL_DEV_POSTGRES_BIN:-/usr/lib/postgresql/*/bin}/pg_dump"); then PATH=$(dirname "$postgres"):$PATH; fi
 TESSDATA_PREFIX=$(dirname "$(locate '/usr/share/tesseract-ocr/*/tessdata/eng.traineddata')")
 export TESSDATA_PREFIX
 

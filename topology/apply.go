@@ -54,6 +54,12 @@ func (c *Catalogue) Apply(ctx context.Context, conn *broker.Conn, api *broker.Ma
 	var outcomes []Outcome
 	for _, exchange := range c.Exchanges() {
 		outcome, err := d.exchange(exchange)
+		if outcome.State == Differs && c.mayBeDirect(exchange.Name) {
+			exchange.Type = direct
+			if second, err := d.exchange(exchange); err == nil && second.State == Unchanged {
+				outcome = second
+			}
+		}
 		if err != nil {
 			return outcomes, err
 		}

@@ -144,3 +144,28 @@ func TestDeclareParkingLotRefusesAQueueThatCouldDropMessages(t *testing.T) {
 		t.Error("a queue with a length limit passed as a parking lot")
 	}
 }
+
+func TestANewDeadLetterExchangeIsTopicAndADirectOneStays(t *testing.T) {
+	t.Parallel()
+	b, catalogue := testenv.NewBroker(t), only(t, topology.Options{}, "flood.command", "svc.cycle.tick.q")
+	declare := func(name, kind string) {
+		testenv.Must(t, b.Channel().ExchangeDeclare(name, kind, true, false, false, false, nil))
+	}
+	differences := func() []topology.Outcome {
+		applied := apply(t, catalogue, b, nil)[topology.Differs]
+		layout, err := b.Management.Layout(t.Context())
+		testenv.Must(t, err)
+		return slices.DeleteFunc(append(applied, catalogue.Diff(layout)...), func(o topology.Outcome) bool { return o.Object != "exchange" })
+	}
+	declare("dlx.main", amqp.ExchangeDirect)
+	if found := differences(); len(found) > 0 {
+		t.Errorf("%v", found)
+	}
+	declare("dlx", amqp.ExchangeTopic) // as another service does
+
+	testenv.Must(t, b.Channel().ExchangeDelete("dlx", false, false))
+	declare("dlx", amqp.ExchangeFanout)
+	if found := differences(); len(found) != 2 {
+		t.Errorf("a fanout exchange gives %v", found)
+	}
+}

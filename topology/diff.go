@@ -19,6 +19,9 @@ func (c *Catalogue) Diff(found *broker.Layout) (outcomes []Outcome) {
 	}
 	for _, want := range c.Exchanges() {
 		exchange, exists := found.Exchanges[want.Name]
+		if exchange.Type == direct && c.mayBeDirect(want.Name) {
+			want.Type = direct
+		}
 		report("exchange", want.Name, exists, func() []string { return exchangeDifferences(want, exchange) })
 	}
 	for _, want := range c.queues {

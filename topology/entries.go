@@ -48,9 +48,14 @@ var exchangeEntries = map[string]struct{ kind, domain string }{
 	"audit.topic":          {topic, ""},
 	EventsExchange:         {topic, ""},
 	OpsExchange:            {topic, ""},
-	"dlx.main":             {direct, ""},
-	"dlx":                  {direct, ""},
+	"dlx.main":             {topic, ""},
+	"dlx":                  {topic, ""},
 	"crm.dlx":              {direct, ""},
+}
+
+// mayBeDirect is true of the exchanges that the first release declared as direct. Our keys have no wildcard, so both types route alike.
+func (c *Catalogue) mayBeDirect(exchange string) bool {
+	return exchange == c.Name("dlx") || exchange == c.Name("dlx.main")
 }
 
 // ladder is how a family retries, and where a message goes when it has used every attempt.

@@ -101,7 +101,7 @@ func showContact(c servicing.Call) error {
 	})
 }
 
-func changeContact(c servicing.Call) error {
+func (r routes) changeContact(c servicing.Call) error {
 	var change contact
 	if err := c.Caller.Require(token.Admin, token.Agent); err != nil {
 		return err
@@ -128,8 +128,8 @@ func changeContact(c servicing.Call) error {
 		if after == (contact{}) {
 			return current, nil
 		}
-		// Or an agent could write to anyone, by lifting the flag first.
-		if after.Owner != nil || (after.DoNotContact != nil && !*after.DoNotContact) {
+		// Or an agent could write to anyone, by lifting the rule first.
+		if after.Owner != nil || r.policy.lifts(row, current) {
 			if err := c.Caller.Require(token.Admin); err != nil {
 				return nil, err
 			}

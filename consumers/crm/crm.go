@@ -46,7 +46,7 @@ func Handlers() []consumers.Handler {
 	return []consumers.Handler{consumers.New(consumers.Spec[request]{
 		Queue:          "q.crm.email.v1",
 		Contracts:      []*consumers.Contract{{Name: requestedEvent, Schema: schema, Example: example}},
-		OutsideEffects: true, Business: func(r request) any { return []any{r.LoanID, r.email} }, Open: openWorker, OnFailure: reportFailure,
+		OutsideEffects: true, OncePerEvent: true, Business: func(r request) any { return []any{r.LoanID, r.email} }, Open: openWorker, OnFailure: reportFailure,
 	})}
 }
 

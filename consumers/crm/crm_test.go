@@ -76,7 +76,8 @@ func TestTheRouteOnlyQueuesAndTheWorkerSendsAndKeepsTheProof(t *testing.T) {
 	r := newRig(t, func(r *rig) { rabbit = r.Through("RABBITMQ_URL") })
 	r.Await(0, "outbox_messages WHERE published_at IS NULL")
 	rabbit.Cut()
-	r.ExpectParts(r.Call(r.server, r.agent, send, plain, "X-Correlation-Id", "call-7", "Idempotency-Key", "k"), "202", `"correlation_id":"call-7"`)
+	first := r.Call(r.server, r.agent, send, plain, "X-Correlation-Id", "call-7", "Idempotency-Key", "k")
+	r.ExpectParts(first, "202", `"correlation_id":"call-7"`)
 	r.Expect(1, "outbox_messages WHERE published_at IS NULL")
 	r.Expect(1, "outbox_messages WHERE event_type = 'crm.email.requested.v1' AND payload ->> 'user_id' = 'agent-1'")
 	r.Expect(1, "audits WHERE action = 'CRM.EMAIL.REQUESTED' AND actor = 'agent-1' AND correlation_id = 'call-7'")
@@ -98,9 +99,11 @@ func TestTheRouteOnlyQueuesAndTheWorkerSendsAndKeepsTheProof(t *testing.T) {
 	}
 	r.ExpectParts(string(read("manifest.json")), fmt.Sprintf(`"content_sha256": "%x"`, sha256.Sum256(read("email.html"))), borrower, `"statement"`)
 
-	r.ExpectParts(r.Call(r.server, r.agent, send, plain, "Idempotency-Key", "k"), "202")
+	r.ExpectParts(r.Call(r.server, r.agent, send, plain, "Idempotency-Key", "k"), first, r.Text("SELECT event_id FROM crm_emails"))
+	r.ExpectParts(r.Call(r.server, r.agent, send, strings.Replace(plain, "Loan", "Other", 1), "Idempotency-Key", "k"), "409", "key_conflict")
+	r.Sendf(queue, "%s", r.Text("SELECT payload FROM outbox_messages WHERE event_type = 'crm.email.requested.v1'")) // in a new envelope
 	r.AwaitProcessed(r.server, queue, "success", 2)
-	r.ExpectParts(r.Get(r.server.URL()+"/metrics"), "crm_email_requests_total 2", "crm_email_sent_total 1", "crm_email_queue_lag_seconds_count 1")
+	r.ExpectParts(r.Get(r.server.URL()+"/metrics"), "crm_email_requests_total 1", "crm_email_sent_total 1", "crm_email_queue_lag_seconds_count 1")
 }
 
 func TestAFailingProviderIsReportedAtEachAttemptAndEndsInTheDLQ(t *testing.T) {
@@ -156,11 +159,17 @@ func TestRefusalsSayWhyAndThoseOfKnownCallersAreAudited(t *testing.T) {
 	}
 	for _, c := range [][2]string{
 		{`{"jurisdiction": "us-ca"}`, "needs their consent"}, {`{"jurisdiction": "XX", "email_consent": true}`, "write by post"},
-		{`{"jurisdiction": "US-CA", "do_not_contact": true}`, "do_not_contact"},
 	} {
 		r.expect(r.agent, contact, c[0], "200")
 		refused(r.agent, plain, "403", c[1])
+		r.expect(r.agent, contact, `{"jurisdiction": ""}`, "403")
+		r.expect(r.agent, contact, `{"jurisdiction": "US-TX"}`, "403")
 	}
+	r.expect(r.agent, contact, `{"jurisdiction": "US-CA"}`, "403")
+	r.expect(r.admin, contact, `{"jurisdiction": "US-CA"}`, "200")
+	r.expect(r.agent, contact, `{"jurisdiction": "US-VT", "do_not_contact": true}`, "200")
+	refused(r.agent, plain, "403", "do_not_contact")
+	r.expect(r.agent, contact, `{"email": "other@example.com"}`, "403")
 	r.expect(r.agent, contact, `{"do_not_contact": false}`, "403")
 	r.Expect(0, "outbox_messages WHERE event_type LIKE 'crm.email%'")
 

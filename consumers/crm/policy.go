@@ -24,6 +24,24 @@ func among(list []string, jurisdiction string) bool {
 	return jurisdiction != "" && slices.ContainsFunc(list, func(listed string) bool { return strings.EqualFold(strings.TrimSpace(listed), jurisdiction) })
 }
 
+// lifts reports whether a change of a contact takes away a rule against writing to the borrower, or to their address.
+func (p policy) lifts(before crmdb.BorrowerContact, after contact) bool {
+	if before.DoNotContact && (!*after.DoNotContact || before.Email != "" && !strings.EqualFold(before.Email, *after.Email)) {
+		return true
+	}
+	return p.strictness(*after.Jurisdiction) < p.strictness(before.Jurisdiction)
+}
+
+func (p policy) strictness(jurisdiction string) int {
+	switch {
+	case among(p.Blocked, jurisdiction):
+		return 2
+	case among(p.NeedConsent, jurisdiction):
+		return 1
+	}
+	return 0
+}
+
 func findContact(ctx context.Context, tx *consumers.Tx, loanID string) (crmdb.BorrowerContact, error) {
 	contact, err := crmdb.New(tx).Contact(ctx, loanID)
 	if errors.Is(err, pgx.ErrNoRows) {

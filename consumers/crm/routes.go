@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"time"
 
 	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
@@ -43,7 +45,7 @@ func openRoutes(resources consumers.Resources) (consumers.Parts, error) {
 	})}
 	return servicing.Routes(resources, map[string]func(servicing.Call) error{
 		"POST /api/crm/loans/{id}/send-email": audited("CRM.EMAIL.REFUSED", r.sendEmail),
-		"PATCH /api/crm/loans/{id}/contact":   audited("CRM.CONTACT.REFUSED", changeContact),
+		"PATCH /api/crm/loans/{id}/contact":   audited("CRM.CONTACT.REFUSED", r.changeContact),
 		"GET /api/crm/loans/{id}/contact":     audited("CRM.READ.REFUSED", showContact),
 		"GET /api/crm/loans/{id}/emails":      audited("CRM.READ.REFUSED", listEmails),
 	})
@@ -91,22 +93,29 @@ func (r routes) sendEmail(c servicing.Call) error {
 	if err != nil {
 		return err
 	}
-	accepted := struct {
-		EventID       uuid.UUID `json:"event_id"`
-		CorrelationID string    `json:"correlation_id"`
-	}{id, tracing.Correlation(c.R.Context())}
-	asked.CorrelationID = accepted.CorrelationID
+	key := c.R.Header.Get("Idempotency-Key")
+	if key != "" { // so that a caller who got no answer can ask again
+		id = uuid.NewHash(sha256.New(), uuid.Nil, []byte(c.Caller.Tenant+"\x00"+c.Caller.User+"\x00"+key), 8)
+	}
+	asked.CorrelationID = tracing.Correlation(c.R.Context())
 	event := asked.event(requestedEvent, asked)
 	event.ID, event.Exchange = id, "notifications.topic"
-	if key := c.R.Header.Get("Idempotency-Key"); key != "" { // so that a caller who got no answer can ask again
+	if key != "" {
 		event.IdempotencyKey = fmt.Sprintf("%x", sha256.Sum256([]byte(c.Caller.User+"\x00"+key)))
 	}
+	var firstCorrelationID string
 	err = c.As(func(ctx context.Context, tx *consumers.Tx) error {
 		contact, err := findContact(ctx, tx, asked.LoanID)
-		if err != nil {
+		if err == nil {
+			err = requireAssigned(c.Caller, contact)
+		}
+		if err == nil && key != "" {
+			firstCorrelationID, err = asked.repeats(ctx, tx, id)
+		}
+		if err != nil || firstCorrelationID != "" {
 			return err
 		}
-		if err := cmp.Or(requireAssigned(c.Caller, contact), r.policy.allow(ctx, tx, contact, asked.email)); err != nil {
+		if err := r.policy.allow(ctx, tx, contact, asked.email); err != nil {
 			return err
 		}
 		return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.REQUESTED", asked.LoanID, struct {
@@ -116,11 +125,33 @@ func (r routes) sendEmail(c servicing.Call) error {
 			Attachments int       `json:"attachments"`
 		}{id, asked.TemplateID, len(asked.To) + len(asked.Cc) + len(asked.Bcc), len(asked.Attachments)}), event)
 	})
-	if err == nil {
-		r.requests.Inc()
-		httpapi.Answer(c.W, http.StatusAccepted, accepted)
+	if err != nil {
+		return err
 	}
-	return err
+	if firstCorrelationID == "" {
+		r.requests.Inc()
+	}
+	httpapi.Answer(c.W, http.StatusAccepted, struct {
+		EventID       uuid.UUID `json:"event_id"`
+		CorrelationID string    `json:"correlation_id"`
+	}{id, cmp.Or(firstCorrelationID, asked.CorrelationID)})
+	return nil
+}
+
+// repeats returns the correlation id of an earlier request with this id, if there was one. It must have asked for the same.
+func (r request) repeats(ctx context.Context, tx *consumers.Tx, id uuid.UUID) (string, error) {
+	payload, err := json.Marshal(r)
+	if err := cmp.Or(err, crmdb.New(tx.Later()).LockRequest(ctx, id.String())); err != nil {
+		return "", err
+	}
+	earlier, err := crmdb.New(tx).EarlierRequest(ctx, crmdb.EarlierRequestParams{ID: id.String(), Payload: postgres.JSON(payload)})
+	switch {
+	case errors.Is(err, pgx.ErrNoRows):
+		return "", nil
+	case err == nil && !earlier.Same:
+		return "", httpapi.Refusef(http.StatusConflict, "key_conflict", "this Idempotency-Key was used for another e-mail; use a new key")
+	}
+	return earlier.CorrelationID, err
 }
 
 // reading answers with what a query finds about a loan that the caller may see.

@@ -87,7 +87,7 @@ func (w worker) deliver(ctx context.Context, m *consumers.Message[request]) erro
 		return err
 	}
 	// Before the e-mail goes: a store that is down must not make it go twice.
-	proof := newManifest(eventID(m.MessageID), m.CorrelationID, r, letter, variables)
+	proof := newManifest(cmp.Or(m.EventID, eventID(m.MessageID)), m.CorrelationID, r, letter, variables)
 	artifactID, err := proof.store(ctx, w.files.Tenant(m.TenantID), letter)
 	if err != nil {
 		return err

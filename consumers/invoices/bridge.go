@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -24,16 +26,30 @@ const (
 	quietTime = 30 * time.Second
 	// For the cluster's answer, for a batch, and for the last words at a shutdown.
 	kafkaTimeout, batchTimeout, leaveTimeout = 15 * time.Second, 30 * time.Second, 3 * time.Second
+	// A member hears of a rebalance with its next heartbeat, and every start of a pod causes some.
+	heartbeat   = time.Second
+	refusalWait = time.Second
 )
 
 // bridge copies Kafka's records into the outbox, and commits their offsets only after that.
+// Each topic has a client of its own, so that trouble with one does not stop the other.
 type bridge struct {
 	kafkaSettings
-	options []kgo.Opt
-	log     *slog.Logger
-	records *prometheus.CounterVec
-	up      prometheus.Gauge
+	connection []kgo.Opt
+	log        *slog.Logger
+	records    *prometheus.CounterVec
+
+	payments, merchants topic
+	merchantsStalled    atomic.Bool
 }
+
+type topic struct {
+	name, variable string
+	// running is true while it is polled, and refused while Kafka says that it is missing or forbidden.
+	running, refused atomic.Bool
+}
+
+func (t *topic) up() bool { return t.running.Load() && !t.refused.Load() }
 
 func openBridge(resources consumers.Resources) (consumers.Parts, error) {
 	settings, err := readKafkaSettings(resources.Env)
@@ -45,28 +61,48 @@ func openBridge(resources consumers.Resources) (consumers.Parts, error) {
 		return consumers.Parts{}, err
 	}
 	b := &bridge{
-		kafkaSettings: settings, log: resources.Log,
-		options: append(connection,
-			kgo.ConsumerGroup(settings.Group), kgo.ConsumeTopics(settings.PaymentTopic, settings.MerchantTopic),
-			kgo.ConsumeResetOffset(kgo.NewOffset().AtStart()), kgo.DisableAutoCommit(), kgo.BlockRebalanceOnPoll(),
-			kgo.FetchIsolationLevel(kgo.ReadCommitted()), // an aborted payment is none
-			kgo.FetchMaxBytes(maxFetchBytes), kgo.WithLogger(kafkaLog{resources.Log}),
-		),
+		kafkaSettings: settings, log: resources.Log, connection: append(connection, kgo.WithLogger(kafkaLog{resources.Log})),
+		payments:  topic{name: settings.PaymentTopic, variable: "KAFKA_PAYMENT_TOPIC"},
+		merchants: topic{name: settings.MerchantTopic, variable: "KAFKA_MERCHANT_TOPIC"},
 		records: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "invoice_kafka_records_total", Help: "Records that the bridge has taken from Kafka.",
 		}, []string{"topic", "outcome"}),
-		up: prometheus.NewGauge(prometheus.GaugeOpts{Name: "invoice_kafka_up", Help: "1 while Kafka answers and has both topics."}),
 	}
-	resources.Metrics.MustRegister(b.records, b.up)
-	return consumers.Parts{Tasks: []consumers.Task{{Name: "the Kafka bridge", Run: b.run}}}, nil
+	resources.Metrics.MustRegister(b.records, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "invoice_kafka_up", Help: "1 while Kafka answers and both topics can be read.",
+	}, func() float64 {
+		if b.payments.up() && b.merchants.up() && !b.merchantsStalled.Load() {
+			return 1
+		}
+		return 0
+	}))
+	task := func(t *topic) consumers.Task {
+		return consumers.Task{Name: "reading " + t.name + " from Kafka", Run: func(ctx context.Context, db consumers.Database) error { return b.run(ctx, db, t) }}
+	}
+	return consumers.Parts{Tasks: []consumers.Task{task(&b.merchants), task(&b.payments)}}, nil
 }
 
 // run gives up its client on any fault. The next one starts from the committed offsets, so nothing is skipped.
-func (b *bridge) run(ctx context.Context, db consumers.Database) error {
-	defer b.up.Set(0)
+func (b *bridge) run(ctx context.Context, db consumers.Database, t *topic) error {
+	defer t.running.Store(false)
 	life, end := context.WithCancel(context.WithoutCancel(ctx))
 	defer end()
-	client, err := kgo.NewClient(append(slices.Clone(b.options), kgo.WithContext(life))...)
+	// It is in no group, where a member that comes and goes would disturb the others.
+	asking, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(life))...)
+	if err != nil {
+		return err
+	}
+	defer asking.Close()
+	if err := b.check(ctx, asking, t); err != nil {
+		return err
+	}
+	client, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(life),
+		kgo.ConsumerGroup(b.Group), kgo.ConsumeTopics(t.name), kgo.HeartbeatInterval(heartbeat),
+		kgo.ConsumeResetOffset(kgo.NewOffset().AtStart()), kgo.DisableAutoCommit(), kgo.BlockRebalanceOnPoll(),
+		kgo.FetchIsolationLevel(kgo.ReadCommitted()), // an aborted payment is none
+		kgo.KeepControlRecords(),                     // or the offsets would never reach the end of a transaction
+		kgo.FetchMaxBytes(maxFetchBytes),
+	)...)
 	if err != nil {
 		return err
 	}
@@ -74,30 +110,51 @@ func (b *bridge) run(ctx context.Context, db consumers.Database) error {
 		defer time.AfterFunc(leaveTimeout, end).Stop()
 		client.CloseAllowingRebalance()
 	}()
-	for quiet := true; ctx.Err() == nil; {
-		if quiet {
-			if err := b.check(ctx, client); err != nil {
-				return err
-			}
-		}
+	merchants := catchUp{bridge: b, admin: kadm.NewClient(asking)}
+	for t.running.Store(true); ctx.Err() == nil; {
 		polling, cancel := context.WithTimeout(ctx, quietTime)
 		fetches := client.PollRecords(polling, recordsPerBatch)
 		cancel()
-		if err := b.forward(ctx, db, client, fetches); err != nil {
-			return err
+		// Records come first: the client has moved past them, whatever went wrong elsewhere.
+		if records := fetches.Records(); len(records) > 0 {
+			if t == &b.payments {
+				// The merchants' reader may need a rebalance to go on. At worst, another pod reads these payments too.
+				if err := merchants.await(ctx, client.AllowRebalance); err != nil {
+					return err
+				}
+			}
+			if err := b.forward(ctx, db, client, records); err != nil {
+				return err
+			}
 		}
 		client.AllowRebalance()
-		quiet = fetches.NumRecords() == 0
+		if err := b.examine(ctx, t, fetches); err != nil {
+			return err
+		}
+		if fetches.NumRecords() == 0 && !t.refused.Load() && ctx.Err() == nil {
+			if err := b.check(ctx, asking, t); err != nil {
+				return err
+			}
+		}
 	}
 	return ctx.Err()
 }
 
-// check fails when the cluster does not answer. A topic that is missing is only reported, since the other still works.
-func (b *bridge) check(ctx context.Context, client *kgo.Client) error {
+// isRefusal reports whether Kafka says that a topic is missing or forbidden.
+func isRefusal(err error) bool {
+	return errors.Is(err, kerr.TopicAuthorizationFailed) || errors.Is(err, kerr.UnknownTopicOrPartition)
+}
+
+func (t *topic) explain(err error) error {
+	return fmt.Errorf("cannot read the Kafka topic %s: %w; check %s and the login's rights", t.name, err, t.variable)
+}
+
+// check fails when the cluster does not answer, or does not show the topic.
+func (b *bridge) check(ctx context.Context, client *kgo.Client, t *topic) error {
 	ctx, cancel := context.WithTimeout(ctx, kafkaTimeout)
 	defer cancel()
 	request := kmsg.NewPtrMetadataRequest()
-	request.Topics = []kmsg.MetadataRequestTopic{{Topic: &b.PaymentTopic}, {Topic: &b.MerchantTopic}}
+	request.Topics = []kmsg.MetadataRequestTopic{{Topic: &t.name}}
 	err := client.Ping(ctx) // unlike a request, it does not retry, and so names the cause
 	var response *kmsg.MetadataResponse
 	if err == nil {
@@ -106,40 +163,50 @@ func (b *bridge) check(ctx context.Context, client *kgo.Client) error {
 	if err != nil {
 		return fmt.Errorf("cannot use Kafka: %w; check KAFKA_BROKERS, and the KAFKA_TLS and KAFKA_SASL settings", err)
 	}
-	up := 1.0
-	for _, topic := range response.Topics {
-		if err := kerr.ErrorForCode(topic.ErrorCode); err != nil {
-			up = 0
-			b.log.Warn("cannot read a Kafka topic; check KAFKA_PAYMENT_TOPIC, KAFKA_MERCHANT_TOPIC and the login's rights", "topic", topic.Topic, "error", err.Error())
-		}
+	for _, shown := range response.Topics {
+		err = kerr.ErrorForCode(shown.ErrorCode)
 	}
-	b.up.Set(up)
+	if t.refused.Store(isRefusal(err)); err != nil {
+		return t.explain(err)
+	}
 	return nil
 }
 
-func (b *bridge) forward(ctx context.Context, db consumers.Database, client *kgo.Client, fetches kgo.Fetches) error {
-	// Records come first: the client has moved past them, whatever went wrong elsewhere.
-	if records := fetches.Records(); len(records) > 0 {
-		ctx, cancel := context.WithTimeout(ctx, batchTimeout)
-		defer cancel()
-		if err := b.store(ctx, db, records); err != nil {
-			return fmt.Errorf("store Kafka's records: %w", err)
-		}
-		if err := client.CommitRecords(ctx, records...); err != nil {
-			return fmt.Errorf("commit offsets to Kafka: %w", err)
-		}
+func (b *bridge) forward(ctx context.Context, db consumers.Database, client *kgo.Client, records []*kgo.Record) error {
+	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
+	defer cancel()
+	if err := b.store(ctx, db, slices.DeleteFunc(slices.Clone(records), func(r *kgo.Record) bool { return r.Attrs.IsControl() })); err != nil {
+		return fmt.Errorf("store Kafka's records: %w", err)
 	}
+	if err := client.CommitRecords(ctx, records...); err != nil {
+		return fmt.Errorf("commit offsets to Kafka: %w", err)
+	}
+	return nil
+}
+
+// examine returns the error of a poll that calls for a new client. A topic that is refused is asked for again by this one.
+func (b *bridge) examine(ctx context.Context, t *topic, fetches kgo.Fetches) error {
+	var refusal error
 	for _, problem := range fetches.Errors() {
 		lost := (*kgo.ErrDataLoss)(nil)
 		switch {
 		case errors.Is(problem.Err, context.DeadlineExceeded), errors.Is(problem.Err, context.Canceled):
 		case errors.As(problem.Err, &lost):
 			b.log.Error("Kafka has lost records", "error", lost.Error())
+		case isRefusal(problem.Err):
+			refusal = problem.Err
 		default:
 			return fmt.Errorf("read from Kafka (topic %q, partition %d): %w", problem.Topic, problem.Partition, problem.Err)
 		}
 	}
-	return nil
+	wasRefused := t.refused.Swap(refusal != nil)
+	if refusal == nil {
+		return nil
+	}
+	if !wasRefused {
+		b.log.Error("not reading a Kafka topic", "error", t.explain(refusal).Error())
+	}
+	return pause(ctx, refusalWait)
 }
 
 // store takes one transaction for each tenant. When one fails, the others' records are read again, and keep their ids.
@@ -164,7 +231,15 @@ func (b *bridge) store(ctx context.Context, db consumers.Database, records []*kg
 		if tenant == "" { // on their way to the DLQ, where an operator can give them one
 			err = postgres.Transact(ctx, db.AcrossTenants(), func(tx *postgres.Pipeline) error { return add(ctx, tx) })
 		} else {
-			err = db.As(ctx, consumers.Origin{TenantID: tenant}, func(ctx context.Context, tx *consumers.Tx) error { return add(ctx, tx.Pipeline) })
+			err = db.As(ctx, consumers.Origin{TenantID: tenant, Actor: inboundQueue}, func(ctx context.Context, tx *consumers.Tx) error {
+				// Now, so that a committed offset means that payments find the merchant. The queue keeps no order.
+				for _, w := range batch {
+					if err := w.saveMerchant(ctx, tx); err != nil {
+						return err
+					}
+				}
+				return add(ctx, tx.Pipeline)
+			})
 		}
 		if err != nil {
 			return err

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"maps"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 
 	"github.com/dlqctl/dlqctl/internal/infra/config"
@@ -20,10 +22,10 @@ import (
 const payments, merchants = "payment.success", "cdc.public.merchant"
 
 // withKafka starts a cluster that wants TLS and a login, and returns a producer.
-func (r rig) withKafka() (produce func(topic string, value []byte, headers ...kgo.RecordHeader)) {
+func (r rig) withKafka(more ...kfake.Opt) (produce func(topic string, value []byte, headers ...kgo.RecordHeader)) {
 	authority := testenv.NewAuthority(r.T)
-	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, payments, merchants),
-		kfake.TLS(&tls.Config{Certificates: []tls.Certificate{authority.Issue("kafka").Pair}}), kfake.EnableSASL(), kfake.Superuser("SCRAM-SHA-256", "user", "password"))
+	cluster, err := kfake.NewCluster(append(more, kfake.NumBrokers(1), kfake.SeedTopics(1, payments, merchants),
+		kfake.TLS(&tls.Config{Certificates: []tls.Certificate{authority.Issue("kafka").Pair}}), kfake.EnableSASL(), kfake.Superuser("SCRAM-SHA-256", "user", "password"))...)
 	testenv.Must(r.T, err)
 	r.T.Cleanup(cluster.Close)
 	maps.Copy(r.Settings, config.Env{
@@ -92,5 +94,97 @@ func TestEachDebeziumOp(t *testing.T) {
 		r.Await(i+1, "processed_messages")
 		r.ExpectText(c.want, "SELECT issuance_mode FROM invoice_tax_records WHERE principal_id = '7'")
 		r.Expect(c.audited, "audits")
+	}
+}
+
+// plainKafka starts a cluster with three partitions in each topic, and one merchant and one paid order for each of n.
+func (r rig) plainKafka(n int) *kfake.Cluster {
+	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(3, payments, merchants))
+	testenv.Must(r.T, err)
+	r.T.Cleanup(cluster.Close)
+	maps.Copy(r.Settings, config.Env{"KAFKA_BROKERS": cluster.ListenAddrs()[0], "KAFKA_TENANT": servetest.Tenant})
+	// In a transaction, whose marker is the last offset of each partition.
+	producer, err := kgo.NewClient(kgo.SeedBrokers(cluster.ListenAddrs()...), kgo.TransactionalID("producer"))
+	testenv.Must(r.T, err)
+	defer producer.Close()
+	var records []*kgo.Record
+	for i := range n {
+		id := fmt.Sprint(i)
+		r.sales.Put(servetest.Tenant, id, sales.Completed(id))
+		records = append(records,
+			&kgo.Record{Topic: merchants, Key: []byte(id), Value: []byte(`{"op": "r", "after": {"id": ` + id + `, "metadata": {"tax": {"issuanceMode": "SCHEDULED"}}}}`)},
+			&kgo.Record{Topic: payments, Key: []byte(id), Value: []byte(paid(id, id))})
+	}
+	testenv.Must(r.T, producer.BeginTransaction())
+	testenv.Must(r.T, producer.ProduceSync(r.T.Context(), records...).FirstErr())
+	testenv.Must(r.T, producer.EndTransaction(r.T.Context(), kgo.TryCommit))
+	return cluster
+}
+
+func TestPaymentsWaitUntilAnyPodHasStoredTheMerchants(t *testing.T) {
+	t.Parallel()
+	const n = 20
+	r := newRig(t)
+	cluster := r.plainKafka(n)
+	var questions atomic.Int32
+	cluster.ControlKey(int16(kmsg.OffsetFetch), func(kmsg.Request) (kmsg.Response, error, bool) {
+		questions.Add(1)
+		return nil, nil, false
+	})
+	// Payments can still read the table.
+	lock, err := r.Pool.Begin(t.Context())
+	testenv.Must(t, err)
+	defer func() { _ = lock.Rollback(t.Context()) }()
+	_, err = lock.Exec(t.Context(), "LOCK invoice_tax_records IN EXCLUSIVE MODE")
+	testenv.Must(t, err)
+	log := r.KeepLog()
+	r.Serve(inbound)
+	server, _ := r.Serve(inbound)
+	testenv.Eventually(t, "payments to wait, or to go ahead", func() bool { return questions.Load() > 20 || r.Count("SELECT count(*) FROM invoices") > 0 })
+	testenv.Must(t, lock.Rollback(t.Context()))
+	r.Await(n, "invoices")
+	r.Expect(n, "invoices WHERE issuance_mode = 'SCHEDULED'")
+	r.Await(2*n, "processed_messages")
+	r.Expect(n, "audits WHERE action = 'invoice.tax_record.reconciled'")
+	r.AwaitRoute(server, "/metrics", "invoice_kafka_up 1")
+	if strings.Contains(log.String(), "no pod reads") {
+		t.Error("the wait ran out")
+	}
+}
+
+func TestWithOneTopicForbiddenTheOtherIsRead(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct {
+		readable, record, stored, forbidden string
+		visible                             bool
+	}{
+		{payments, paid("SO-1", "M-1"), "invoices", merchants, false},
+		{payments, paid("SO-1", "M-1"), "invoices", merchants, true},
+		{merchants, `{"op": "c", "after": {"id": 7}}`, "invoice_tax_records", payments, false},
+	} {
+		t.Run(fmt.Sprint(c.forbidden, c.visible), func(t *testing.T) {
+			t.Parallel()
+			allow := func(kind kmsg.ACLResourceType, name string, operation kmsg.ACLOperation) kfake.ACL {
+				return kfake.ACL{Resource: kind, Name: name, Pattern: kmsg.ACLResourcePatternTypeLiteral, Operation: operation, Allow: true}
+			}
+			rights := []kfake.ACL{allow(kmsg.ACLResourceTypeGroup, "*", kmsg.ACLOperationRead), allow(kmsg.ACLResourceTypeTopic, c.readable, kmsg.ACLOperationRead)}
+			if c.visible {
+				rights = append(rights, allow(kmsg.ACLResourceTypeTopic, c.forbidden, kmsg.ACLOperationDescribe))
+			}
+			r := newRig(t)
+			produce := r.withKafka(kfake.EnableACLs(), kfake.User("SCRAM-SHA-256", "narrow", "password", rights...))
+			r.Settings["KAFKA_SASL_USERNAME"] = "narrow"
+			r.sales.Put(servetest.Tenant, "SO-1", sales.Completed("M-1"))
+			produce(c.forbidden, []byte("{}"))
+			produce(c.readable, []byte(c.record))
+			log := r.KeepLog()
+			server, _ := r.Serve(inbound)
+			r.Await(1, c.stored)
+			testenv.Eventually(t, "the topic to be named", func() bool { return strings.Contains(log.String(), "cannot read the Kafka topic "+c.forbidden) })
+			r.AwaitRoute(server, "/metrics", "invoice_kafka_up 0")
+			if strings.Contains(log.String(), "no pod reads") {
+				t.Error("the wait ran out")
+			}
+		})
 	}
 }

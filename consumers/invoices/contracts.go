@@ -45,7 +45,7 @@ var (
 	merchantContract = &consumers.Contract{
 		Name: merchantSchema,
 		Schema: `{
-  "description": "A change of a merchant's row, as Debezium reports it. Only after.id and after.metadata.tax are kept.",
+  "description": "A change of a merchant's row, as Debezium reports it, with or without the wrapper payload. Only after.id and after.metadata.tax are kept.",
   "type": "object",
   "required": ["payload"],
   "properties": {
@@ -64,6 +64,15 @@ var (
   }
 }`,
 		Example: `{"payload": {"op": "c", "before": null, "after": {"id": "M-1", "metadata": {"tax": {"issuanceMode": "SCHEDULED", "taxCode": "0100000001"}}}}}`,
+		Recognise: func(fields map[string]json.RawMessage) bool {
+			return (fields["payload"] != nil || fields["op"] != nil) && fields["saleOrderId"] == nil && fields["sale_order_id"] == nil
+		},
+		Adapt: func(fields map[string]any) map[string]any {
+			if _, wrapped := fields["payload"]; wrapped || fields["op"] == nil {
+				return fields
+			}
+			return map[string]any{"payload": fields}
+		},
 	}
 	unreadableContract = &consumers.Contract{
 		Name: unreadableSchema,

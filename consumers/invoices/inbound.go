@@ -21,6 +21,8 @@ type position struct {
 	Topic     string `json:"topic"`
 	Partition int32  `json:"partition"`
 	Offset    int64  `json:"offset"`
+	// WrittenAtMS orders merchant changes that carry no time.
+	WrittenAtMS int64 `json:"ts_ms,omitempty"`
 }
 
 func inboundHandler() consumers.Handler {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/invoices"
+	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/token"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/invoiceprovider"
@@ -147,10 +148,26 @@ func TestAClientOnOnePodGetsTheChangesOfAnotherAndOnlyItsTenants(t *testing.T) {
 	r.pay("SO-1", "M-1")
 	for _, next := range ours {
 		r.ExpectParts(next()+next()+next(), `"issuanceStatus":"PENDING"`, `"PROCESSING"`, `"ISSUED"`, `"sourceId":"SO-1"`, `"sourceNumber":"N-1"`,
-			`"invoiceNumber":"INV-0000001"`, `"taxAuthorityStatus":"ACCEPTED"`, `"eventSource":"PAYMENT"`)
+			`"invoiceNumber":"INV-0000001"`, `"taxAuthorityStatus":1`, `"invoiceNumber":null,"providerStatus":null,"taxAuthorityStatus":null`, `"eventSource":"PAYMENT"`)
 	}
 	r.sales.Put("rival", "SO-2", sales.Completed("M-1"))
 	r.Send(inbound, r.Wrap(inbound, "rival", json.RawMessage(paid("SO-2", "M-1"))))
 	r.ExpectParts(theirs(), `"sourceId":"SO-2"`) // its first, so it got none of ours
 	r.ExpectParts(r.Call(other, "", "GET /ws", ""), "401")
+}
+
+func TestADebeziumRecordIsTakenAsItIs(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.Serve(inbound)
+	const change = `"op": "c", "after": {"id": %d, "metadata": {"tax": {"issuanceMode": "SCHEDULED"}}}`
+	for i, form := range []string{`{"payload": {` + change + `}}`, `{"schema": {"type": "struct"}, "payload": {` + change + `}}`, `{` + change + `}`} {
+		publish := r.Process("publish", inbound, "--tenant", servetest.Tenant)
+		publish.Stdin = strings.NewReader(fmt.Sprintf(form, i))
+		if out, err := publish.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, out)
+		}
+		r.Publish("", inbound, broker.Message{Body: fmt.Appendf(nil, `{"messageId": "m-%d", "tenantId": "acme", `+form[1:], i, 10+i)})
+	}
+	r.Await(6, "invoice_tax_records WHERE issuance_mode = 'SCHEDULED'")
 }

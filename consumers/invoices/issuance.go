@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"log/slog"
 	"slices"
-	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
@@ -46,23 +44,6 @@ func (d *document) issueRequest(merchantTax []byte) (path string, request issueR
 	request.Lines, request.TotalMinor = a.Lines, a.TotalMinor
 	request.Adjusts, request.AdjustmentNumber, request.Reason = d.InvoiceNumber, a.Number, a.Reason
 	return "adjustments", request
-}
-
-// receipt is the provider's reply.
-type receipt struct {
-	InvoiceNumber      string `json:"invoiceNumber"`
-	ProviderStatus     string `json:"providerStatus"`
-	TaxAuthorityStatus string `json:"taxAuthorityStatus"`
-}
-
-func (r *receipt) Check() error {
-	if strings.TrimSpace(r.InvoiceNumber) == "" || !isLine(r.InvoiceNumber, maxIDBytes) {
-		return errors.New("invoiceNumber is missing, or not a short text")
-	}
-	if !isLine(r.ProviderStatus, 64) || !isLine(r.TaxAuthorityStatus, 64) {
-		return errors.New("providerStatus or taxAuthorityStatus is not a short text")
-	}
-	return nil
 }
 
 func issuanceHandler(partition int) consumers.Handler {
@@ -162,9 +143,9 @@ func (j job) storeReceipt(ctx context.Context, tx *consumers.Tx, got receipt) er
 		return err
 	}
 	if a := d.adjustment; a != nil {
-		a.InvoiceNumber, a.ProviderStatus, a.TaxAuthorityStatus = got.InvoiceNumber, got.ProviderStatus, got.TaxAuthorityStatus
+		a.InvoiceNumber, a.ProviderStatus, a.TaxAuthorityStatus = got.columns()
 	} else {
-		d.InvoiceNumber, d.ProviderStatus, d.TaxAuthorityStatus = got.InvoiceNumber, got.ProviderStatus, got.TaxAuthorityStatus
+		d.InvoiceNumber, d.ProviderStatus, d.TaxAuthorityStatus = got.columns()
 	}
 	return d.apply(ctx, tx, change{action: "issued", source: j.source(), status: issued})
 }

@@ -75,31 +75,40 @@ func readTax(metadata json.RawMessage) (*taxSettings, error) {
 	return &taxSettings{name, postgres.JSON(whole)}, err
 }
 
-func reconcileMerchant(ctx context.Context, m *consumers.Message[inbound]) error {
-	c := m.Data.Payload
+// taxRecord is what a merchant's change asks to be stored, which may be nothing.
+func (data inbound) taxRecord(tenant string, occurredAt time.Time) (*invoicesdb.SaveTaxRecordParams, error) {
+	c := data.Payload
 	if c == nil || (c.Op != "c" && c.Op != "r" && c.Op != "u") {
-		return nil
+		return nil, nil
 	}
 	if c.After == nil {
-		return fault.Permanentf("malformed", "bad data: payload.after is missing, which op %s needs", c.Op)
+		return nil, fault.Permanentf("malformed", "bad data: payload.after is missing, which op %s needs", c.Op)
 	}
 	if err := requireID("payload.after.id", c.After.ID); err != nil {
-		return err
+		return nil, err
 	}
 	tax, err := readTax(c.After.Metadata)
 	if err != nil {
-		return fault.Permanentf("malformed", "bad data: payload.after.metadata %w", err)
+		return nil, fault.Permanentf("malformed", "bad data: payload.after.metadata %w", err)
 	} else if tax == nil {
-		return nil
+		return nil, nil
 	}
-	next := invoicesdb.SaveTaxRecordParams{
-		TenantID: m.TenantID, MerchantID: string(c.After.ID), IssuanceMode: tax.mode, Tax: tax.whole, KafkaOffset: m.Data.Kafka.Offset,
-		ChangedAtMs: cmp.Or(c.Source.ChangedAtMS, c.CapturedAtMS, max(m.OccurredAt.UnixMilli(), 0), time.Now().UnixMilli()),
-	}
-	return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return saveTaxRecord(ctx, tx, c.Op, next) })
+	return &invoicesdb.SaveTaxRecordParams{
+		TenantID: tenant, MerchantID: string(c.After.ID), IssuanceMode: tax.mode, Tax: tax.whole, KafkaOffset: data.Kafka.Offset,
+		ChangedAtMs: cmp.Or(c.Source.ChangedAtMS, c.CapturedAtMS, data.Kafka.WrittenAtMS, max(occurredAt.UnixMilli(), 0), time.Now().UnixMilli()),
+	}, nil
 }
 
-func saveTaxRecord(ctx context.Context, tx *consumers.Tx, op string, next invoicesdb.SaveTaxRecordParams) error {
+func reconcileMerchant(ctx context.Context, m *consumers.Message[inbound]) error {
+	next, err := m.Data.taxRecord(m.TenantID, m.OccurredAt)
+	if next == nil {
+		return err
+	}
+	return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return saveTaxRecord(ctx, tx, m.Data, *next) })
+}
+
+func saveTaxRecord(ctx context.Context, tx *consumers.Tx, data inbound, next invoicesdb.SaveTaxRecordParams) error {
+	op := data.Payload.Op
 	later := invoicesdb.New(tx.Later())
 	if err := later.EnsureTaxRecord(ctx, invoicesdb.EnsureTaxRecordParams{TenantID: next.TenantID, MerchantID: next.MerchantID}); err != nil {
 		return err
@@ -108,7 +117,8 @@ func saveTaxRecord(ctx context.Context, tx *consumers.Tx, op string, next invoic
 	if err != nil {
 		return err
 	}
-	if overtaken := cmp.Or(cmp.Compare(next.ChangedAtMs, stored.ChangedAtMs), cmp.Compare(next.KafkaOffset, stored.KafkaOffset)) < 0; overtaken {
+	order := cmp.Or(cmp.Compare(next.ChangedAtMs, stored.ChangedAtMs), cmp.Compare(next.KafkaOffset, stored.KafkaOffset))
+	if storedByBridge := order == 0 && data.Kafka.Topic != "" && stored.SameTax; order < 0 || storedByBridge {
 		return nil
 	}
 	// An update with no difference still moves the position, or an older one that comes late would win.

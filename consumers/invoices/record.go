@@ -2,15 +2,19 @@ package invoices
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"fmt"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"github.com/google/uuid"
 	"github.com/oklog/ulid/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
@@ -38,7 +42,7 @@ func (s kafkaSettings) wrap(record *kgo.Record) wrapped {
 	if value := bytes.TrimSpace(record.Value); isMerchant && (len(value) == 0 || string(value) == "null") {
 		return wrapped{outcome: tombstone}
 	}
-	at := position{record.Topic, record.Partition, record.Offset}
+	at := position{Topic: record.Topic, Partition: record.Partition, Offset: record.Offset}
 	messageID, key := identify(record)
 	w := wrapped{outcome: forwarded, cause: outbox.Cause{TenantID: s.tenantOf(record), MessageID: key}, event: outbox.Event{
 		ID: messageID, IdempotencyKey: key, Type: "KafkaRecordReceived", Schema: paymentSchema,
@@ -63,6 +67,7 @@ func (s kafkaSettings) wrap(record *kgo.Record) wrapped {
 			payload = fields
 		}
 		w.event.Schema, fields = merchantSchema, map[string]any{"payload": payload}
+		at.WrittenAtMS = max(record.Timestamp.UnixMilli(), 0)
 	}
 	fields["kafka"] = at
 	w.event.Data = fields
@@ -70,6 +75,20 @@ func (s kafkaSettings) wrap(record *kgo.Record) wrapped {
 		w.outcome = unreadable
 	}
 	return w
+}
+
+// saveMerchant stores a merchant's change ahead of its message. What is wrong with one is left for the queue to dead-letter.
+func (w wrapped) saveMerchant(ctx context.Context, tx *consumers.Tx) error {
+	if w.event.Schema != merchantSchema {
+		return nil
+	}
+	var data inbound
+	if encoded, err := json.Marshal(w.event.Data); err == nil && json.Unmarshal(encoded, &data) == nil {
+		if next, _ := data.taxRecord(tx.TenantID(), time.Time{}); next != nil {
+			return saveTaxRecord(ctx, tx, data, *next)
+		}
+	}
+	return nil
 }
 
 // identify gives the same ids each time that a record is read. The record's time is part of them, since

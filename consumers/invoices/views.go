@@ -24,7 +24,7 @@ func (d *document) summary() summary {
 	return summary{
 		InvoiceID: d.ID, SourceID: d.SourceID, SourceNumber: d.SourceNumber, MerchantID: d.MerchantID,
 		IssuanceStatus: d.IssuanceStatus, ClaimStatus: d.ClaimStatus, Revision: d.Revision,
-		receipt: receipt{d.InvoiceNumber, d.ProviderStatus, d.TaxAuthorityStatus},
+		receipt: receiptOf(d.InvoiceNumber, d.ProviderStatus, d.TaxAuthorityStatus),
 	}
 }
 
@@ -36,7 +36,7 @@ type adjustmentSummary struct {
 }
 
 func summarize(a invoicesdb.InvoiceAdjustment) adjustmentSummary {
-	return adjustmentSummary{a.Number, a.Status, a.TotalMinor, receipt{a.InvoiceNumber, a.ProviderStatus, a.TaxAuthorityStatus}}
+	return adjustmentSummary{a.Number, a.Status, a.TotalMinor, receiptOf(a.InvoiceNumber, a.ProviderStatus, a.TaxAuthorityStatus)}
 }
 
 // news is the data of a push and of an event.

@@ -35,7 +35,9 @@ type message = consumers.Message[notice.Notice]
 func Handlers() []consumers.Handler {
 	contracts := []*consumers.Contract{{Name: notice.Schema, Schema: schema, Example: example}}
 	channel := func(name notice.Channel, outside bool, open func(consumers.Resources) (consumers.HandleFunc[notice.Notice], error)) consumers.Handler {
-		return consumers.New(consumers.Spec[notice.Notice]{Queue: "notifications." + string(name), Contracts: contracts, OutsideEffects: outside, Open: open})
+		return consumers.New(consumers.Spec[notice.Notice]{
+			Queue: "notifications." + string(name), Contracts: contracts, OutsideEffects: outside, OncePerEvent: true, Open: open,
+		})
 	}
 	return []consumers.Handler{
 		channel(notice.Email, true, openEmail),

@@ -1,7 +1,10 @@
 package notifications_test
 
 import (
+	"encoding/json"
+	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 
 	"github.com/dlqctl/dlqctl/consumers/notifications"
@@ -10,6 +13,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smsbox"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/smtpbox"
 	"github.com/dlqctl/dlqctl/internal/test/servetest"
+	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {
@@ -49,4 +53,35 @@ func TestANoticeReachesEachChannelAndIsAcknowledgedOnlyOnceHandedOver(t *testing
 		r.ExpectParts(told, "We now service your loan LN-1")
 	}
 	r.ExpectParts(r.Call(server, r.Token("rival", "viewer-1", token.Viewer), "GET /api/notifications", ""), `{"notifications":[]}`)
+}
+
+func TestARefusedSenderPausesAndOneEventSendsOneEmail(t *testing.T) {
+	t.Parallel()
+	const queue = "notifications.email"
+	smtp := servetest.Start(t, smtpbox.Start)
+	smtp.SetFaults(smtpbox.Fault{Code: 553, Text: "<servicing@example.com>: Sender address rejected: not owned by user"})
+	r := servetest.New(t, smtp.Env())
+	log := r.KeepLog()
+	server, _ := r.Serve(queue)
+	r.Loans(servetest.Tenant, "LN-1")
+	const data = `{"loan_id": "LN-1", "kind": "welcome", "subject": %q, "text": "t", "event_id": %q}`
+	for i := range 12 { // three events, each twice without a key and twice with one of its own
+		e := r.Wrap(queue, servetest.Tenant, json.RawMessage(fmt.Sprintf(data, "s", []string{"e-1", "e-2", "0b0e7f0a-4f6c-4d0e-9a55-0c1d2e3f4a5b"}[i/4])))
+		if (i+i/4)%2 == 1 {
+			e.IdempotencyKey = fmt.Sprint("key-", i)
+		}
+		r.Send(queue, e)
+	}
+	testenv.Eventually(t, "ten refusals", func() bool { return strings.Contains(log.String(), `"state":"open"`) })
+	r.ExpectParts(r.Get(server.URL()+"/metrics"), `queue_consumer_paused{queue="`+queue+`"} 1`)
+	r.ExpectParts(log.String(), "Sender address rejected", "SMTP_FROM")
+
+	smtp.SetFaults()
+	r.AwaitProcessed(server, queue, "success", 12)
+	r.AwaitRoute(server, "/metrics", `queue_consumer_paused{queue="`+queue+`"} 0`)
+	r.Expect(0, "failures")
+	r.ExpectFailure(r.Sendf(queue, data, "another subject", "e-1"), "event_id was already used")
+	if smtp.Accepted() != 3 {
+		t.Errorf("%d e-mails", smtp.Accepted())
+	}
 }

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
@@ -29,6 +31,8 @@ const (
 	// Events wait in PostgreSQL this long, so that a file holds many.
 	fileInterval, leastInterval = time.Minute, 100 * time.Millisecond
 	maxFileEvents, maxFileBytes = 10_000, 16 << 20
+	// The probes are not answered until the check has ended.
+	checkTimeout = 10 * time.Second
 )
 
 // Handlers returns the consumer of every event.
@@ -58,12 +62,32 @@ func keep(ctx context.Context, m *consumers.Message[struct{}]) error {
 
 func openWriter(resources consumers.Resources) (consumers.Parts, error) {
 	store, err := resources.Files()
+	if err != nil {
+		return consumers.Parts{}, err
+	}
+	up := promauto.With(resources.Metrics).NewGauge(prometheus.GaugeOpts{Name: "audit_trail_up", Help: "0 while this pod fails to write the audit trail's files."})
+	report := func(err error) error {
+		if err == nil {
+			up.Set(1)
+		} else {
+			up.Set(0)
+		}
+		return err
+	}
+	// A wrong setting stops the start. A store that is only away must not keep the pod's other queues waiting.
+	ctx, cancel := context.WithTimeout(context.Background(), checkTimeout)
+	defer cancel()
+	if err := report(store.Check(ctx)); err != nil && fault.Of(err).Setting {
+		return consumers.Parts{}, err
+	} else if err != nil {
+		resources.Log.Warn("cannot write the audit trail yet; its events wait in the database", "error", err.Error())
+	}
 	interval := max(resources.Catalogue.Scale(fileInterval), leastInterval)
 	return consumers.Parts{Tasks: []consumers.Task{{Name: "writing the audit trail", Run: func(ctx context.Context, db consumers.Database) error {
 		return consumers.Every(ctx, interval, func() error {
-			return errors.Join(writeEvents(ctx, db.AcrossTenants(), store), audit.Anchor(ctx, db.AcrossTenants(), store.System()))
+			return report(errors.Join(writeEvents(ctx, db.AcrossTenants(), store), audit.Anchor(ctx, db.AcrossTenants(), store.System())))
 		})
-	}}}}, err
+	}}}}, nil
 }
 
 func writeEvents(ctx context.Context, pool *pgxpool.Pool, store *blob.Store) error {

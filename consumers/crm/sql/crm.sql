@@ -30,3 +30,10 @@ FROM crm_emails
 WHERE tenant_id = @tenant_id AND loan_id = @loan_id AND (@correlation_id::text = '' OR correlation_id = @correlation_id)
 ORDER BY sent_at DESC
 LIMIT 100;
+
+-- name: LockRequest :exec
+SELECT pg_advisory_xact_lock(hashtextextended(@id::text, 0));
+
+-- name: EarlierRequest :one
+SELECT correlation_id, (payload - 'event_id' - 'correlation_id' = sqlc.arg(payload)::jsonb - 'correlation_id')::boolean AS same
+FROM outbox_messages WHERE id = (@id::text)::uuid;

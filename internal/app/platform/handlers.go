@@ -56,11 +56,13 @@ func Handler(queue string) (consumers.Handler, bool) {
 	return nil, false
 }
 
-// Wrap puts data in a new envelope with the queue's schema. It does not validate the data.
+// Wrap puts data in a new envelope with the schema that the queue takes it for. It does not validate the data.
 func Wrap(queue, tenant string, data any) (envelope.Envelope, error) {
 	handler, found := Handler(queue)
 	if !found {
 		return envelope.Envelope{}, fmt.Errorf("queue %q has no handler, so its schema is unknown", queue)
 	}
-	return envelope.New(handler.Contract().Name, tenant, data)
+	wrapped, err := envelope.New(handler.Contract().Name, tenant, data)
+	wrapped.Schema = consumers.ContractOf(handler, wrapped.Data).Name
+	return wrapped, err
 }

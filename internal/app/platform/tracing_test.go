@@ -42,14 +42,16 @@ func TestATraceGoesFromRouteToOutboxToBrokerToVendorIntoTheLogAndOutByOTLP(t *te
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			shop, provider := servetest.Start(t, sales.Start), servetest.Start(t, invoiceprovider.Start)
-			r := servetest.New(t, shop.Env(), provider.Env(), config.Env{"OTEL_EXPORTER_OTLP_ENDPOINT": endpoint, "OTEL_EXPORTER_OTLP_HEADERS": "X-Key=a%20b"})
+			r := servetest.New(t, shop.Env(), provider.Env(), config.Env{
+				"OTEL_EXPORTER_OTLP_ENDPOINT": endpoint, "OTEL_EXPORTER_OTLP_HEADERS": "X-Key=a%20b", "OTEL_EXPORTER_OTLP_PROTOCOL": "http/json",
+			})
 			log := r.KeepLog()
 			server, stop := r.Serve("invoice.inbound", "invoice.issuance.02")
 			shop.Put(tenant, "SO-1001", sales.Completed("M-1"))
 			r.Dof("invoice.inbound", `{"saleOrderId": "SO-1001", "merchantId": "M-1"}`)
 			r.Await(1, "invoices WHERE issuance_status = 'ISSUED'")
 
-			provider.SetFaults(invoiceprovider.Fault{Status: http.StatusConflict})
+			provider.SetFaults(invoiceprovider.Fault{Status: http.StatusUnprocessableEntity})
 			r.ExpectParts(r.Call(server, r.Token(tenant, "agent-1", token.Agent), "POST /api/invoices/"+r.Text("SELECT id FROM invoices")+"/adjustments",
 				`{"reason": "more", "lines": [{"description": "more", "quantity": 1, "amountMinor": 1}]}`,
 				"traceparent", "00-"+traceID+"-"+caller+"-01", "tracestate", "team=7", "X-Correlation-Id", "call-7"), "202")

@@ -19,8 +19,10 @@ type Error struct {
 	Type string
 	// Permanent means that the message can never succeed as it is.
 	Permanent bool
-	Stack     []string
-	err       error
+	// Setting means that our own settings are wrong, which no message can help.
+	Setting bool
+	Stack   []string
+	err     error
 }
 
 func (e *Error) Error() string { return e.err.Error() }
@@ -37,10 +39,15 @@ func Transientf(errorType, format string, args ...any) error {
 	return &Error{Type: errorType, Stack: stack(), err: fmt.Errorf(format, args...)}
 }
 
+// Settingf pauses the consumer and spends no attempt. Its text names the setting to correct.
+func Settingf(errorType, format string, args ...any) error {
+	return &Error{Type: errorType, Setting: true, Stack: stack(), err: fmt.Errorf(format, args...)}
+}
+
 // Of returns the type and stack of any error, with its whole text.
 func Of(err error) *Error {
 	if typed := (*Error)(nil); errors.As(err, &typed) {
-		return &Error{Type: typed.Type, Permanent: typed.Permanent, Stack: typed.Stack, err: err}
+		return &Error{Type: typed.Type, Permanent: typed.Permanent, Setting: typed.Setting, Stack: typed.Stack, err: err}
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		return &Error{Type: "timeout", err: err}

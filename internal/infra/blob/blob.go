@@ -35,6 +35,24 @@ type Store struct{ backend backend }
 // Close drops idle connections.
 func (s *Store) Close() { s.backend.close() }
 
+// Check does all that the audit trail needs of the store. It leaves one small file, which is the same each time.
+func (s *Store) Check(ctx context.Context) error {
+	const key, content = "write-check", "dlqctl writes this file at its start, to see that it can.\n"
+	if err := s.System().PutOnce(ctx, key, []byte(content)); err != nil {
+		return err
+	}
+	for _, err := range s.System().List(ctx, key) {
+		if err != nil {
+			return err
+		}
+	}
+	object, err := s.System().Get(ctx, key)
+	if err != nil {
+		return err
+	}
+	return object.Close()
+}
+
 // Tenant is the files of one tenant.
 func (s *Store) Tenant(id string) Files { return Files{s.backend, tenantPrefix(id)} }
 

@@ -2,6 +2,7 @@ package blob
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"iter"
@@ -14,7 +15,6 @@ import (
 	"time"
 
 	"github.com/minio/minio-go/v7"
-	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
@@ -25,8 +25,10 @@ import (
 type bucketSettings struct {
 	Endpoint      string `env:"BLOB_S3_ENDPOINT,required"`
 	Region        string `env:"BLOB_S3_REGION"`
-	AccessKey     string `env:"BLOB_S3_ACCESS_KEY,required"`
-	SecretKey     string `env:"BLOB_S3_SECRET_KEY,required"`
+	Credentials   string `env:"BLOB_S3_CREDENTIALS" envDefault:"keys"`
+	AccessKey     string `env:"BLOB_S3_ACCESS_KEY"`
+	SecretKey     string `env:"BLOB_S3_SECRET_KEY"`
+	SessionToken  string `env:"BLOB_S3_SESSION_TOKEN"`
 	RetentionDays uint16 `env:"BLOB_RETENTION_DAYS" envDefault:"2557"`
 }
 
@@ -55,13 +57,17 @@ func openBucket(env config.Env, name, base string) (*Store, error) {
 	if err != nil || (endpoint.Scheme != "http" && endpoint.Scheme != "https") || strings.Trim(endpoint.Path, "/") != "" {
 		return nil, badEndpoint
 	}
+	login, err := s.credentials(env)
+	if err != nil {
+		return nil, err
+	}
 	secure := endpoint.Scheme == "https"
 	transport, err := minio.DefaultTransport(secure)
 	if err != nil {
 		return nil, err
 	}
 	client, err := minio.NewCore(endpoint.Host, &minio.Options{
-		Creds: credentials.NewStaticV4(s.AccessKey, s.SecretKey, ""), Secure: secure, Region: s.Region, Transport: transport,
+		Creds: login, Secure: secure, Region: s.Region, Transport: transport,
 		MaxRetries: 2, // the message's own retries do the waiting
 	})
 	if err != nil {
@@ -77,7 +83,7 @@ func (b *bucket) object(prefix, key string) string { return path.Join(b.base, pr
 func (b *bucket) get(ctx context.Context, prefix, key string) (*Object, error) {
 	body, info, _, err := b.client.GetObject(ctx, b.name, b.object(prefix, key), minio.GetObjectOptions{})
 	if err != nil {
-		return nil, translate(err)
+		return nil, translate(err, "s3:GetObject and s3:ListBucket")
 	}
 	return &Object{ReadCloser: body, Size: info.Size}, nil
 }
@@ -90,14 +96,17 @@ func (b *bucket) put(ctx context.Context, prefix, key string, content io.Reader,
 		options.SetMatchETagExcept("*")
 		lock, err := b.mustAskForLock(ctx)
 		if err != nil {
-			return translate(err)
+			return err
 		}
 		if lock {
 			options.Mode, options.RetainUntilDate = minio.Governance, time.Now().UTC().AddDate(0, 0, b.retentionDays)
 		}
 	}
 	_, err := b.client.Client.PutObject(ctx, b.name, b.object(prefix, key), content, size, options)
-	return translate(err)
+	if options.Mode != "" {
+		return translate(err, "s3:PutObject and s3:PutObjectRetention")
+	}
+	return translate(err, "s3:PutObject")
 }
 
 // mustAskForLock is true for a bucket with object lock and no default retention, which would be its owner's choice.
@@ -107,7 +116,7 @@ func (b *bucket) mustAskForLock(ctx context.Context) (bool, error) {
 	}
 	status, defaultMode, _, _, err := b.client.GetObjectLockConfig(ctx, b.name)
 	if code := minio.ToErrorResponse(err).Code; err != nil && code != "ObjectLockConfigurationNotFoundError" && code != "NotImplemented" {
-		return false, err
+		return false, translate(err, "s3:GetBucketObjectLockConfiguration")
 	}
 	needed := status == "Enabled" && defaultMode == nil
 	b.needsLock.Store(&needed)
@@ -120,7 +129,7 @@ func (b *bucket) list(ctx context.Context, prefix, start string) iter.Seq2[strin
 			if strings.HasSuffix(info.Key, "/") { // a folder made in a web console
 				continue
 			}
-			if !yield(strings.TrimPrefix(info.Key, b.object(prefix, "")), translate(info.Err)) {
+			if !yield(strings.TrimPrefix(info.Key, b.object(prefix, "")), translate(info.Err, "s3:ListBucket")) {
 				return
 			}
 		}
@@ -130,10 +139,13 @@ func (b *bucket) list(ctx context.Context, prefix, start string) iter.Seq2[strin
 	}
 }
 
-// translate keeps what is wrong with our settings transient, since the message is not at fault.
-func translate(err error) error {
+// translate tells what is wrong with our settings from what may pass. Permissions are those that the call needs.
+func translate(err error, permissions string) error {
 	var refusal minio.ErrorResponse
 	if !errors.As(err, &refusal) {
+		if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {
+			return fault.Settingf("store_unavailable", "S3's certificate is not trusted: %w; check BLOB_S3_ENDPOINT", untrusted.Err)
+		}
 		if withURL := (*url.Error)(nil); errors.As(err, &withURL) {
 			return withURL.Err
 		}
@@ -145,9 +157,13 @@ func translate(err error) error {
 	case refusal.StatusCode == http.StatusPreconditionFailed:
 		return ErrExists
 	case refusal.Code == "NoSuchBucket":
-		return fault.Transientf("store_unavailable", "the bucket does not exist; create it, or check BLOB_URL")
-	case refusal.StatusCode == http.StatusForbidden, refusal.StatusCode == http.StatusUnauthorized:
-		return fault.Transientf("store_login", "S3 answered %s; check BLOB_S3_ACCESS_KEY, BLOB_S3_SECRET_KEY and the bucket's policy", refusal.Code)
+		return fault.Settingf("store_unavailable", "the bucket does not exist; create it, or check BLOB_URL")
+	case refusal.Code == "AccessDenied":
+		return fault.Settingf("store_login", "S3 answered AccessDenied; the login's policy must allow %s", permissions)
+	case refusal.StatusCode == http.StatusForbidden, refusal.StatusCode == http.StatusUnauthorized, strings.Contains(refusal.Code, "Token"):
+		return fault.Settingf("store_login", "S3 answered %s; check BLOB_S3_ACCESS_KEY, BLOB_S3_SECRET_KEY and any session token, or the role", refusal.Code)
+	case refusal.StatusCode/100 == 3, refusal.Code == "AuthorizationHeaderMalformed", refusal.Code == "InvalidRegion":
+		return fault.Settingf("store_unavailable", "S3 answered %s; check BLOB_S3_ENDPOINT and BLOB_S3_REGION", refusal.Code)
 	default:
 		return fault.Transientf("store_unavailable", "S3 answered %d %s", refusal.StatusCode, refusal.Code)
 	}

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"syscall"
+
+	"github.com/dlqctl/dlqctl/internal/base/fault"
 )
 
 // folder is the absolute path of a local store. Each prefix is opened as an os.Root, which not even a link leaves.
@@ -51,7 +53,21 @@ func (f folder) get(_ context.Context, prefix, key string) (_ *Object, err error
 }
 
 func (f folder) put(ctx context.Context, prefix, key string, content io.Reader, size int64, once bool) error {
-	if err := cmp.Or(ctx.Err(), os.MkdirAll(filepath.Join(string(f), prefix), 0o750)); err != nil {
+	err := f.write(ctx, prefix, key, content, size, once)
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		return f.unwritable(err)
+	}
+	return err
+}
+
+func (f folder) unwritable(err error) error {
+	return fault.Settingf("store_unavailable", "cannot write below %s: %w; set BLOB_URL to an S3 bucket, or to a folder that is writable and lasts", string(f), err)
+}
+
+func (f folder) write(ctx context.Context, prefix, key string, content io.Reader, size int64, once bool) error {
+	if err := cmp.Or(ctx.Err(), os.MkdirAll(filepath.Join(string(f), prefix), 0o750)); absent(err) {
+		return f.unwritable(err)
+	} else if err != nil {
 		return err
 	}
 	root, err := f.root(prefix)

@@ -31,6 +31,9 @@ func Decode(body []byte) (Envelope, error) {
 	_, hasFlatID := fields["messageId"]
 	_, hasFlatTenant := fields["tenantId"]
 	r.flat = !hasID && (hasFlatID || hasFlatTenant)
+	if r.flat && bytes.HasPrefix(fields["schema"], []byte("{")) { // Debezium's description of its payload, and no name
+		delete(fields, "schema")
+	}
 
 	e := Envelope{
 		MessageID:      CanonicalID(r.id("message_id", "messageId", true)),

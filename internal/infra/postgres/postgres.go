@@ -23,6 +23,8 @@ const connectTimeout = 5 * time.Second
 const (
 	InsufficientPrivilege = "42501"
 	UndefinedTable        = "42P01"
+	invalidParameter      = "22023"
+	undefinedObject       = "42704"
 	invalidPassword       = "28P01"
 	invalidAuthorization  = "28000"
 	unknownDatabase       = "3D000"
@@ -103,6 +105,11 @@ func explainConnect(config *pgconn.Config, err error) error {
 func HasCode(err error, code string) bool {
 	var refusal *pgconn.PgError
 	return errors.As(err, &refusal) && refusal.Code == code
+}
+
+// Forbidden reports whether an error may come from a right or a role that is missing.
+func Forbidden(err error) bool {
+	return HasCode(err, InsufficientPrivilege) || HasCode(err, invalidParameter) || HasCode(err, undefinedObject)
 }
 
 // Unavailable reports whether an error from a query means that the database, not the statement, is at fault.

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/mailer"
@@ -50,8 +51,33 @@ func TestWrongSettingsAreNamedAndAreNotTheMessagesFault(t *testing.T) {
 	} {
 		env := secure.Env()
 		env[c[0]] = c[1]
-		if err := send(t, env); err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") || fault.Of(err).Permanent {
+		if err := send(t, env); err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") || !fault.Of(err).Setting && exit.Code(err) != exit.Usage {
 			t.Errorf("got %v, want %q", err, c[2])
+		}
+	}
+}
+
+func TestARefusalAtTheRecipientIsOursWhenItIsAboutUs(t *testing.T) {
+	server, err := smtpbox.StartPlain()
+	testenv.Must(t, err)
+	defer server.Close()
+	only := []string{"to@example.com"}
+	for _, c := range []struct {
+		smtpbox.Fault
+		ours bool
+	}{
+		{smtpbox.Fault{Code: 553, Status: [3]int{5, 7, 1}, Recipients: only, Text: "<servicing@example.com>: Sender address rejected: not logged in"}, true},
+		{smtpbox.Fault{Code: 450, Status: [3]int{4, 1, 8}, Text: "<servicing@example.com>: no such domain"}, true},
+		{smtpbox.Fault{Code: 554, Status: [3]int{5, 7, 1}, Recipients: only, Text: "<to@example.com>: Relay access denied"}, true},
+		{smtpbox.Fault{Code: 550, Text: "Sender verify failed"}, true},
+		{smtpbox.Fault{Code: 550, Status: [3]int{5, 7, 60}, AfterData: true, Text: "may not send as this sender"}, true},
+		{smtpbox.Fault{Code: 554, Status: [3]int{5, 7, 1}, Text: "Recipient address rejected: Access denied"}, true},
+		{smtpbox.Fault{Code: 554, Status: [3]int{5, 7, 1}, Recipients: only, Text: "Recipient address rejected: Access denied"}, false},
+		{smtpbox.Fault{Code: 550, Status: [3]int{5, 1, 1}, Text: `<"relay denied"@example.com>: Recipient address rejected: User unknown in relay recipient table`}, false},
+	} {
+		server.SetFaults(c.Fault)
+		if err := send(t, server.Env()); err == nil || fault.Of(err).Setting != c.ours || fault.Of(err).Permanent == c.ours {
+			t.Errorf("%+v: %v", c, err)
 		}
 	}
 }

@@ -33,6 +33,8 @@ const (
 	sender    step = "the sender"
 	recipient step = "a recipient"
 	data      step = "the content"
+	// everyone is a recipient's refusal that is the same for our own address.
+	everyone step = "every recipient"
 )
 
 func (s step) concernsLetter() bool { return s == recipient || s == data }
@@ -65,6 +67,9 @@ func (m *Mailer) converse(ctx context.Context, recipients []string, content []by
 	}
 	for _, address := range recipients {
 		if err := session.Rcpt("<" + address + ">"); err != nil {
+			if policy := policyOf(err); policy != "" && !strings.EqualFold(address, m.from.Address) && policy == policyOf(session.Rcpt("<"+m.from.Address+">")) {
+				return everyone, err
+			}
 			return recipient, timedOut(err)
 		}
 	}
@@ -107,10 +112,24 @@ func (m *Mailer) options(ctx context.Context) []gomail.Option {
 
 var (
 	enhancedCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[45]\.\d{1,3}\.\d{1,3}`) })
-	anyAddress   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\S*@\S*`) })
+	anyAddress   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`<[^>]*@[^>]*>\S*|\S*@\S*`) })
+	// The codes for a sender or a login, and the words of Postfix, Exim and Exchange for those, our host or relaying.
+	aboutUs = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?i)^[45]\.(1\.[78]|7\.(8|25|27|54|57|60))\b|sender (address rejected|verify failed)|(client host|helo command) rejected|` +
+			`relay access denied|relay(ing)? (not permitted|denied)|unable to relay|authentication (is )?required`)
+	})
 )
 
+// policyOf is the text of a lasting refusal by the server's policy, without addresses. It is empty for any other outcome.
+func policyOf(err error) string {
+	if reply := (*textproto.Error)(nil); errors.As(err, &reply) && strings.HasPrefix(reply.Msg, "5.7.") {
+		return anyAddress().ReplaceAllString(reply.Msg, "")
+	}
+	return ""
+}
+
 // explain gives a failure its type. A 5xx before the first recipient is about our settings, so the message is not to blame.
+// So are some later ones: Postfix keeps its verdict on the client and the sender until it has heard a recipient.
 func (m *Mailer) explain(reached step, err error) error {
 	var reply *textproto.Error
 	var untrusted *tls.CertificateVerificationError
@@ -119,7 +138,9 @@ func (m *Mailer) explain(reached step, err error) error {
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
 		return fault.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
 	case errors.As(err, &untrusted):
-		return fault.Transientf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
+		return fault.Settingf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
+	case errors.As(err, new(tls.RecordHeaderError)), reached == opening && (strings.Contains(err.Error(), "support STARTTLS") || strings.Contains(err.Error(), "support SMTP AUTH")):
+		return fault.Settingf("smtp_tls", "the SMTP server does not offer what SMTP_URL asks for: %s; check its scheme, port and login", m.shorten(err.Error()))
 	default:
 		return fault.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
 	}
@@ -129,10 +150,10 @@ func (m *Mailer) explain(reached step, err error) error {
 	}
 	answered := strings.TrimSpace(fmt.Sprintf("the SMTP server answered %s with %d %s", reached, reply.Code, reason))
 	switch {
+	case aboutUs().MatchString(anyAddress().ReplaceAllString(reason, "")), reply.Code == 530, reply.Code/100 == 5 && !reached.concernsLetter():
+		return fault.Settingf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
 	case reply.Code/100 != 5:
 		return fault.Transientf("smtp_unavailable", "%s", answered)
-	case !reached.concernsLetter() || reply.Code == 530:
-		return fault.Transientf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
 	default:
 		return fault.Permanentf("smtp_refused", "%s", answered)
 	}

@@ -74,6 +74,9 @@ type Keys struct {
 	accepted jwt.VerificationKeySet
 }
 
+// IsKey reports whether a variable holds a key.
+func IsKey(variable string) bool { return variable == KeyVariable || variable == previousKeyVariable }
+
 // Open reads the keys. With none set, its error is config.ErrNotSet.
 func Open(env config.Env) (*Keys, error) {
 	keys := &Keys{}
@@ -89,6 +92,10 @@ func Open(env config.Env) (*Keys, error) {
 		default:
 			if keys.accepted.Keys = append(keys.accepted.Keys, []byte(key)); name == KeyVariable {
 				keys.current = []byte(key)
+			}
+			// A pod may get the line of .env with its quotes, while `dlqctl token` reads it without.
+			if bare := config.Unquote(key); bare != key && len(bare) >= minKeyBytes {
+				keys.accepted.Keys = append(keys.accepted.Keys, []byte(bare))
 			}
 		}
 	}

@@ -1,17 +1,18 @@
 package tracing
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"log/slog"
-	"net/http"
 	"net/url"
 	"os"
-	"strings"
 	"time"
-	"unicode"
 
+	"github.com/go-logr/logr/funcr"
+	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdk "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/trace"
@@ -19,22 +20,15 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/base/version"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
+	"github.com/dlqctl/dlqctl/internal/text/redact"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
 
 const (
-	scope         = "dlqctl"
-	exportTimeout = 10 * time.Second
-	flushTimeout  = 2 * time.Second
+	scope          = "dlqctl"
+	flushTimeout   = 2 * time.Second
+	maxReasonBytes = 300
 )
-
-type settings struct {
-	Endpoint       string  `env:"OTEL_EXPORTER_OTLP_ENDPOINT"`
-	TracesEndpoint string  `env:"OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"`
-	Headers        string  `env:"OTEL_EXPORTER_OTLP_HEADERS"`
-	Protocol       string  `env:"OTEL_EXPORTER_OTLP_PROTOCOL" envDefault:"http/json"`
-	Service        string  `env:"OTEL_SERVICE_NAME" envDefault:"dlqctl"`
-	Share          float64 `env:"OTEL_TRACES_SAMPLER_ARG" envDefault:"1"`
-}
 
 // Tracer records spans. A nil Tracer records none, and still passes traces on.
 type Tracer struct {
@@ -42,62 +36,65 @@ type Tracer struct {
 	tracer   trace.Tracer
 }
 
-// New returns nil unless an OTLP endpoint is set.
+// New returns nil unless an OTLP endpoint is set, and tracing is not switched off.
 func New(env config.Env, log *slog.Logger) (*Tracer, error) {
-	s, err := config.Parse[settings](env)
-	if err != nil || s.Endpoint+s.TracesEndpoint == "" {
+	s, err := readSettings(env)
+	if err != nil || !s.on() {
 		return nil, err
 	}
-	if inRange := s.Share >= 0 && s.Share <= 1; !inRange {
-		return nil, exit.Usagef("OTEL_TRACES_SAMPLER_ARG is %v; give the share of traces to record, from 0 to 1", s.Share)
+	s.complete(log)
+	if err := s.checkEndpoint(); err != nil {
+		return nil, err
 	}
-	out, err := s.exporter(log)
+	defer s.lend()()
+	// Otherwise its complaints would be plain text among the JSON.
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { log.Warn("OpenTelemetry reports a problem", "error", shorten(err.Error())) }))
+	otel.SetLogger(funcr.New(func(_, entry string) { log.Warn("OpenTelemetry reports a problem", "error", shorten(entry)) }, funcr.Options{}))
+
+	ctx := context.Background()
+	var out sdk.SpanExporter
+	if s[tracesProtocolVariable] == grpc {
+		out, err = otlptracegrpc.New(ctx)
+	} else {
+		out, err = otlptracehttp.New(ctx)
+	}
 	if err != nil {
-		return nil, err
+		return nil, exit.Usagef("cannot send traces: %s; check the settings that start with OTEL_EXPORTER_OTLP_", shorten(err.Error()))
 	}
 	host, _ := os.Hostname()
-	provider := sdk.NewTracerProvider(
-		// When the collector is slow, spans are dropped and no message waits.
-		sdk.WithBatcher(out, sdk.WithBatchTimeout(time.Second), sdk.WithMaxQueueSize(8192), sdk.WithExportTimeout(exportTimeout)),
-		sdk.WithSampler(sdk.ParentBased(sdk.TraceIDRatioBased(s.Share))),
-		sdk.WithResource(resource.NewSchemaless(
-			attribute.String("service.name", s.Service), attribute.String("service.version", version.String()), attribute.String("host.name", host),
-		)),
-	)
+	process, err := resource.New(ctx, resource.WithTelemetrySDK(), resource.WithAttributes(
+		attribute.String("service.name", scope), attribute.String("service.version", version.String()), attribute.String("host.name", host),
+	), resource.WithFromEnv())
+	if err != nil { // it comes with the attributes that could be read
+		otel.Handle(err)
+	}
+	// When the collector is slow, spans are dropped and no message waits.
+	provider := sdk.NewTracerProvider(sdk.WithBatcher(&exporter{SpanExporter: out, log: log}), sdk.WithResource(process))
 	return &Tracer{provider: provider, tracer: provider.Tracer(scope)}, nil
 }
 
-func (s settings) exporter(log *slog.Logger) (*exporter, error) {
-	// A collector's HTTP port takes both encodings.
-	if !strings.HasPrefix(s.Protocol, "http/") {
-		return nil, exit.Usagef("OTEL_EXPORTER_OTLP_PROTOCOL is %q, but dlqctl sends only http/json; set that, and the collector's HTTP port, usually 4318", s.Protocol)
+func shorten(text string) string { return safetext.Cut(redact.Text(text), maxReasonBytes) }
+
+// exporter logs only the first failure of a run, where the SDK would log one for each batch.
+type exporter struct {
+	sdk.SpanExporter
+	log *slog.Logger
+	// The SDK never calls ExportSpans twice at once.
+	failing bool
+}
+
+func (e *exporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) error {
+	err := e.SpanExporter.ExportSpans(ctx, spans)
+	if withURL := (*url.Error)(nil); errors.As(err, &withURL) { // which may hold a key
+		err = withURL.Err
 	}
-	endpoint, err := url.Parse(strings.TrimSpace(cmp.Or(s.TracesEndpoint, s.Endpoint)))
-	if err != nil || (endpoint.Scheme != "http" && endpoint.Scheme != "https") || endpoint.Hostname() == "" {
-		return nil, exit.Usagef("OTEL_EXPORTER_OTLP_ENDPOINT or OTEL_EXPORTER_OTLP_TRACES_ENDPOINT is not an HTTP URL; write http://host:4318")
+	if err != nil && !e.failing {
+		e.log.Warn("cannot send traces; spans are dropped until the collector takes them", "error", shorten(err.Error()))
+	} else if err == nil && e.failing {
+		e.log.Info("sending traces again")
 	}
-	if s.TracesEndpoint == "" {
-		endpoint = endpoint.JoinPath("v1", "traces")
-	}
-	header := http.Header{}
-	for pair := range strings.SplitSeq(s.Headers, ",") {
-		if strings.TrimSpace(pair) == "" {
-			continue
-		}
-		name, encoded, isPair := strings.Cut(pair, "=")
-		value, err := url.PathUnescape(strings.TrimSpace(encoded))
-		if name = strings.TrimSpace(name); !isPair || err != nil || name == "" || strings.ContainsAny(name, " :") ||
-			strings.ContainsFunc(name+value, unicode.IsControl) {
-			return nil, exit.Usagef("OTEL_EXPORTER_OTLP_HEADERS cannot be read; write name=value,name=value, with percent-encoded values")
-		}
-		header.Add(name, value)
-	}
-	header.Set("Content-Type", "application/json")
-	return &exporter{url: endpoint.String(), header: header, log: log, client: &http.Client{
-		Transport: http.DefaultTransport.(*http.Transport).Clone(),
-		// A redirect would carry the headers, which hold a key, to another host.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}, nil
+	e.failing = err != nil
+	return nil
 }
 
 // Close sends the spans that are left.

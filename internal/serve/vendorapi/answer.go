@@ -1,9 +1,11 @@
 package vendorapi
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
@@ -28,6 +30,21 @@ type answer struct {
 
 // mayBeAboutTheRequest is false for failures that would meet any request: no answer, a redirect, our login, our rate.
 func (a answer) mayBeAboutTheRequest() bool { return a.status/100 == 5 || a.status/100 == 2 }
+
+// decode names what is wrong with a reply, and never quotes it.
+func (a answer) decode(reply Reply) error {
+	if len(a.body) > maxReplyBytes {
+		return fmt.Errorf("it is larger than %d MiB", maxReplyBytes>>20)
+	}
+	err := json.Unmarshal(bytes.TrimPrefix(a.body, []byte("\ufeff")), reply)
+	if mismatch := (*json.UnmarshalTypeError)(nil); errors.As(err, &mismatch) && mismatch.Field != "" {
+		kind, _, _ := strings.Cut(mismatch.Value, " ") // a number comes with its digits
+		return fmt.Errorf("%s is a JSON %s, which is not what was agreed", mismatch.Field, kind)
+	} else if err != nil {
+		return errors.New("it is not the JSON object that was agreed")
+	}
+	return reply.Check()
+}
 
 // reason finds the vendor's own short explanation. The rest of a body may echo the order, so it is never kept.
 func (a answer) reason() string {

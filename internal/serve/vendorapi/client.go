@@ -3,6 +3,7 @@ package vendorapi
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,7 +17,10 @@ import (
 	"github.com/dlqctl/dlqctl/internal/serve/tracing"
 )
 
-const maxReplyBytes = 1 << 20
+const (
+	maxReplyBytes = 1 << 20
+	inProgress    = "vendor_in_progress"
+)
 
 // Client calls one vendor.
 type Client struct {
@@ -26,6 +30,7 @@ type Client struct {
 	http           *http.Client
 	timeout        time.Duration
 	breaker        *breaker
+	forbidden      forbidden
 }
 
 // Caller is the message on whose behalf a call is made.
@@ -51,7 +56,7 @@ func (c *Client) Post(ctx context.Context, caller Caller, path string, request a
 		trace, span := tracing.Call(ctx, c.name)
 		answer, err := c.send(ctx, caller, trace, path, body)
 		if err == nil {
-			err = c.interpret(answer, reply)
+			err = c.interpret(caller, answer, reply)
 		}
 		span.End(err)
 		return answer.mayBeAboutTheRequest(), err
@@ -94,23 +99,19 @@ func (c *Client) unreachable(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return fault.Transientf("vendor_timeout", "%s vendor did not answer within %s", c.name, c.timeout)
 	}
+	if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {
+		return fault.Settingf("vendor_unreachable", "%s vendor's certificate is not trusted: %s; check %s_URL", c.name, c.shorten(untrusted.Err.Error()), c.variable)
+	}
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
 	return fault.Transientf("vendor_unreachable", "%s vendor cannot be reached: %s", c.name, c.shorten(err.Error()))
 }
 
-func (c *Client) interpret(a answer, reply Reply) error {
+func (c *Client) interpret(caller Caller, a answer, reply Reply) error {
 	if a.status/100 == 2 {
-		var problem error
-		switch {
-		case len(a.body) > maxReplyBytes:
-			problem = fmt.Errorf("it is larger than %d MiB", maxReplyBytes>>20)
-		case json.Unmarshal(bytes.TrimPrefix(a.body, []byte("\ufeff")), reply) != nil:
-			problem = errors.New("it is not the JSON object that was agreed")
-		default:
-			problem = reply.Check()
-		}
+		c.forbidden.admitted(caller)
+		problem := a.decode(reply)
 		if problem != nil {
 			return fault.Transientf("vendor_bad_reply", "%s vendor sent a reply that cannot be used: %w", c.name, problem)
 		}
@@ -127,10 +128,14 @@ func (c *Client) interpret(a answer, reply Reply) error {
 			c.breaker.quietUntil.Store(&until)
 		}
 		return fault.Transientf("vendor_rate_limit", "%s", answered)
+	case a.status == http.StatusConflict, a.status == http.StatusTooEarly: // the first request with this key still runs
+		return fault.Transientf(inProgress, "%s", answered)
+	case a.status == http.StatusForbidden && c.forbidden.alone(caller):
+		return fault.Transientf("vendor_login", "%s, though it takes other requests; check what %s_KEY may do", answered, c.variable)
 	case a.status == http.StatusUnauthorized, a.status == http.StatusForbidden:
-		return fault.Transientf("vendor_login", "%s; check %s_KEY", answered, c.variable)
+		return fault.Settingf("vendor_login", "%s; check %s_KEY", answered, c.variable)
 	case a.status/100 == 3:
-		return fault.Transientf("vendor_redirect", "%s; set %s_URL to where it redirects", answered, c.variable)
+		return fault.Settingf("vendor_redirect", "%s; set %s_URL to where it redirects", answered, c.variable)
 	case a.status/100 == 4 && a.status != http.StatusRequestTimeout:
 		return fault.Permanentf("vendor_refused", "%s", answered)
 	default:

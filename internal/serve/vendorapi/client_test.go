@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -57,6 +58,8 @@ func TestTheAnswerDecidesTheOutcomeAndOnlyAShortReasonIsKept(t *testing.T) {
 		{500, "", `{"error": {"message": "disk full\nat line 7"}}`, false, "answered 500: disk full"},
 		{502, "text/html", "<html>Jo Doe</html>", false, "answered 502"},
 		{408, "text/plain", "too slow\n", false, "answered 408: too slow"},
+		{409, "", `{"detail": "the first request still runs"}`, false, "answered 409: the first request still runs"},
+		{200, "", `{"status": 12345}`, false, "sent a reply that cannot be used: Status is a JSON number, which is not what was agreed"},
 		{429, "", "", false, "answered 429"},
 		{401, "", `{"message": "hush-key is revoked"}`, false, "answered 401: [key] is revoked; check FLOOD_API_KEY"},
 		{403, "", "", false, "answered 403; check FLOOD_API_KEY"},
@@ -116,6 +119,7 @@ func TestTheBreakerOpensOnlyOnEvidenceOfAnOutage(t *testing.T) {
 		"every order fails":            {[]int{503}, vendorapi.Caller{}, true},
 		"most orders fail":             {[]int{503, 503, 503, 503, 200}, vendorapi.Caller{}, false},
 		"every order is refused":       {[]int{422}, vendorapi.Caller{}, false},
+		"every order still runs":       {[]int{409}, vendorapi.Caller{}, false},
 		"retries fail again":           {[]int{503}, vendorapi.Caller{Retried: true}, false},
 		"redriven orders fail again":   {[]int{503}, vendorapi.Caller{Redriven: true}, false},
 		"redriven orders meet a login": {[]int{401}, vendorapi.Caller{Redriven: true}, true},
@@ -158,6 +162,23 @@ func TestRetryAfterKeepsEveryCallerAwayForThatLong(t *testing.T) {
 			if time.Since(began) < time.Second || paused(order(vendorapi.Caller{})) {
 				t.Errorf("the wait ended after %s", time.Since(began))
 			}
+		}
+	}
+}
+
+func TestARefusedKeyIsOurSettingUnlessOtherRequestsGetThrough(t *testing.T) {
+	t.Parallel()
+	order := vendor(t, config.Env{}, func(w http.ResponseWriter, r *http.Request) {
+		status, _ := strconv.Atoi(strings.TrimPrefix(r.Header.Get("Idempotency-Key"), ":"))
+		w.WriteHeader(status)
+		_, _ = io.WriteString(w, `{"status": "clear"}`)
+	})
+	for i, c := range []struct {
+		status  string
+		setting bool
+	}{{"401", true}, {"403", true}, {"403", true}, {"307", true}, {"200", false}, {"403", false}, {"401", true}, {"503", false}} {
+		if err := order(vendorapi.Caller{IdempotencyKey: c.status}); (err != nil && fault.Of(err).Setting) != c.setting {
+			t.Errorf("call %d: %v", i, err)
 		}
 	}
 }

@@ -27,7 +27,7 @@ func (g Guard) Do(ctx context.Context, caller Caller, call func() (mayBeAboutThe
 	switch suspect := caller.Redriven || (caller.Retried && !probe); {
 	case err == nil || fault.Of(err).Permanent:
 		verdict = nil
-	case ctx.Err() != nil, suspect && aboutTheRequest:
+	case ctx.Err() != nil, suspect && aboutTheRequest, fault.Of(err).Type == inProgress:
 	default:
 		verdict = errUnhealthy
 	}

@@ -51,6 +51,28 @@ func (q *Queries) Contact(ctx context.Context, loanID string) (BorrowerContact, 
 	return i, err
 }
 
+const earlierRequest = `-- name: EarlierRequest :one
+SELECT correlation_id, (payload - 'event_id' - 'correlation_id' = $1::jsonb - 'correlation_id')::boolean AS same
+FROM outbox_messages WHERE id = ($2::text)::uuid
+`
+
+type EarlierRequestParams struct {
+	Payload []byte
+	ID      string
+}
+
+type EarlierRequestRow struct {
+	CorrelationID string
+	Same          bool
+}
+
+func (q *Queries) EarlierRequest(ctx context.Context, arg EarlierRequestParams) (EarlierRequestRow, error) {
+	row := q.db.QueryRow(ctx, earlierRequest, arg.Payload, arg.ID)
+	var i EarlierRequestRow
+	err := row.Scan(&i.CorrelationID, &i.Same)
+	return i, err
+}
+
 const emails = `-- name: Emails :many
 SELECT artifact_id, event_id, correlation_id, user_id, template_id, provider_message_id, sent_at
 FROM crm_emails
@@ -149,6 +171,15 @@ type LockContactParams struct {
 // Makes the row if the loan has none yet.
 func (q *Queries) LockContact(ctx context.Context, arg LockContactParams) error {
 	_, err := q.db.Exec(ctx, lockContact, arg.TenantID, arg.LoanID)
+	return err
+}
+
+const lockRequest = `-- name: LockRequest :exec
+SELECT pg_advisory_xact_lock(hashtextextended($1::text, 0))
+`
+
+func (q *Queries) LockRequest(ctx context.Context, id string) error {
+	_, err := q.db.Exec(ctx, lockRequest, id)
 	return err
 }
 

@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
@@ -35,9 +38,47 @@ type chatReply struct {
 	} `json:"choices"`
 
 	answer struct {
-		Kind       string       `json:"kind"`
-		Datapoints *[]Datapoint `json:"datapoints"`
+		Kind json.RawMessage `json:"kind"`
+		// Each is read by itself, so that a bad one spoils no other.
+		Datapoints *[]json.RawMessage `json:"datapoints"`
 	}
+}
+
+// readDatapoint takes numbers for text and text for numbers, as models give them.
+func readDatapoint(encoded json.RawMessage) (Datapoint, bool) {
+	var given struct {
+		Field, Quote     string
+		Value            json.RawMessage
+		Page, Confidence json.Number
+	}
+	if json.Unmarshal(encoded, &given) != nil {
+		return Datapoint{}, false
+	}
+	page, pageErr := strconv.Atoi(string(given.Page))
+	confidence, confidenceErr := cmp.Or(given.Confidence, "0").Float64()
+	d := Datapoint{Field: given.Field, Quote: given.Quote, Page: page, Confidence: confidence}
+	if value, err := strconv.ParseFloat(string(given.Value), 64); err == nil {
+		d.Value = asWritten(d, value)
+	} else if json.Unmarshal(given.Value, &d.Value) != nil {
+		return d, false
+	}
+	return d, pageErr == nil && confidenceErr == nil
+}
+
+// asWritten finds a bare number in its quote, with the unit that it has there: 30 may be years.
+func asWritten(d Datapoint, value float64) string {
+	for _, f := range fields {
+		if f.name != d.Field {
+			continue
+		}
+		for _, written := range regexp.MustCompile(`(?i)(?:^|[^\d.,])(`+f.form.pattern+`)`).FindAllStringSubmatch(oneLine(d.Quote), -1) {
+			digits := strings.TrimFunc(strings.ReplaceAll(written[1], ",", ""), func(r rune) bool { return !unicode.IsDigit(r) })
+			if found, err := strconv.ParseFloat(digits, 64); err == nil && found == value {
+				return written[1]
+			}
+		}
+	}
+	return ""
 }
 
 func (r *chatReply) Check() error {
@@ -91,11 +132,12 @@ func (m Model) Extract(ctx context.Context, caller vendorapi.Caller, pages []str
 		return Result{}, err
 	}
 	result := Result{Kind: otherKind, Extractor: "model", Version: safetext.Cut(postgres.Text(cmp.Or(reply.Model, m.Name)), 128), Datapoints: []Datapoint{}}
-	if slices.Contains(kindNames(), reply.answer.Kind) {
-		result.Kind = reply.answer.Kind
+	if kind := strings.Trim(string(reply.answer.Kind), `"`); slices.Contains(kindNames(), kind) {
+		result.Kind = kind
 	}
-	for _, d := range *reply.answer.Datapoints {
-		if d, borneOut := verify(d, pages); borneOut {
+	for _, encoded := range *reply.answer.Datapoints {
+		d, readable := readDatapoint(encoded)
+		if d, borneOut := verify(d, pages); readable && borneOut {
 			result.add(d)
 		}
 	}

@@ -83,7 +83,7 @@ func (p *Provider) Issued(tenant, orderID string) []Document {
 type reply struct {
 	InvoiceNumber      string `json:"invoiceNumber,omitempty"`
 	ProviderStatus     string `json:"providerStatus,omitempty"`
-	TaxAuthorityStatus string `json:"taxAuthorityStatus,omitempty"`
+	TaxAuthorityStatus int    `json:"taxAuthorityStatus"`
 }
 
 func (p *Provider) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
@@ -108,5 +108,5 @@ func (p *Provider) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
 	if fault.Status != 0 {
 		return standin.Refuse(fault.Status, fault.Text)
 	}
-	return http.StatusOK, reply{InvoiceNumber: p.numbers[d.Key], ProviderStatus: "ISSUED", TaxAuthorityStatus: "ACCEPTED"}
+	return http.StatusOK, reply{InvoiceNumber: p.numbers[d.Key], ProviderStatus: "ISSUED", TaxAuthorityStatus: 1}
 }

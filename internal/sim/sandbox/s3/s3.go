@@ -24,6 +24,8 @@ type Fault struct {
 	Status int
 	// CutAfter ends the connection after so many bytes of an object.
 	CutAfter int
+	// HideLock denies the question whether the bucket has object lock, as a narrow policy does.
+	HideLock bool
 }
 
 // Server holds one bucket in memory.
@@ -32,10 +34,11 @@ type Server struct {
 	objects   http.Handler
 	accessKey string
 
-	mu         sync.Mutex
-	fault      Fault
-	objectLock bool
-	locks      map[string]string
+	mu           sync.Mutex
+	fault        Fault
+	objectLock   bool
+	sessionToken string
+	locks        map[string]string
 }
 
 // Start listens on a free loopback port.
@@ -74,6 +77,13 @@ func (s *Server) EnableObjectLock() {
 	s.objectLock = true
 }
 
+// RequireSessionToken has the access key count only with this token, as a role's does.
+func (s *Server) RequireSessionToken(token string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.sessionToken = token
+}
+
 // Lock is the mode and date that an object was asked to be locked with, or "". The key includes the tenant's prefix.
 func (s *Server) Lock(key string) string {
 	s.mu.Lock()
@@ -84,7 +94,7 @@ func (s *Server) Lock(key string) string {
 // serve adds what gofakes3 lacks: a login, object lock and faults.
 func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
-	fault, objectLock := s.fault, s.objectLock
+	fault, objectLock, sessionToken := s.fault, s.objectLock, s.sessionToken
 	mode := r.Header.Get("X-Amz-Object-Lock-Mode")
 	if mode != "" && objectLock {
 		s.locks[strings.TrimPrefix(r.URL.Path, "/"+bucket+"/")] = mode + " " + r.Header.Get("X-Amz-Object-Lock-Retain-Until-Date")
@@ -96,6 +106,10 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 		refuse(w, fault.Status, strings.ReplaceAll(http.StatusText(fault.Status), " ", ""))
 	case !strings.Contains(r.Header.Get("Authorization"), "Credential="+s.accessKey+"/"):
 		refuse(w, http.StatusForbidden, "InvalidAccessKeyId")
+	case r.Header.Get("X-Amz-Security-Token") != sessionToken:
+		refuse(w, http.StatusBadRequest, "InvalidToken")
+	case asksForLock && fault.HideLock:
+		refuse(w, http.StatusForbidden, "AccessDenied")
 	case asksForLock && objectLock:
 		_, _ = fmt.Fprint(w, "<ObjectLockConfiguration><ObjectLockEnabled>Enabled</ObjectLockEnabled></ObjectLockConfiguration>")
 	case asksForLock:

@@ -30,6 +30,8 @@ type Fault struct {
 	Code      int
 	Text      string
 	AfterData bool
+	// Status is the enhanced code, such as 5.7.1. By default it follows from Code.
+	Status [3]int
 }
 
 // Mail is an e-mail that the server accepted.
@@ -129,7 +131,7 @@ func (s *Server) refusal(afterData bool, recipients ...string) error {
 			return len(fault.Recipients) == 0 || slices.Contains(fault.Recipients, address)
 		}
 		if fault.AfterData == afterData && slices.ContainsFunc(recipients, covered) {
-			return &smtp.SMTPError{Code: fault.Code, Message: fault.Text}
+			return &smtp.SMTPError{Code: fault.Code, EnhancedCode: fault.Status, Message: fault.Text}
 		}
 	}
 	return nil
