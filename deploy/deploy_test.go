@@ -45,13 +45,13 @@ func TestEveryMetricInARulePanelOrDocIsExposed(t *testing.T) {
 	t.Parallel()
 	r := servetest.New(t, servetest.Start(t, smtpbox.Start).Env())
 	r.Settings["RABBITMQ_MANAGEMENT_URL"] = r.ManagementURL
-	server, _ := r.Serve("crm")
+	server, _ := r.Serve("crm", "audit")
 	dashboard := read(t, "grafana/dashboard.json")
 	if !json.Valid([]byte(dashboard)) {
 		t.Error("the dashboard is not JSON")
 	}
 	metrics := r.Get(server.URL() + "/metrics")
-	named := regexp.MustCompile(`\b(queue|outbox|vendor|crm)_\w+_\w+|queue_consumers`).FindAllString(
+	named := regexp.MustCompile(`\b(queue|outbox|vendor|crm|audit)_\w+_\w+|queue_consumers`).FindAllString(
 		dashboard+read(t, "prometheus/alerts.yaml")+strings.Join(regexp.MustCompile("(?m)^\\| `\\w+`").FindAllString(read(t, "../docs/operations.md"), -1), " "), -1)
 	for _, name := range named {
 		if !regexp.MustCompile(`(?m)^` + name + `(_bucket)?[{ ]`).MatchString(metrics) {
@@ -102,7 +102,20 @@ func TestTheChartLintsAndRendersAndADatabaseOutageRestartsNoPod(t *testing.T) {
 	if out, err := render("{existingSecret: mine, filesSecret: certificates}"); err != nil || strings.Contains(out, "kind: Secret") || !strings.Contains(out, "name: mine") {
 		t.Errorf("with a secret of one's own: %v: %s", err, out)
 	}
-	out, err := render(`{only: [payments, audit], env: {DLQCTL_SCAN_BYTES: 268435456, SMTP_FROM: 'A "B" <a@example.com>'},
+	out, err := render(`{image: {tag: 20260101}, serviceAccountName: trail, imagePullSecrets: [one, {name: two}], storeClaim: shared,
+  env: {SHARE: 0.25, UNSET: null}, secrets: {RABBITMQ_URL: r, DATABASE_URL: d, FLOOD_API_KEY: 12345678}}`)
+	for _, want := range []string{
+		`"dlqctl:20260101"`, `FLOOD_API_KEY: "12345678"`, `"SHARE", value: "0.25"`, `"UNSET", value: ""`, `serviceAccountName: "trail"`,
+		`- {"name":"one"}`, `- {"name":"two"}`, `claimName: "shared"`, "mountPath: /home/dlqctl/dlqctl-files",
+	} {
+		if err != nil || !strings.Contains(out, want) {
+			t.Fatalf("no %s: %v: %s", want, err, out)
+		}
+	}
+	if out, err := render("{existingSecret: mine, env: {KEY: 12345678901234567890}}"); err == nil || !strings.Contains(out, "put it in quotes") {
+		t.Errorf("with a number that loses digits: %v: %s", err, out)
+	}
+	out, err = render(`{only: [payments, audit], env: {DLQCTL_SCAN_BYTES: 268435456, SMTP_FROM: 'A "B" <a@example.com>'},
   secrets: {RABBITMQ_URL: "amqp://u:hunter2@broker", DATABASE_URL: "postgres://db"}}`)
 	if err != nil || strings.Count(out, "hunter2") != 1 {
 		t.Fatalf("%v: %s", err, out)
@@ -130,4 +143,23 @@ func TestTheChartLintsAndRendersAndADatabaseOutageRestartsNoPod(t *testing.T) {
 	database.Cut()
 	r.AwaitRoute(server, pod.Readiness.HTTPGet.Path, "503 ")
 	r.ExpectParts(r.Get(server.URL()+pod.Liveness.HTTPGet.Path), "200 ")
+}
+
+func TestComposeGivesPostgreSQLThePasswordOfEachStart(t *testing.T) {
+	t.Parallel()
+	var compose struct {
+		Services map[string]struct{ Healthcheck struct{ Test []string } }
+	}
+	testenv.Must(t, yaml.Unmarshal([]byte(read(t, "compose.yaml")), &compose))
+	server := testenv.StartPostgres(t)
+	old := server.Pool.Config().ConnConfig
+	const password = "a new 'password"
+	check := exec.Command("sh", "-c", strings.NewReplacer("$$", "$", "/tmp", t.TempDir()).Replace(compose.Services["postgres"].Healthcheck.Test[1]))
+	// The image lets its own socket in with no password.
+	check.Env = append(os.Environ(), "POSTGRES_PASSWORD="+password,
+		"PGHOST="+old.Host, fmt.Sprint("PGPORT=", old.Port), "PGDATABASE="+old.Database, "PGPASSWORD="+old.Password)
+	if out, err := check.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	testenv.Connect(t, testenv.WithLogin(server.DatabaseURL, old.User, password))
 }

@@ -35,6 +35,21 @@ groups:
         for: 10m
         labels: {severity: ticket}
         annotations: {summary: "The vendor {{ $labels.vendor }} is down, and its queues wait"}
+      - alert: ConsumerPaused
+        expr: max by (queue) (queue_consumer_paused) == 1 and sum by (queue) (queue_messages_unacked) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.queue }} is paused by an outage or a wrong setting; the log's paused line names it"}
+      - alert: AuditTrailFailing
+        expr: min(audit_trail_up) == 0
+        for: 10m
+        labels: {severity: page}
+        annotations: {summary: "The audit trail is not written to the store; the log says why"}
+      - alert: KafkaUnread
+        expr: min(invoice_kafka_up) == 0
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: "A Kafka topic is not read; the log names it"}
       - alert: OutboxStalled
         expr: max(outbox_oldest_unpublished_seconds) > 120
         for: 2m

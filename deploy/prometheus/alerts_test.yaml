@@ -112,3 +112,31 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "Too many e-mails are late or never sent"}
+  - name: after half an hour one pod of two cannot do its work
+    interval: 1m
+    input_series:
+      - {series: 'audit_trail_up{pod="a"}', values: '1+0x60'}
+      - {series: 'audit_trail_up{pod="b"}', values: '1+0x30 0+0x30'}
+      - {series: 'invoice_kafka_up{pod="a"}', values: '1+0x60'}
+      - {series: 'invoice_kafka_up{pod="b"}', values: '1+0x30 0+0x30'}
+      - {series: 'queue_consumer_paused{queue="notifications.email"}', values: '0+0x30 1+0x30'}
+      - {series: 'queue_messages_unacked{queue="notifications.email"}', values: '1+0x60'}
+    alert_rule_test:
+      - {alertname: AuditTrailFailing, eval_time: 35m, exp_alerts: []}
+      - {alertname: KafkaUnread, eval_time: 33m, exp_alerts: []}
+      - {alertname: ConsumerPaused, eval_time: 33m, exp_alerts: []}
+      - alertname: AuditTrailFailing
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The audit trail is not written to the store; the log says why"}
+      - alertname: KafkaUnread
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "A Kafka topic is not read; the log names it"}
+      - alertname: ConsumerPaused
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: {severity: page, queue: notifications.email}
+            exp_annotations: {summary: "notifications.email is paused by an outage or a wrong setting; the log's paused line names it"}

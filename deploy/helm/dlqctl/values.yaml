@@ -2,11 +2,18 @@ image:
   # Build deploy/Dockerfile, and push it to a registry of yours.
   repository: dlqctl
   tag: latest
+imagePullSecrets: []
+# For a role that opens the bucket. With it, set env.BLOB_S3_CREDENTIALS to chain.
+serviceAccountName: ""
 replicas: 2
 # Groups and work queues to consume. Empty is all that are configured.
 only: []
-# Variables that are no secret; .env.example lists them all. Pods share no disk, so BLOB_URL should be an s3:// URL.
+# Variables that are no secret; .env.example lists them all.
+# Put a number in quotes if its leading or trailing zeros matter.
 env: {}
+# The root is read-only, so a pod that writes the audit trail starts only with an s3:// BLOB_URL, or with this:
+# a PersistentVolumeClaim that every pod can write to.
+storeClaim: ""
 # A Secret of yours whose keys are variables: RABBITMQ_URL and DATABASE_URL at the least.
 existingSecret: ""
 # Or the same as values, of which the chart makes the Secret.

@@ -13,6 +13,16 @@ spec:
         prometheus.io/port: "3000"
         checksum/secrets: {{ toJson .Values.secrets | sha256sum }}
     spec:
+      {{- with .Values.serviceAccountName }}
+      serviceAccountName: {{ include "dlqctl.text" . | quote }}
+      {{- end }}
+      {{- with .Values.imagePullSecrets }}
+      imagePullSecrets:
+        {{- range . }}
+        - {{ kindIs "map" . | ternary . (dict "name" .) | toJson }}
+        {{- end }}
+      {{- end }}
+      # A cloud's role comes with a token of its own, which is mounted all the same.
       automountServiceAccountToken: false
       # Kubernetes would set DLQCTL_PORT and its kin for a Service of that name.
       enableServiceLinks: false
@@ -30,18 +40,18 @@ spec:
             matchLabels: {{- include "dlqctl.labels" . | nindent 14 }}
       containers:
         - name: serve
-          image: {{ printf "%s:%v" .Values.image.repository .Values.image.tag | quote }}
+          image: {{ printf "%s:%s" .Values.image.repository (include "dlqctl.text" .Values.image.tag) | quote }}
           args: [serve{{ with .Values.only }}, --only, {{ join "," . | quote }}{{ end }}]
           ports:
             - {name: http, containerPort: 3000}
           env:
             - {name: DLQCTL_SHUTDOWN_GRACE, value: "{{ .Values.shutdownGraceSeconds }}s"}
             {{- range $name, $value := .Values.env }}
-            - {name: {{ $name | quote }}, value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}}
+            - {name: {{ $name | quote }}, value: {{ include "dlqctl.text" $value | quote }}}
             {{- end }}
           envFrom:
             - secretRef:
-                name: {{ .Values.existingSecret | default (include "dlqctl.name" .) }}
+                name: {{ include "dlqctl.text" .Values.existingSecret | default (include "dlqctl.name" .) | quote }}
           # Not /healthz: that fails while the database is away, and a restart would not bring it back.
           livenessProbe:
             httpGet: {path: /livez, port: http}
@@ -61,8 +71,14 @@ spec:
             {{- if .Values.filesSecret }}
             - {name: files, mountPath: /etc/dlqctl, readOnly: true}
             {{- end }}
+            {{- if .Values.storeClaim }}
+            - {name: store, mountPath: /home/dlqctl/dlqctl-files}
+            {{- end }}
       volumes:
         - {name: tmp, emptyDir: {sizeLimit: 1Gi}}
         {{- with .Values.filesSecret }}
-        - {name: files, secret: {secretName: {{ . | quote }}}}
+        - {name: files, secret: {secretName: {{ include "dlqctl.text" . | quote }}}}
+        {{- end }}
+        {{- with .Values.storeClaim }}
+        - {name: store, persistentVolumeClaim: {claimName: {{ include "dlqctl.text" . | quote }}}}
         {{- end }}

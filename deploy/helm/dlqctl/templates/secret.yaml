@@ -7,6 +7,6 @@ kind: Secret
 metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
 stringData:
   {{- range $name, $value := .Values.secrets }}
-  {{ $name }}: {{ $value | toString | quote }}
+  {{ $name }}: {{ include "dlqctl.text" $value | quote }}
   {{- end }}
 {{- end }}
