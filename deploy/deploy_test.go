@@ -50,6 +50,7 @@ func TestEveryMetricInARulePanelOrDocIsExposed(t *testing.T) {
 	if !json.Valid([]byte(dashboard)) {
 		t.Error("the dashboard is not JSON")
 	}
+	r.AwaitRoute(server, "/metrics", "queue_publish_rate{") // the broker counts a new queue only after a while
 	metrics := r.Get(server.URL() + "/metrics")
 	named := regexp.MustCompile(`\b(queue|outbox|vendor|crm|audit)_\w+_\w+|queue_consumers`).FindAllString(
 		dashboard+read(t, "prometheus/alerts.yaml")+strings.Join(regexp.MustCompile("(?m)^\\| `\\w+`").FindAllString(read(t, "../docs/operations.md"), -1), " "), -1)

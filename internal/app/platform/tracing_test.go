@@ -32,7 +32,8 @@ func TestATraceGoesFromRouteToOutboxToBrokerToVendorIntoTheLogAndOutByOTLP(t *te
 			return
 		}
 		for _, s := range body.ResourceSpans[0].ScopeSpans[0].Spans {
-			spans.Store(s.SpanID, s)
+			s.ParentSpanID = strings.ToLower(s.ParentSpanID) // OTLP takes hex in either case
+			spans.Store(strings.ToLower(s.SpanID), s)
 		}
 	}))
 	t.Cleanup(collector.Close)

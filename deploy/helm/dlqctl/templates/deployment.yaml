@@ -51,7 +51,7 @@ spec:
             {{- end }}
           envFrom:
             - secretRef:
-                name: {{ include "dlqctl.text" .Values.existingSecret | default (include "dlqctl.name" .) | quote }}
+                name: {{ .Values.existingSecret | default (include "dlqctl.name" .) }}
           # Not /healthz: that fails while the database is away, and a restart would not bring it back.
           livenessProbe:
             httpGet: {path: /livez, port: http}
