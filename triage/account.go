@@ -55,7 +55,7 @@ func (o operator) mayAct(what string) error {
 	if o.canAct {
 		return nil
 	}
-	return fmt.Errorf("this PostgreSQL login is a viewer and may not %s; ask for GRANT dlqctl_operator", what)
+	return fmt.Errorf("this PostgreSQL login is a viewer and may not %s; ask for this database's dlqctl_operator role, whose full name `dlqctl doctor` gives", what)
 }
 
 func (o operator) auditEntry(action, reason string) audit.Entry {
