@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"context"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/migrations"
+	"github.com/dlqctl/dlqctl/triage"
 )
 
 func newMigrate(a *app) *cobra.Command {
@@ -30,17 +32,41 @@ func newMigrate(a *app) *cobra.Command {
 	return command
 }
 
-func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
+// openTriageOrOffer offers a person at a terminal to make or update triage's tables, where no pods depend on them.
+func (a *app) openTriageOrOffer(ctx context.Context) (*triage.Service, error) {
+	service, err := a.openTriage(ctx)
+	var behind migrations.BehindError
+	if !errors.As(err, &behind) || behind.Served || !a.interactive() || a.asJSON || a.target.context.ReadOnly {
+		return service, err
+	}
+	if a.ask(ctx, "PostgreSQL lacks tables that dlqctl needs. Create them") != nil {
+		return nil, err
+	}
+	if _, err := a.migrate(ctx, migrations.Console); err != nil {
+		return nil, err
+	}
+	return a.openTriage(ctx)
+}
+
+func (a *app) migrate(ctx context.Context, sets ...migrations.Set) (report migrations.Report, err error) {
 	servers, err := settings[config.Servers](a)
 	if err != nil {
-		return err
+		return report, err
 	}
 	pool, err := postgres.Connect(ctx, servers.DatabaseURL, 2)
 	if err != nil {
-		return err
+		return report, err
 	}
 	defer pool.Close()
-	report, err := migrations.Migrate(ctx, pool, migrations.Options{Sets: sets})
+	report, err = migrations.Migrate(ctx, pool, migrations.Options{Sets: sets})
+	for _, note := range report.Notes {
+		a.sayf("%s", note)
+	}
+	return report, err
+}
+
+func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
+	report, err := a.migrate(ctx, sets...)
 	if err != nil {
 		return err
 	}
@@ -57,9 +83,6 @@ func runMigrate(ctx context.Context, a *app, sets ...migrations.Set) error {
 	a.sayf("The database is up to date.")
 	if roles := report.Roles; roles.Viewer != "" && roles.Operator != "" {
 		a.sayf("Its roles for people are %s and %s.", roles.Viewer, roles.Operator)
-	}
-	for _, note := range report.Notes {
-		a.sayf("%s", note)
 	}
 	return nil
 }

@@ -1,7 +1,9 @@
 package cmd_test
 
 import (
+	"errors"
 	"flag"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -72,14 +74,13 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 			requireEqual(t, "audit entries", term.Count("SELECT count(*) FROM audits"), entries)
 			term.ok("audit", "verify")
 
-			held := term.list("orders.dlq")
-			requireEqual(t, "in custody", len(held), 4)
-			requireText(t, term.ok("show", held[0].ID).Stdout, "stock service timed out", "ask the warehouse")
-			stopped := record[triage.Action](t, term.ok("actions", "--json", "--limit", "1"))
-			term.act(4, "resume", stopped.ID, "--canary", "0")
-			term.requireWhole("orders", storedOrders()[:4])
-			term.act(1, "restore", "orders.dlq", "--filter", "state:discarded")
-			term.requireWhole("orders.dlq", storedFailures()[4:])
+			term.requireStoredOrders()
+			if stored, err := os.ReadFile(file("store.db")); !errors.Is(err, fs.ErrNotExist) {
+				testenv.Must(t, err)
+				path := filepath.Join(t.TempDir(), "store.db")
+				testenv.Must(t, os.WriteFile(path, stored, 0o600))
+				term.with("DATABASE_URL=sqlite://" + path).requireStoredOrders()
+			}
 
 			term.ok("import", "orders.dlq", file("orders.jsonl"), "--yes")
 			term.requireWhole("orders.dlq", storedFailures())
@@ -94,6 +95,27 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 			term.ok("audit", "verify")
 		})
 	}
+}
+
+// storeOrders leaves a note, custody, a discarded message and a stopped redrive.
+func (term terminal) storeOrders() {
+	term.ok("annotate", "orders.dlq", "--all", "--note", "ask the warehouse", "--yes")
+	term.act(5, "collect", "orders.dlq")
+	term.act(1, "discard", "orders.dlq", "--filter", "message_id:m-4", "--reason", "a test order")
+	term.stops(3, saying("canary"), "redrive", "orders.dlq", "--all", "--canary", "1")
+}
+
+func (term terminal) requireStoredOrders() {
+	t := term.t
+	held := term.list("orders.dlq")
+	requireEqual(t, "in custody", len(held), 4)
+	requireText(t, term.ok("show", held[0].ID).Stdout, "stock service timed out", "ask the warehouse")
+	stopped := record[triage.Action](t, term.ok("actions", "--json", "--limit", "1"))
+	term.act(4, "resume", stopped.ID, "--canary", "0")
+	term.requireWhole("orders", storedOrders()[:4])
+	term.act(1, "restore", "orders.dlq", "--filter", "state:discarded")
+	term.requireWhole("orders.dlq", storedFailures()[4:])
+	term.ok("audit", "verify")
 }
 
 func (term terminal) load(dump string) {
@@ -149,10 +171,14 @@ func storeRelease(t *testing.T, name string) {
 
 	term.Publish("", "orders.dlq", storedFailures()...)
 	export("orders.dlq", "orders.jsonl")
-	term.ok("annotate", "orders.dlq", "--all", "--note", "ask the warehouse", "--yes")
-	term.act(5, "collect", "orders.dlq")
-	term.act(1, "discard", "orders.dlq", "--filter", "message_id:m-4", "--reason", "a test order")
-	term.stops(3, saying("canary"), "redrive", "orders.dlq", "--all", "--canary", "1")
+	term.storeOrders()
+
+	term.Publish("", "orders.dlq", storedFailures()...)
+	path := filepath.Join(t.TempDir(), "store.db")
+	term.with("DATABASE_URL=sqlite://" + path).storeOrders()
+	stored, err := os.ReadFile(path) // whole, since its last user has closed it
+	testenv.Must(t, err)
+	testenv.Must(t, os.WriteFile(filepath.Join(folder, "store.db"), stored, 0o644))
 
 	testenv.Must(t, os.CopyFS(folder, os.DirFS(exports)))
 	dump, err := exec.Command("pg_dump", "--no-owner", "--no-acl", "--no-comments", "--inserts", term.DatabaseURL).Output()
@@ -165,7 +191,7 @@ func storeRelease(t *testing.T, name string) {
 // The first release took messages into custody before it sent any, and kept no count of the acks that a crash left in doubt.
 func TestRedriveThatTheFirstReleaseLeftBetweenCommitAndAckResumes(t *testing.T) {
 	t.Parallel()
-	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
+	testenv.NewDatabase(t).SharedRoles()
 	env := &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}
 	term := terminal{t: t, Env: env}.with("DLQCTL_CLUSTER=stored")
 	term.family("orders", nil)

@@ -59,7 +59,7 @@ func trimAll(names []string) []string {
 // withTriage adapts a run function that needs the servers.
 func (a *app) withTriage(run func(ctx context.Context, service *triage.Service, args []string) error) func(*cobra.Command, []string) error {
 	return func(command *cobra.Command, args []string) error {
-		service, err := a.openTriage(command.Context())
+		service, err := a.openTriageOrOffer(command.Context())
 		if err != nil {
 			return err
 		}

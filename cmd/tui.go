@@ -47,7 +47,7 @@ func newTUI(a *app) *cobra.Command {
 			}
 			a.target.allVhosts = a.target.allVhosts || (servers.ManagementURL != "" && !broker.NamesVhost(servers.RabbitMQURL))
 			options.AllVhosts = a.target.allVhosts
-			service, err := a.openTriage(command.Context())
+			service, err := a.openTriageOrOffer(command.Context())
 			if err != nil {
 				return err
 			}

@@ -147,7 +147,7 @@ func Require(ctx context.Context, db postgres.DB, set Set) error {
 	err = db.QueryRow(ctx, "SELECT coalesce(max(version_id), 0) FROM "+set.versionTable()).Scan(&version)
 	switch {
 	case postgres.HasCode(err, postgres.UndefinedTable):
-		return fmt.Errorf("the database has no %s tables yet; run %s", set, command)
+		return behind(ctx, db, fmt.Errorf("the database has no %s tables yet; run %s", set, command))
 	case postgres.HasCode(err, postgres.InsufficientPrivilege):
 		roles, err := RolesOf(ctx, db)
 		if err != nil {
@@ -157,7 +157,20 @@ func Require(ctx context.Context, db postgres.DB, set Set) error {
 	case err != nil:
 		return fmt.Errorf("read the database's version: %w", err)
 	case version < len(known):
-		return fmt.Errorf("the database's %s tables are at version %d and this dlqctl needs %d; run %s", set, version, len(known), command)
+		return behind(ctx, db, fmt.Errorf("the database's %s tables are at version %d and this dlqctl needs %d; run %s", set, version, len(known), command))
 	}
 	return nil
+}
+
+// BehindError is Require's error for a database that Migrate would make usable.
+type BehindError struct {
+	error
+	// Served says that it has the tables of serve, whose pods an upgrade must take into account.
+	Served bool
+}
+
+func behind(ctx context.Context, db postgres.DB, err error) error {
+	served := true // if that cannot be read
+	_ = db.QueryRow(ctx, "SELECT to_regclass($1) IS NOT NULL", Servicing.versionTable()).Scan(&served)
+	return BehindError{err, served}
 }
