@@ -122,6 +122,7 @@ var guarantees = map[string]func(f *fixture){
 		f.equal("the order", got(f.Seqs(f.ctx, f.selection(""), 9))(f), []int64{seqs[1], seqs[2], seqs[0]})
 		f.equal("known", got(f.KnownQueues(f.ctx, f.place, ""))(f), []store.KnownQueue{{ID: f.queue, Name: "q", InCustody: 1, Oldest: noon}})
 		f.equal("at stake", got(f.QueuesAtStake(f.ctx, f.place.Vhost, "q"))(f), []store.QueueAtStake{{ID: f.queue, Cluster: "c", Name: "q", InCustody: 1, Vhost: f.place.Vhost}})
+		f.equal("in any vhost", len(got(f.QueuesAtStake(f.ctx, "", ""))(f)), 1)
 	},
 	"twins come in order, and only those that the broker can have": func(f *fixture) {
 		seqs := f.add("a", "a", "b", "a", "a", "a")
