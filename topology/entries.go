@@ -130,7 +130,7 @@ func entries() []entry {
 	}
 
 	for _, s := range []struct{ name, event string }{
-		{"validation", "received"}, {"processing", "validated"}, {"distribution", "processed"}, {"failed", "failed"},
+		{"validation", "received"}, {"processing", "validated"}, {"distribution", "processed"}, {"failed", "failed"}, {"returned", "returned"},
 	} {
 		add("payments", "payments."+s.name, short, 32,
 			on("payments.topic", "payment.ach."+s.event, "payment.wire."+s.event, "payment.check."+s.event))

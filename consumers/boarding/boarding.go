@@ -39,11 +39,16 @@ type summary struct {
 	FirstDue ledger.Date `json:"first_due_on"`
 	Payment  int64       `json:"payment_minor"`
 	Escrow   int64       `json:"escrow_minor"`
+	Balance  int64       `json:"current_balance_minor"`
+	NextDue  ledger.Date `json:"next_due_on"`
 }
 
 func summarise(loan ledger.Loan) summary {
 	t := loan.Terms
-	return summary{loan.ID, t.Amount, t.Currency, t.Rate, t.Months, ledger.Date{Time: t.FirstDue}, loan.Payment, t.Escrow}
+	return summary{
+		loan.ID, t.Amount, t.Currency, t.Rate, t.Months, ledger.Date{Time: t.FirstDue}, loan.Payment, t.Escrow,
+		loan.Balances.Principal, ledger.Date{Time: t.DueOn(loan.InstalmentsPaid + 1)},
+	}
 }
 
 func (r request) board(ctx context.Context, tx *consumers.Tx) error {
@@ -72,7 +77,7 @@ func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 		later.FillCandidate(ctx, boardingdb.FillCandidateParams{
 			TenantID: tx.TenantID(), ID: r.LoanID, AmountMinor: c.AmountMinor, RatePpm: c.RatePpm, TermMonths: c.TermMonths,
 			FirstDueOn: c.FirstDueOn, EscrowMinor: c.EscrowMinor, BorrowerName: c.BorrowerName, BorrowerEmail: c.BorrowerEmail,
-			BorrowerPhone: c.BorrowerPhone, PropertyAddress: c.PropertyAddress,
+			BorrowerPhone: c.BorrowerPhone, PropertyAddress: c.PropertyAddress, CurrentBalanceMinor: c.CurrentBalanceMinor, NextDueOn: c.NextDueOn,
 		}),
 		later.AddSchedule(ctx, schedule(tx.TenantID(), loan)),
 		servicing.Record(ctx, tx, servicing.LoanEntry("loan.boarded", loan.ID, summarise(loan)),
@@ -117,6 +122,7 @@ func (r request) boardAgain(ctx context.Context, tx *consumers.Tx, wanted ledger
 	changed.addIf(wanted.Terms.Rate != loan.Terms.Rate, "rate_ppm")
 	changed.addIf(wanted.Terms.Months != loan.Terms.Months, "term_months")
 	changed.addIf(!wanted.Terms.FirstDue.Equal(loan.Terms.FirstDue), "first_due_on")
+	changed.addIf(wanted.Elsewhere != loan.Elsewhere, "current_balance_minor or next_due_on")
 	changed.addIf(differs(r.Escrow, loan.Terms.Escrow), "escrow_minor")
 	changed.addIf(differs(r.BorrowerEmail, loan.Borrower.Email), "borrower_email")
 	changed.addIf(differs(r.BorrowerPhone, loan.Borrower.Phone), "borrower_phone")
@@ -163,6 +169,6 @@ func (c completed) activate(ctx context.Context, tx *consumers.Tx) error {
 	return cmp.Or(
 		boardingdb.New(tx.Later()).Activate(ctx, boardingdb.ActivateParams{TenantID: tx.TenantID(), ID: loan.ID}),
 		servicing.Record(ctx, tx, servicing.LoanEntry("loan.activated", loan.ID, s), servicing.Event("loan.activated", loan.ID, s),
-			notice.Welcome(loan.ID, first.Total(), s.Currency, s.FirstDue.String()).Event()),
+			notice.Welcome(loan.ID, first.Total(), s.Currency, s.NextDue.String()).Event()),
 	)
 }

@@ -34,10 +34,12 @@ func TestALoanIsBoardedOnceWithAScheduleThatEndsAtZero(t *testing.T) {
 	r.Dof(request, "%s", example)
 	r.Expect(1, "ledger_entries")
 	for data, reason := range map[string]string{
-		strings.Replace(example, "60000", "65000", 1):                                   "already has another rate_ppm",
-		strings.Replace(example, "104000", "1", 1):                                      "already_boarded",
-		`{"loan_id": "LN-2"}`:                                                           "has no amount_minor, rate_ppm, term_months, first_due_on, borrower_name",
-		strings.NewReplacer("LN-100001", "LN-3", "400000}", "300000}").Replace(example): "add up to 900000",
+		strings.Replace(example, "60000", "65000", 1):                                                                   "already has another rate_ppm",
+		strings.Replace(example, "104000", "1", 1):                                                                      "already_boarded",
+		`{"loan_id": "LN-2"}`:                                                                                           "has no amount_minor, rate_ppm, term_months, first_due_on, borrower_name",
+		strings.NewReplacer("LN-100001", "LN-3", "400000}", "300000}").Replace(example):                                 "add up to 900000",
+		strings.Replace(example, `"LN-100001"`, `"LN-4", "current_balance_minor": 100`, 1):                              "needs next_due_on",
+		strings.Replace(example, `"LN-100001"`, `"LN-5", "current_balance_minor": 100, "next_due_on": "2026-01-02"`, 1): "the due date of one of",
 	} {
 		r.ExpectFailure(r.Sendf(request, "%s", data), reason)
 	}

@@ -29,6 +29,8 @@ func requestContract() []*consumers.Contract {
     "borrower_phone": {` + text + `},
     "property_address": {` + text + `},
     "escrow_deposit_minor": {` + servicing.AmountOrZero + `, "description": "The escrow account's first balance."},
+    "current_balance_minor": {` + servicing.Amount + `, "description": "The principal that is left of a loan that has been paid elsewhere."},
+    "next_due_on": {` + servicing.Date + `, "description": "The due date of that loan's oldest unpaid instalment."},
     "currency": {"type": "string", "pattern": "^[A-Z]{3}$", "default": "USD"},
     "grace_days": {"type": "integer", "minimum": 0, "maximum": 365, "default": 15},
     "late_fee_ppm": {` + rate + `, "default": 50000},

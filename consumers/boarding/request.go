@@ -1,6 +1,7 @@
 package boarding
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -24,8 +25,10 @@ type request struct {
 	BorrowerEmail   *string      `json:"borrower_email"`
 	BorrowerPhone   *string      `json:"borrower_phone"`
 	PropertyAddress *string      `json:"property_address"`
+	CurrentBalance  *int64       `json:"current_balance_minor"`
+	NextDue         *ledger.Date `json:"next_due_on"`
+	EscrowDeposit   *int64       `json:"escrow_deposit_minor"`
 
-	EscrowDeposit    *int64            `json:"escrow_deposit_minor"`
 	Currency         *string           `json:"currency"`
 	GraceDays        *int              `json:"grace_days"`
 	LateFeeRate      *int64            `json:"late_fee_ppm"`
@@ -63,22 +66,28 @@ func fill[T comparable](held **T, given *T) bool {
 	return *held != nil && differs(given, **held)
 }
 
+func day(date *ledger.Date) *time.Time {
+	if date == nil {
+		return nil
+	}
+	return &date.Time
+}
+
 // complete fills a candidate's gaps. A request never overrules a tape.
 func (r request) complete(c candidate) (candidate, error) {
-	var firstDue *time.Time
-	if r.FirstDue != nil {
-		firstDue = &r.FirstDue.Time
-	}
 	var disputed fields
 	disputed.addIf(fill(&c.AmountMinor, r.Amount), "amount_minor")
 	disputed.addIf(fill(&c.RatePpm, r.Rate), "rate_ppm")
 	disputed.addIf(fill(&c.TermMonths, r.Months), "term_months")
-	disputed.addIf(fill(&c.FirstDueOn, firstDue), "first_due_on")
+	disputed.addIf(fill(&c.FirstDueOn, day(r.FirstDue)), "first_due_on")
 	disputed.addIf(fill(&c.EscrowMinor, r.Escrow), "escrow_minor")
 	disputed.addIf(fill(&c.BorrowerName, r.BorrowerName), "borrower_name")
 	disputed.addIf(fill(&c.BorrowerEmail, r.BorrowerEmail), "borrower_email")
 	disputed.addIf(fill(&c.BorrowerPhone, r.BorrowerPhone), "borrower_phone")
 	disputed.addIf(fill(&c.PropertyAddress, r.PropertyAddress), "property_address")
+	disputed.addIf(fill(&c.CurrentBalanceMinor, r.CurrentBalance), "current_balance_minor")
+	disputed.addIf(fill(&c.NextDueOn, day(r.NextDue)), "next_due_on")
+	disputed.addIf(fill(&c.EscrowDepositMinor, r.EscrowDeposit), "escrow_deposit_minor")
 	if len(disputed) > 0 {
 		return c, fault.Permanentf("request_disagrees", "loan %q already has another %s; correct the request, or leave that out", r.LoanID, disputed)
 	}
@@ -98,7 +107,7 @@ func (r request) opening(c candidate) (ledger.Opening, error) {
 	}
 	usual := ledger.DefaultTerms()
 	o := ledger.Opening{
-		ID: r.LoanID, Investors: r.Investors, EscrowDeposit: valueOr(r.EscrowDeposit, 0),
+		ID: r.LoanID, Investors: r.Investors, EscrowDeposit: valueOr(c.EscrowDepositMinor, 0),
 		Borrower: ledger.Borrower{
 			Name: *c.BorrowerName, Email: valueOr(c.BorrowerEmail, ""), Phone: valueOr(c.BorrowerPhone, ""), PropertyAddress: valueOr(c.PropertyAddress, ""),
 		},
@@ -108,10 +117,10 @@ func (r request) opening(c candidate) (ledger.Opening, error) {
 			LateFeeRate: valueOr(r.LateFeeRate, usual.LateFeeRate), ServicingFeeRate: valueOr(r.ServicingFeeRate, usual.ServicingFeeRate),
 		},
 	}
-	for _, err := range []error{o.Terms.Check(), checkInvestors(o.Investors)} {
-		if err != nil {
-			return o, fault.Permanentf("bad_terms", "loan %q cannot be boarded: %w", r.LoanID, err)
-		}
+	var err error
+	o.Elsewhere, err = o.Terms.PaidElsewhere(c.CurrentBalanceMinor, c.NextDueOn)
+	if err = cmp.Or(o.Terms.Check(), err, checkInvestors(o.Investors)); err != nil {
+		return o, fault.Permanentf("bad_terms", "loan %q cannot be boarded: %w", r.LoanID, err)
 	}
 	return o, nil
 }

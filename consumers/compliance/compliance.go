@@ -17,7 +17,7 @@ import (
 )
 
 const schema = `{
-  "description": "A fact to keep. Rules know the types payment, late_payment and loan_modified; any other is only stored.",
+  "description": "A fact to keep. Rules know the types payment, late_payment, payment_corrected, loan_modified and disbursement; any other is only stored.",
   "type": "object",
   "required": ["type", "loan_id", "reference", "on"],
   "properties": {
@@ -70,23 +70,64 @@ func review(ctx context.Context, tx *consumers.Tx, queue string, m *consumers.Me
 		}),
 		f.gather(ctx, tx),
 	)
-	for _, found := range f.findings() {
-		err = cmp.Or(err, found.file(ctx, tx, f.LoanID))
-	}
+	err = cmp.Or(err, f.withdraw(ctx, tx), f.file(ctx, tx))
 	kept := map[string]string{"loan_id": f.LoanID, "type": f.Type, "reference": f.Reference}
 	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry("compliance.recorded", f.LoanID, kept), servicing.Event("compliance.recorded", f.LoanID, kept)))
 }
 
 // gather reads what the rules need beside the fact itself.
 func (f *fact) gather(ctx context.Context, tx *consumers.Tx) (err error) {
+	queries, tenant := compliancedb.New(tx), tx.TenantID()
 	switch f.Type {
 	case notice.TypePayment:
-		f.near, err = compliancedb.New(tx).Payments(ctx, compliancedb.PaymentsParams{
-			TenantID: tx.TenantID(), LoanID: f.LoanID, LeastMinor: notice.ReportFromMinor,
+		f.near, err = queries.Payments(ctx, compliancedb.PaymentsParams{
+			TenantID: tenant, LoanID: f.LoanID, LeastMinor: notice.ReportFromMinor,
 			FirstDay: f.on.AddDate(0, 0, 1-windowDays), LastDay: f.on.AddDate(0, 0, windowDays-1),
 		})
-	case notice.TypeLatePayment:
-		f.hasInvestors, err = compliancedb.New(tx).HasInvestors(ctx, compliancedb.HasInvestorsParams{TenantID: tx.TenantID(), LoanID: f.LoanID})
+	case notice.TypeLatePayment, notice.TypePaymentCorrected:
+		f.hasInvestors, err = queries.HasInvestors(ctx, compliancedb.HasInvestorsParams{TenantID: tenant, LoanID: f.LoanID})
+	case notice.TypeDisbursement:
+		f.unpaid, err = queries.Unpaid(ctx, compliancedb.UnpaidParams{TenantID: tenant, ID: f.Reference, LoanID: f.LoanID})
+		return err
+	default:
+		return nil
+	}
+	if err == nil {
+		f.booked, err = queries.Booked(ctx, compliancedb.BookedParams{TenantID: tenant, Reference: f.Reference, LoanID: f.LoanID})
+	}
+	return err
+}
+
+func (f fact) file(ctx context.Context, tx *consumers.Tx) (err error) {
+	for _, found := range f.findings() {
+		err = cmp.Or(err, found.file(ctx, tx, f.LoanID))
+	}
+	return err
+}
+
+// withdraw closes the cases that rest on what is no longer so. The other payments of a run may still make one of their own.
+func (f fact) withdraw(ctx context.Context, tx *consumers.Tx) error {
+	rules, queries := f.cleared(), compliancedb.New(tx)
+	if len(rules) == 0 {
+		return nil
+	}
+	cases, err := queries.Withdraw(ctx, compliancedb.WithdrawParams{TenantID: tx.TenantID(), LoanID: f.LoanID, Rules: rules, Reference: f.Reference})
+	var others []string
+	for _, c := range cases {
+		if c.Rule == ruleRepeated {
+			others = append(others, c.Evidence...)
+		}
+		err = cmp.Or(err, finding{c.Rule, c.Evidence}.record(ctx, tx, "compliance.case_withdrawn", f.LoanID, c.ID))
+	}
+	if err != nil || len(others) == 0 {
+		return err
+	}
+	reports, err := queries.Reported(ctx, compliancedb.ReportedParams{TenantID: tx.TenantID(), LoanID: f.LoanID, Refs: others})
+	for _, r := range reports {
+		other := fact{Compliance: notice.Compliance{Type: notice.TypePayment, LoanID: f.LoanID, Reference: r.Reference}, on: r.OccurredOn}
+		if err = cmp.Or(err, other.gather(ctx, tx)); err == nil {
+			err = other.file(ctx, tx)
+		}
 	}
 	return err
 }
@@ -105,10 +146,14 @@ func (f finding) file(ctx context.Context, tx *consumers.Tx, loanID string) erro
 		f.Evidence = distinct(append(related.Evidence, f.Evidence...))
 		err = queries.SetEvidence(ctx, compliancedb.SetEvidenceParams{TenantID: tx.TenantID(), ID: related.ID, Evidence: f.Evidence})
 	}
+	return cmp.Or(err, f.record(ctx, tx, action, loanID, related.ID))
+}
+
+func (f finding) record(ctx context.Context, tx *consumers.Tx, action, loanID string, caseID int64) error {
 	data := struct {
 		CaseID int64  `json:"case_id"`
 		LoanID string `json:"loan_id"`
 		finding
-	}{related.ID, loanID, f}
-	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry(action, loanID, data), servicing.Event(action, loanID, data)))
+	}{caseID, loanID, f}
+	return servicing.Record(ctx, tx, servicing.LoanEntry(action, loanID, data), servicing.Event(action, loanID, data))
 }

@@ -12,6 +12,8 @@ import (
 const (
 	largeAboveMinor     = 10_000_00
 	repeats, windowDays = 3, 7
+
+	ruleLarge, ruleRepeated, ruleLate, ruleUnpaid = "large_payment", "repeated_payments", "late_on_investor_loan", "escrow_unpaid"
 )
 
 // fact is a report, with what else the rules need.
@@ -21,6 +23,9 @@ type fact struct {
 	// near is the loan's payments of notice.ReportFromMinor or more that can share a window with this one, itself included.
 	near         []compliancedb.PaymentsRow
 	hasInvestors bool
+	// booked and unpaid are how things stand now, which a report that was long on its way no longer says.
+	booked compliancedb.BookedRow
+	unpaid bool
 }
 
 type finding struct {
@@ -34,12 +39,28 @@ func (f fact) findings() (found []finding) {
 			found = append(found, finding{rule, evidence})
 		}
 	}
-	add(f.Type == notice.TypePayment && f.AmountMinor > largeAboveMinor, "large_payment", f.Reference)
+	add(f.Type == notice.TypePayment && f.AmountMinor > largeAboveMinor && !f.booked.Returned, ruleLarge, f.Reference)
 	run := f.repeated()
-	add(slices.Contains(run, f.Reference), "repeated_payments", run...)
-	add(f.Type == notice.TypeLatePayment && (f.hasInvestors || len(f.InvestorIDs) > 0), "late_on_investor_loan", f.Reference)
+	add(slices.Contains(run, f.Reference), ruleRepeated, run...)
+	late := (f.Type == notice.TypePaymentCorrected && f.booked.Late) || (f.Type == notice.TypeLatePayment && !f.booked.NotLate)
+	add(late && (f.hasInvestors || len(f.InvestorIDs) > 0), ruleLate, f.Reference)
+	add(f.unpaid, ruleUnpaid, f.Reference)
 	add(f.Type == notice.TypeLoanModified, "loan_modified", f.Reference)
 	return found
+}
+
+// cleared names the rules under which the fact's reference is no longer evidence.
+func (f fact) cleared() []string {
+	switch {
+	case f.Type == notice.TypePaymentCorrected && f.booked.Returned:
+		return []string{ruleLarge, ruleRepeated, ruleLate}
+	case f.Type == notice.TypePaymentCorrected && f.booked.NotLate:
+		return []string{ruleLate}
+	case f.Type == notice.TypeDisbursement && !f.unpaid:
+		return []string{ruleUnpaid}
+	default:
+		return nil
+	}
 }
 
 // repeated lists the payments of every seven days that have enough of them. Reports may come in any order.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
@@ -35,7 +36,16 @@ func figures(loan ledger.Loan) map[string]value {
 	return map[string]value{
 		"loan_id": value(loan.ID), "principal_balance": money(loan.Balances.Principal), "escrow_balance": money(loan.Balances.Escrow),
 		"fees_due": money(loan.Balances.Fees), "next_payment": money(next.Total()), "next_due_date": value(due),
+		"whole_amount_due": money(loan.Due(asOf(loan))),
 	}
+}
+
+// asOf is the day up to which the daily cycle has brought the loan, or today if it never has.
+func asOf(loan ledger.Loan) time.Time {
+	if loan.Ticked.Aged.IsZero() {
+		return ledger.Today()
+	}
+	return loan.Ticked.Aged
 }
 
 // resolve lays the caller's variables over the defaults, and the figures over both.

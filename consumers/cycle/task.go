@@ -47,7 +47,7 @@ func (t task) perform(ctx context.Context, tx *consumers.Tx) error {
 		}
 	}
 	var result int64
-	if loan.Status == ledger.Active {
+	if loan.Status != ledger.Boarded { // one that is paid off notes the day, since a return may open it again
 		if result, err = duties[t.Name](t, ctx, tx, loan); err != nil {
 			return err
 		}

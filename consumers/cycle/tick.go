@@ -14,6 +14,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
@@ -44,7 +45,7 @@ func (d day) lock(ctx context.Context, tx *consumers.Tx) (cycledb.LockRunRow, er
 func (t tick) fanOut(ctx context.Context, tx *consumers.Tx) error {
 	tenant, date, later := tx.TenantID(), t.Date.Time, cycledb.New(tx.Later())
 	if t.After == "" {
-		if err := later.StartRun(ctx, cycledb.StartRunParams{TenantID: tenant, Day: date}); err != nil {
+		if err := cmp.Or(ledger.LockTicks(ctx, tx), later.StartRun(ctx, cycledb.StartRunParams{TenantID: tenant, Day: date})); err != nil {
 			return err
 		}
 	}

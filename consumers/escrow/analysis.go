@@ -124,7 +124,11 @@ func (r analysisRequest) setMonthly(ctx context.Context, tx *consumers.Tx, loan 
 		notice.EscrowChanged(loan.ID, monthly, loan.Terms.Currency, on).Event(),
 		notice.LoanModified(loan.ID, fmt.Sprint("escrow:", on, ":", monthly), on, "an analysis changed the escrow payment"),
 	}
+	past := make([]int64, from-1)
+	for i := range past {
+		past[i] = loan.EscrowOf(i + 1)
+	}
 	return events, escrowdb.New(tx.Later()).SetMonthly(ctx, escrowdb.SetMonthlyParams{
-		TenantID: tx.TenantID(), ID: loan.ID, EscrowMinor: loan.EscrowOf(next), NewEscrowMinor: monthly, NewEscrowFrom: int32(from),
+		TenantID: tx.TenantID(), ID: loan.ID, EscrowMinor: loan.EscrowOf(next), NewEscrowMinor: monthly, NewEscrowFrom: int32(from), PastEscrowMinor: past,
 	})
 }

@@ -128,15 +128,29 @@ func (b bank) reconcile(ctx context.Context, m *consumers.Message[step]) error {
 		case record.Status != bankPaid:
 			return s.refuse(ctx, tx, record.refusal())
 		}
-		_, err := ledger.Lock(ctx, tx, s.LoanID)
-		return cmp.Or(err,
-			ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Entry{
-				Key: ledger.Key("escrow", s.ID, "reconcile"), LoanID: s.LoanID, Kind: "escrow_disbursement", On: ledger.Today(),
-				Lines: ledger.Lines{EscrowReserved: s.AmountMinor, Cash: -s.AmountMinor},
-			}),
-			s.advance(ctx, tx, paid),
-		)
+		return s.book(ctx, tx)
 	}))
+}
+
+func (s *saga) book(ctx context.Context, tx *consumers.Tx) error {
+	_, err := ledger.Lock(ctx, tx, s.LoanID)
+	return cmp.Or(err,
+		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Entry{
+			Key: ledger.Key("escrow", s.ID, "reconcile"), LoanID: s.LoanID, Kind: "escrow_disbursement", On: ledger.Today(),
+			Lines: ledger.Lines{EscrowReserved: s.AmountMinor, Cash: -s.AmountMinor},
+		}),
+		s.advance(ctx, tx, paid),
+	)
+}
+
+// confirmPaid is for a transfer that a lookup said had come back, and a cancel says is paid.
+func (b bank) confirmPaid(ctx context.Context, m *consumers.Message[step], s saga) error {
+	record, err := b.lookUp(ctx, m, s)
+	if err == nil && (record.Status != bankPaid || record.Amount != s.AmountMinor) {
+		err = fault.Transientf("bank_contradiction",
+			"the bank answers a cancel of disbursement %q with paid, and a lookup otherwise; its funds stay reserved; ask the bank, then redrive", s.ID)
+	}
+	return err
 }
 
 // compensate undoes the steps in reverse: the transfer, then the reservation. It cancels and does not just look,
@@ -145,8 +159,11 @@ func (b bank) compensate(ctx context.Context, m *consumers.Message[step]) error 
 	var before saga
 	err := m.Write(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) (err error) {
 		if slices.Contains([]string{requested, validated, authorized, disbursing}, s.State) {
-			s.State, s.Reason = compensating, "it was called off"
+			s.State, s.Reason = compensating, calledOff
 			err = s.save(ctx, tx, compensating)
+		} else if s.State == released && s.AwaitsFunds {
+			s.AwaitsFunds, s.Reason = false, calledOff
+			err = s.save(ctx, tx, "called_off")
 		}
 		before = *s
 		return err
@@ -162,12 +179,21 @@ func (b bank) compensate(ctx context.Context, m *consumers.Message[step]) error 
 			return fault.Transientf("vendor_bad_reply", "the bank did not confirm that it will never pay disbursement %q", before.ID)
 		}
 	}
+	// It has been through reconcile once, and never goes back there, or a bank that contradicts itself would keep it circling.
+	reconciled := record.Status == bankPaid && before.TransferID != ""
+	if reconciled {
+		if err := b.confirmPaid(ctx, m, before); err != nil {
+			return err
+		}
+	}
 	return m.Commit(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		if s.State != compensating {
 			return nil
 		}
 		if record.Status == bankPaid {
-			s.TransferID, s.Reason = record.TransferID, ""
+			if s.TransferID, s.Reason = record.TransferID, ""; reconciled {
+				return s.book(ctx, tx)
+			}
 			return s.advance(ctx, tx, disbursed)
 		}
 		if _, err := ledger.Lock(ctx, tx, s.LoanID); err != nil {

@@ -97,6 +97,60 @@ func TestARefusalAtAnyStepReleasesTheFunds(t *testing.T) {
 	r.Expect(4, "(SELECT DISTINCT reason FROM escrow_sagas WHERE reason <> '') AS reasons")
 }
 
+func TestABankThatContradictsItselfParksTheSagaUntilItAgrees(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.Serve("escrow")
+	for id, c := range map[string]struct {
+		later bank.Fault
+		end   string
+		paid  int64
+	}{"paid after all": {bank.Fault{}, "paid", 500_00}, "came back": {bank.Fault{Return: true}, "released", 0}} {
+		r.bank.SetFault(bank.Fault{Contradict: true})
+		r.start(id, 500_00)
+		r.AwaitReady("escrow.compensate.parking", 1)
+		r.Expect(1, "audits WHERE action = 'escrow.disbursement.disbursed' AND target_id = $1", id)
+		r.ExpectText("50000", "SELECT escrow_reserved FROM ledger_balances WHERE loan_id = $1", id)
+		r.bank.SetFault(c.later)
+		r.Redrive("escrow.compensate.parking")
+		r.expectEnd(id, c.end, c.paid)
+	}
+}
+
+func TestABillThatLacksFundsHasACaseAndIsPaidOnceTheyAreThere(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.Serve("escrow", "servicing", "compliance", "disbursement.command")
+	r.Loans(servetest.Tenant, "billed", "called off")
+	r.Exec("INSERT INTO escrow_bills SELECT tenant_id, id, id, 'tax', 110000, '2024-12-10' FROM loans")
+	r.start("asked", 1100_00)
+	tick := func(day string) {
+		r.Dof("svc.cycle.tick.q", `{"cycle_date": %q}`, day)
+		r.Await(1, "cycle_runs WHERE day = $1 AND totalled_at IS NOT NULL", day)
+	}
+	const open = "compliance_cases WHERE rule = 'escrow_unpaid' AND closed_at IS NULL"
+	tick("2024-12-10")
+	r.Await(3, open)
+	tick("2024-12-11")
+	r.Expect(3, "audits WHERE action = 'escrow.disbursement.requested'")
+
+	r.Dof("escrow.compensate", `{"disbursement_id": "called off"}`)
+	for _, loan := range []string{"billed", "called off", "asked"} {
+		r.Dof("disbursement.command", `{"payment_id": %q, "rail_reference": "R", "loan_id": %[1]q, "type": "check", "amount_minor": 132910,
+			"currency": "USD", "received_on": "2025-01-01"}`, loan)
+	}
+	tick("2025-01-02")
+	r.Await(2, open)
+	r.ExpectText("{billed}", "SELECT array_agg(id) FROM escrow_sagas WHERE state <> 'released'")
+	r.start("asked", 1100_00) // whoever asked may have paid it another way, so only they try it again
+	r.Await(1, open)
+	for id, want := range map[string]int64{"billed": 1100_00, "asked": 1100_00, "called off": 0} {
+		if got := r.bank.Paid(servetest.Tenant, id); got != want {
+			t.Errorf("%s: the bank paid %d, want %d", id, got, want)
+		}
+	}
+}
+
 func TestAStepThatTimesOutIsParkedAndARedriveFinishesTheSaga(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)

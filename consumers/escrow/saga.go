@@ -13,6 +13,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
+	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
@@ -22,6 +23,9 @@ const (
 	disbursing, disbursed, paid      = "disbursing", "disbursed", "paid"
 	compensating, released           = "compensating", "released"
 )
+
+// The reasons for a release that later steps ask about.
+const tooLittle, calledOff = "the escrow account holds less than the amount", "it was called off"
 
 // next is the message that each state leads to.
 var next = map[string]struct{ exchange, key, step string }{
@@ -77,6 +81,7 @@ func (s *saga) save(ctx context.Context, tx *consumers.Tx, what string, events .
 	return cmp.Or(
 		escrowdb.New(tx.Later()).SaveSaga(ctx, escrowdb.SaveSagaParams{
 			TenantID: tx.TenantID(), ID: s.ID, State: s.State, BankAsked: s.BankAsked, TransferID: s.TransferID, Reason: s.Reason, Closed: s.Closed,
+			AwaitsFunds: s.AwaitsFunds,
 		}),
 		servicing.Record(ctx, tx, audit.Entry{
 			Action: "escrow.disbursement." + what, TargetType: "disbursement", TargetID: s.ID, LoanID: s.LoanID, New: s.report(), Reason: s.Reason,
@@ -118,6 +123,9 @@ func (d request) start(ctx context.Context, tx *consumers.Tx) error {
 		switch {
 		case request(s.disbursement()) != d:
 			return fault.Permanentf("key_conflict", "disbursement %q exists with another loan, payee or amount; give this one an id of its own", d.ID)
+		case s.Closed && s.State == released && s.Reason == tooLittle: // nothing was reserved, and the bank was never asked
+			s.Closed, s.Reason, s.AwaitsFunds = false, "", true
+			return s.advance(ctx, tx, requested)
 		case added == 0:
 			return nil
 		default:
@@ -150,7 +158,7 @@ func authorize(ctx context.Context, tx *consumers.Tx, s *saga) error {
 	case err != nil:
 		return err
 	case loan.Balances.Escrow < s.AmountMinor:
-		return s.refuse(ctx, tx, "the escrow account holds less than the amount")
+		return s.refuse(ctx, tx, tooLittle)
 	}
 	return cmp.Or(
 		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Entry{
@@ -165,8 +173,12 @@ func finish(ctx context.Context, tx *consumers.Tx, s *saga) error {
 	if s.Closed || (s.State != paid && s.State != released) {
 		return nil
 	}
-	s.Closed = true
-	return s.save(ctx, tx, "closed", s.event(s.State))
+	events := []outbox.Event{s.event(s.State)}
+	if (s.State == released && s.Reason != calledOff) || (s.State == paid && s.AwaitsFunds) {
+		events = append(events, notice.Disbursement(s.LoanID, s.ID, ledger.Date{Time: ledger.Today()}.String(), s.AmountMinor, cmp.Or(s.Reason, "it is paid")))
+	}
+	s.Closed, s.AwaitsFunds = true, s.State == released && s.Reason == tooLittle
+	return s.save(ctx, tx, "closed", events...)
 }
 
 // escalate tells of a step that now waits for an operator. The saga stays as it is, so that a redrive carries it on.

@@ -63,3 +63,16 @@ func failedContract() []*consumers.Contract {
  "currency": "USD", "reason_code": "bad_routing_number", "reason": "the routing number is not valid"}`,
 	}}
 }
+
+func returnedContract() []*consumers.Contract {
+	return servicing.Contract("payment.returned", `{
+  "description": "A payment that the bank has taken back. It may come twice, or before its payment.",
+  "type": "object",
+  "required": ["payment_id", "rail_reference", "loan_id", "returned_on", "reason_code"],
+  "properties": {`+identityProperties+`,
+    "loan_id": {`+servicing.Name+`},
+    "returned_on": {`+servicing.Date+`},
+    "reason_code": {`+servicing.Name+`, "description": "The bank's, such as R01."}
+  }
+}`, `{"payment_id": "PAY-1001", "rail_reference": "123456780000001", "loan_id": "LN-100001", "returned_on": "2025-01-06", "reason_code": "R01"}`)
+}

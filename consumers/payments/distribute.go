@@ -34,8 +34,7 @@ func (i identity) distribute(ctx context.Context, tx *consumers.Tx) error {
 	data := distributed{i, row.LoanID, row.AmountMinor, row.Currency, ledger.Date{Time: row.ReceivedOn}}
 	events := []outbox.Event{servicing.Event("payment.distributed", row.LoanID, data)}
 	if row.EarnedMinor > 0 {
-		// Nobody outside waits for a loan with no investors.
-		events = append(events, servicing.To("investor.direct", cmp.Or(row.InvestorPriority, "p1"), "investor.calc.requested", row.LoanID, i))
+		events = append(events, i.calculation(row.LoanID, row.InvestorPriority))
 	}
 	if row.DaysLate > 0 && row.InvestorPriority != "" {
 		report, err := data.late(ctx, tx, int(row.DaysLate))
@@ -47,10 +46,16 @@ func (i identity) distribute(ctx context.Context, tx *consumers.Tx) error {
 	return servicing.Record(ctx, tx, i.audit("payment.distributed", row.LoanID, data), events...)
 }
 
+// calculation asks for the investors' shares of a payment to be brought in line with the books.
+func (i identity) calculation(loanID, priority string) outbox.Event {
+	// Nobody outside waits for a loan with no investors.
+	return servicing.To("investor.direct", cmp.Or(priority, "p1"), "investor.calc.requested", loanID, i)
+}
+
 func (i identity) requireDistributed(ctx context.Context, tx *consumers.Tx) error {
 	stored, err := i.find(ctx, tx)
 	switch {
-	case err != nil || stored.Status == "distributed":
+	case err != nil || stored.Status == statusDistributed || stored.Status == statusReturned || stored.Status == statusAfterPayoff:
 		return err
 	case stored.Status == "":
 		return fault.Permanentf("unknown_payment", "this tenant has no payment with that rail_reference and payment_id")

@@ -28,7 +28,7 @@ func (p payment) refuse(ctx context.Context, tx *consumers.Tx, refused *refusal)
 	if err != nil {
 		return err
 	}
-	// The second copy of the payment that paid a loan off must not tell the borrower that it failed.
+	// A spoiled copy of a posted payment must not tell the borrower that it failed.
 	if isPosted(stored) {
 		return p.repeat(ctx, tx)
 	}
@@ -37,6 +37,18 @@ func (p payment) refuse(ctx context.Context, tx *consumers.Tx, refused *refusal)
 			return err
 		}
 	}
+	return p.announceRefusal(ctx, tx, refused)
+}
+
+// refuseUnknownLoan records the refusal of a payment that is dead-lettered too, so that it can be redriven once its loan is boarded.
+func refuseUnknownLoan(ctx context.Context, tx *consumers.Tx, p payment, failed consumers.Failure) error {
+	if failed.Type != "unknown_loan" {
+		return nil
+	}
+	return p.refuse(ctx, tx, &refusal{"unknown_loan", "the loan is not known"})
+}
+
+func (p payment) announceRefusal(ctx context.Context, tx *consumers.Tx, refused *refusal) error {
 	f := failure{p.identity, p.LoanID, safetext.Cut(string(p.Amount), maxAmountLength), p.Currency, refused.code, refused.text}
 	event, entry := p.stage("failed", f), p.audit("payment.refused", p.LoanID, f)
 	event.IdempotencyKey, entry.Reason = "", f.Reason // one payment may be refused again, for another reason

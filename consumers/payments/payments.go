@@ -13,30 +13,39 @@ import (
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
-// Handlers returns the consumers of the four stages, and of disbursement.command, which is the first two in one.
+// Handlers returns the consumers of the stages, of returns, and of disbursement.command, which is the first two stages in one.
 func Handlers() []consumers.Handler {
 	return []consumers.Handler{
 		consumers.New(consumers.Spec[payment]{
 			Queue:     "disbursement.command",
 			Contracts: paymentContract("disbursement.requested", "A payment to validate and post in one step."),
-			Business:  payment.business, Open: servicing.WithHorizon(process),
+			Business:  payment.business, Open: servicing.WithHorizon(process), OnFailure: refuseUnknownLoan,
 		}),
 		consumers.New(consumers.Spec[payment]{
 			Queue:     "payments.validation",
 			Contracts: paymentContract("payment.received", "A payment that the bank has received. It is checked, and passed on or refused."),
-			Business:  payment.business, Open: servicing.WithHorizon(validate),
+			Business:  payment.business, Open: servicing.WithHorizon(validate), OnFailure: refuseUnknownLoan,
 		}),
 		consumers.New(consumers.Spec[payment]{
 			Queue:     "payments.processing",
 			Contracts: paymentContract("payment.validated", "A validated payment, to allocate and post to the ledger."),
-			Business:  payment.business, Open: servicing.WithHorizon(process),
+			Business:  payment.business, Open: servicing.WithHorizon(process), OnFailure: refuseUnknownLoan,
 		}),
 		consumers.New(consumers.Spec[identity]{
 			Queue: "payments.distribution", Contracts: processedContract(), Open: servicing.InOneCommit(identity.distribute),
 		}),
 		consumers.New(consumers.Spec[failure]{Queue: "payments.failed", Contracts: failedContract(), Open: servicing.InOneCommit(failure.record)}),
+		consumers.New(consumers.Spec[returned]{
+			Queue: "payments.returned", Contracts: returnedContract(), Business: returned.business, Open: servicing.InOneCommit(returned.undo),
+		}),
 	}
 }
+
+// The statuses of a stored payment, after "validated".
+const (
+	statusRefused, statusPosted, statusDistributed = "refused", "posted", "distributed"
+	statusAfterPayoff, statusReturned              = "after_payoff", "returned"
+)
 
 // identity is what makes two messages the same payment.
 type identity struct {

@@ -111,8 +111,9 @@ func TestABadPaymentIsRefusedWithItsReasonAndPostsNothing(t *testing.T) {
 	good := payment("P", "LN-1", 12_000_00, "2025-01-01")
 	cases := [][3]string{
 		{"1200000", "0", "amount_not_positive"}, {"1200000", "-5", "amount_not_positive"}, {"1200000", "10.5", "amount_fractional"},
-		{"1200000", "9223372036854775808", "amount_too_large"}, {"1200000", "1e400", "amount_too_large"}, {"LN-1", "LN-9", "unknown_loan"},
+		{"1200000", "9223372036854775808", "amount_too_large"}, {"1200000", "1e400", "amount_too_large"},
 		{"123456780", "123456789", "bad_routing_number"}, {"USD", "EUR", "wrong_currency"}, {"2025-", "2125-", "future_date"},
+		{"2025-", "0025-", "past_date"},
 	}
 	for i, c := range cases {
 		r.Dof([]string{validation, direct}[i%2], "%s", strings.Replace(good, c[0], c[1], 1))

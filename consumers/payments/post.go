@@ -9,7 +9,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
 	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
-	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
 // process applies the rules again: the loan may have changed since validation, and an operator may have edited the message.
@@ -20,15 +19,19 @@ func process(ctx context.Context, horizon servicing.Horizon, m *consumers.Messag
 // processed is the data of payment.processed.
 type processed struct {
 	payment
-	allocation
+	ledger.Allocation
+}
+
+func (p accepted) receipt() ledger.Receipt {
+	return ledger.Receipt{Place: ledger.Place{On: p.ReceivedOn.Time, Key: p.key()}, Amount: p.amount}
 }
 
 func (p accepted) post(ctx context.Context, tx *consumers.Tx) error {
-	loan, posted, err := ledger.LockToPost(ctx, tx, p.LoanID, p.key())
+	loan, known, err := ledger.LockToPost(ctx, tx, p.LoanID, p.key())
 	switch {
 	case err != nil:
 		return err
-	case posted:
+	case known.Posted:
 		return p.repeat(ctx, tx)
 	case loan.Status == ledger.Boarded:
 		return fault.Transientf("loan_not_active", "loan %q is boarded but not yet active; see loan.board.completed.q", loan.ID)
@@ -36,68 +39,55 @@ func (p accepted) post(ctx context.Context, tx *consumers.Tx) error {
 	if refused := p.checkAgainst(loan); refused != nil {
 		return refused
 	}
-	if loan, err = p.reverseUnfairFees(ctx, tx, loan); err != nil {
+	if known.Returned {
+		return p.dropReturned(ctx, tx)
+	}
+	change, err := withPayment(ctx, tx, loan, p.receipt())
+	if err != nil {
 		return err
 	}
-
-	a := allocate(loan, p.amount, p.ReceivedOn.Time)
-	p.RoutingNumber = ""
-	outcome := processed{p.payment, a}
-	events := append(p.reports(), p.stage("processed", outcome))
-	if a.paysOff(loan) {
-		loan.Status, events = ledger.PaidOff, append(events, paidOff(loan, a))
+	applied := change.applied(p.key())
+	if applied.AfterPayoff {
+		return p.keepAfterPayoff(ctx, tx)
 	}
-	return cmp.Or(p.store(ctx, tx, loan, a), servicing.Record(ctx, tx, p.audit("payment.posted", loan.ID, outcome), events...))
-}
-
-func (p accepted) store(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, a allocation) error {
-	later, tenant, on := paymentsdb.New(tx.Later()), tx.TenantID(), p.ReceivedOn.Time
+	p.RoutingNumber = ""
+	outcome := processed{p.payment, applied.Allocation}
 	return cmp.Or(
-		ledger.Post(ctx, tx.Later(), tenant, ledger.Entry{Key: p.key(), LoanID: loan.ID, Kind: "payment", On: on, Lines: a.lines(loan, p.amount)}),
-		later.Post(ctx, paymentsdb.PostParams{
-			TenantID: tenant, PostingKey: p.key(), RailReference: p.RailReference, PaymentID: p.PaymentID, LoanID: loan.ID,
-			Type: p.Type, AmountMinor: p.amount, Currency: p.Currency, ReceivedOn: on,
-			InterestMinor: a.Interest, PrincipalMinor: a.Principal, ExtraPrincipalMinor: a.ExtraPrincipal, EscrowMinor: a.Escrow,
-			FeesMinor: a.Fees, SuspenseMinor: a.Suspense, RefundMinor: a.Refund, DaysLate: int32(a.daysLate(loan, on)),
-		}),
-		later.AdvanceLoan(ctx, paymentsdb.AdvanceLoanParams{
-			TenantID: tenant, ID: loan.ID, Status: loan.Status,
-			InstalmentsPaid: int32(loan.InstalmentsPaid + len(a.paid)), DaysPastDue: int32(a.daysPastDue(loan)),
-		}),
+		p.store(ctx, tx, statusPosted, applied),
+		change.post(ctx, tx, "payment "+p.PaymentID+" was posted after its day"),
+		servicing.Record(ctx, tx, p.audit("payment.posted", loan.ID, outcome), append(p.reports(), p.stage("processed", outcome))...),
 	)
 }
 
-// reverseUnfairFees takes back the late fee of an instalment whose payment came in time, and was only posted late,
-// as after a night in a dead-letter queue.
-func (p accepted) reverseUnfairFees(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (ledger.Loan, error) {
-	if loan.LateFeesThrough <= loan.InstalmentsPaid {
-		return loan, nil
-	}
-	for _, i := range allocate(loan, p.amount, p.ReceivedOn.Time).paid {
-		if i.Number > loan.LateFeesThrough || loan.Late(i, p.ReceivedOn.Time) {
-			continue
-		}
-		reversed, err := ledger.Reverse(ctx, tx, tx.TenantID(), loan.LateFeeKey(i))
-		if reversed {
-			data := struct {
-				LoanID     string `json:"loan_id"`
-				Instalment int    `json:"instalment"`
-			}{loan.ID, i.Number}
-			entry := servicing.LoanEntry("late_fee.reversed", loan.ID, data)
-			entry.Reason = "payment " + p.PaymentID + " was received within the grace period"
-			err = servicing.Record(ctx, tx, entry, servicing.Event("late_fee.reversed", loan.ID, data))
-		}
-		if err != nil {
-			return loan, err
-		}
-	}
-	return ledger.Read(ctx, tx, tx.TenantID(), loan.ID)
+func (p accepted) store(ctx context.Context, tx *consumers.Tx, status string, a ledger.Applied) error {
+	return paymentsdb.New(tx.Later()).Post(ctx, paymentsdb.PostParams{
+		TenantID: tx.TenantID(), PostingKey: p.key(), RailReference: p.RailReference, PaymentID: p.PaymentID, LoanID: p.LoanID,
+		Type: p.Type, AmountMinor: p.amount, Currency: p.Currency, ReceivedOn: p.ReceivedOn.Time, Status: status,
+		InterestMinor: a.Interest, PrincipalMinor: a.Principal, ExtraPrincipalMinor: a.ExtraPrincipal, EscrowMinor: a.Escrow,
+		FeesMinor: a.Fees, SuspenseMinor: a.Suspense, RefundMinor: a.Refund, DaysLate: int32(a.DaysLate),
+	})
 }
 
-func paidOff(loan ledger.Loan, a allocation) outbox.Event {
-	return servicing.Event("loan.paid_off", loan.ID, struct {
-		LoanID string `json:"loan_id"`
-		Refund int64  `json:"refund_minor"`
-		Escrow int64  `json:"escrow_balance_minor"`
-	}{loan.ID, loan.Balances.Refund + a.Refund, loan.Balances.Escrow + a.Escrow})
+// keepAfterPayoff refuses the payment but keeps it, since it counts if the payoff is returned.
+func (p accepted) keepAfterPayoff(ctx context.Context, tx *consumers.Tx) error {
+	if !p.keyIsFree {
+		return errPaidOff
+	}
+	return cmp.Or(p.store(ctx, tx, statusAfterPayoff, ledger.Applied{}), p.announceRefusal(ctx, tx, errPaidOff))
+}
+
+// dropReturned settles a payment whose return came first.
+func (p accepted) dropReturned(ctx context.Context, tx *consumers.Tx) error {
+	loanID, err := paymentsdb.New(tx).ReturnedLoan(ctx, paymentsdb.ReturnedLoanParams{TenantID: tx.TenantID(), PostingKey: p.key()})
+	if err != nil {
+		return err
+	} else if loanID != p.LoanID {
+		return fault.Permanentf("key_conflict", "the bank has returned this payment, but for loan %q; correct the payment, or send the return again with the right loan_id", loanID)
+	}
+	if stored, err := p.find(ctx, tx); err != nil {
+		return err
+	} else if stored.Status == statusReturned {
+		return p.repeat(ctx, tx)
+	}
+	return cmp.Or(p.store(ctx, tx, statusReturned, ledger.Applied{}), tx.Audit(ctx, p.audit("payment.already_returned", p.LoanID, p.business())))
 }

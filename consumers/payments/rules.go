@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"math/big"
 	"strings"
+	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
@@ -13,6 +14,8 @@ import (
 type refusal struct{ code, text string }
 
 func (r *refusal) Error() string { return r.text }
+
+var errPaidOff = &refusal{"loan_paid_off", "the loan is paid off"}
 
 const maxAmountLength = 40
 
@@ -60,13 +63,24 @@ func (p payment) check(horizon servicing.Horizon) (int64, *refusal) {
 	}
 }
 
-// checkAgainst applies the rules that depend on the loan.
+// A payment may come this long before the first instalment that is paid here, or before boarding if that is earlier.
+const earlyDays = 90
+
+func earliestDay(loan ledger.Loan) time.Time {
+	first := loan.Terms.DueOn(loan.Elsewhere.Instalments + 1)
+	if loan.BoardedOn.Before(first) {
+		first = loan.BoardedOn
+	}
+	return first.AddDate(0, 0, -earlyDays)
+}
+
+// checkAgainst applies the rules that depend on the loan's terms.
 func (p payment) checkAgainst(loan ledger.Loan) *refusal {
 	switch {
-	case loan.Status == ledger.PaidOff:
-		return &refusal{"loan_paid_off", "the loan is paid off"}
 	case !strings.EqualFold(p.Currency, loan.Terms.Currency):
 		return &refusal{"wrong_currency", "the loan is in " + loan.Terms.Currency}
+	case p.ReceivedOn.Before(earliestDay(loan)):
+		return &refusal{"past_date", "the day of receipt is long before we began to service the loan"}
 	default:
 		return nil
 	}

@@ -20,6 +20,8 @@ import (
 type accepted struct {
 	payment
 	amount int64
+	// keyIsFree says that the transaction has not taken the message's idempotency key, as a refusal must not.
+	keyIsFree bool
 }
 
 // take commits the work of a stage, or the refusal that the rules or the work come to.
@@ -28,9 +30,12 @@ func take(ctx context.Context, horizon servicing.Horizon, m *consumers.Message[p
 	amount, refused := p.check(horizon)
 	if refused == nil {
 		p.Amount, p.Currency = number(amount), strings.ToUpper(p.Currency)
-		err := m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return work(accepted{p, amount}, ctx, tx) })
+		err := m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return work(accepted{p, amount, false}, ctx, tx) })
+		if errors.Is(err, errPaidOff) { // decided again under the loan's lock, since a return may have opened it meanwhile
+			err = m.Refuse(ctx, accepted{p, amount, true}.post)
+		}
 		if errors.Is(err, ledger.ErrUnknownLoan) {
-			refused = &refusal{"unknown_loan", "the loan is not known"}
+			return fault.Permanentf("unknown_loan", "%w; board it or correct loan_id, then redrive", err)
 		} else if !errors.As(err, &refused) {
 			return err
 		}
@@ -49,6 +54,9 @@ func (p accepted) receive(ctx context.Context, tx *consumers.Tx) error {
 	}
 	if refused := p.checkAgainst(loan); refused != nil {
 		return refused
+	}
+	if loan.Status == ledger.PaidOff && loan.Precedes(p.receipt().Place) {
+		return errPaidOff
 	}
 	added, err := paymentsdb.New(tx).Receive(ctx, paymentsdb.ReceiveParams{
 		TenantID: tx.TenantID(), PostingKey: p.key(), RailReference: p.RailReference, PaymentID: p.PaymentID, LoanID: p.LoanID,
@@ -81,7 +89,7 @@ func (i identity) find(ctx context.Context, tx *consumers.Tx) (paymentsdb.Paymen
 }
 
 func isPosted(stored paymentsdb.Payment) bool {
-	return stored.Status == "posted" || stored.Status == "distributed"
+	return stored.Status == statusPosted || stored.Status == statusDistributed
 }
 
 // difference names a business value in which a payment is not the stored one.

@@ -1,11 +1,7 @@
--- name: ChargedThrough :exec
-UPDATE loans SET late_fees_through = @instalment WHERE tenant_id = @tenant_id AND id = @id;
-
--- name: Age :execrows
--- An earlier day's task that comes late changes nothing.
-UPDATE loans SET days_past_due = @days_past_due, aged_on = @day::date
-WHERE tenant_id = @tenant_id AND id = @id AND (aged_on IS NULL OR aged_on < @day::date);
-
 -- name: RequestDueBills :many
-UPDATE escrow_bills SET requested = true WHERE tenant_id = @tenant_id AND loan_id = @loan_id AND NOT requested AND due_on <= @day
-RETURNING id, payee_id, amount_minor;
+-- Those that are due, and those that were released for lack of funds which are there now.
+UPDATE escrow_bills AS b SET requested = true
+WHERE b.tenant_id = @tenant_id AND b.loan_id = @loan_id AND b.due_on <= @day
+  AND (NOT b.requested OR (b.amount_minor <= @escrow_minor::bigint AND EXISTS (
+      SELECT FROM escrow_sagas AS s WHERE s.tenant_id = b.tenant_id AND s.id = b.id AND s.awaits_funds AND s.closed)))
+RETURNING b.id, b.payee_id, b.amount_minor;

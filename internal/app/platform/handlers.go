@@ -35,7 +35,7 @@ var Handlers = sync.OnceValue(func() []consumers.Handler {
 
 // services is the routes and the background work of the domains.
 func services() []consumers.Service {
-	return slices.Concat(cycle.Services(), crm.Services(), notifications.Services(), trail.Services(), invoices.Services())
+	return slices.Concat(payments.Services(), cycle.Services(), crm.Services(), notifications.Services(), trail.Services(), invoices.Services())
 }
 
 // Queues names the work queue of every handler.

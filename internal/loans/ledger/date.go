@@ -39,3 +39,8 @@ func AddMonths(day time.Time, months int) time.Time {
 
 // DaysBetween counts calendar days.
 func DaysBetween(from, to time.Time) int { return int((to.Unix() - from.Unix()) / (24 * 60 * 60)) }
+
+// days360 counts as if every month had 30 days.
+func days360(from, to time.Time) int {
+	return 360*(to.Year()-from.Year()) + 30*int(to.Month()-from.Month()) + min(to.Day(), 30) - min(from.Day(), 30)
+}

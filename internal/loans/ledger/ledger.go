@@ -54,6 +54,14 @@ func Post(ctx context.Context, db postgres.DB, tenant string, e Entry) error {
 	})
 }
 
+// Accrual is the entry that earns interest, or with a negative amount takes some back.
+func Accrual(loanID string, on time.Time, amount int64, keyParts ...string) Entry {
+	return Entry{
+		Key: Key("accrual", append([]string{loanID}, keyParts...)...), LoanID: loanID, Kind: "accrual", On: on,
+		Lines: Lines{InterestReceivable: amount, InterestIncome: -amount},
+	}
+}
+
 // Find returns the entry with a key, and reports whether there is one.
 func Find(ctx context.Context, db postgres.DB, tenant, key string) (Entry, bool, error) {
 	e, err := ledgerdb.New(db).ReadEntry(ctx, ledgerdb.ReadEntryParams{TenantID: tenant, PostingKey: key})

@@ -15,14 +15,15 @@ type Opening struct {
 	Investors []Investor
 	// EscrowDeposit is the escrow account's first balance.
 	EscrowDeposit int64
+	Elsewhere     Elsewhere
 }
 
-// Loan is the loan before anything is paid.
+// Loan is the loan as it is boarded.
 func (o Opening) Loan() Loan {
 	return Loan{
 		ID: o.ID, Status: Boarded, Borrower: o.Borrower, Terms: o.Terms, Payment: o.Terms.levelPayment(),
-		InvestorPriority: Priority(o.Investors), Balances: Balances{Principal: o.Terms.Amount, Escrow: o.EscrowDeposit},
-	}
+		InvestorPriority: Priority(o.Investors), Elsewhere: o.Elsewhere, Balances: Balances{Escrow: o.EscrowDeposit},
+	}.atStart()
 }
 
 // Open stores a loan with its investors and its opening entry, in the caller's transaction.
@@ -34,6 +35,7 @@ func Open(ctx context.Context, db postgres.DB, tenant, status string, o Opening)
 		BorrowerPhone: o.Borrower.Phone, PropertyAddress: o.Borrower.PropertyAddress, Currency: t.Currency, AmountMinor: t.Amount,
 		RatePpm: t.Rate, TermMonths: int32(t.Months), FirstDueOn: t.FirstDue, PaymentMinor: loan.Payment, EscrowMinor: t.Escrow,
 		GraceDays: int32(t.GraceDays), LateFeePpm: t.LateFeeRate, ServicingFeePpm: t.ServicingFeeRate, InvestorPriority: loan.InvestorPriority,
+		RepaidElsewhereMinor: o.Elsewhere.Principal, PaidElsewhere: int32(o.Elsewhere.Instalments),
 	})
 	if err != nil || added == 0 {
 		return false, err
@@ -42,7 +44,7 @@ func Open(ctx context.Context, db postgres.DB, tenant, status string, o Opening)
 		return false, err
 	}
 	return true, Post(ctx, db, tenant, Entry{
-		Key: Key("opening", o.ID), LoanID: o.ID, Kind: "opening", On: t.DueOn(0),
-		Lines: Lines{Principal: t.Amount, Funding: -t.Amount, Cash: o.EscrowDeposit, Escrow: -o.EscrowDeposit},
+		Key: Key("opening", o.ID), LoanID: o.ID, Kind: "opening", On: t.DueOn(o.Elsewhere.Instalments),
+		Lines: Lines{Principal: loan.Balances.Principal, Funding: -loan.Balances.Principal, Cash: o.EscrowDeposit, Escrow: -o.EscrowDeposit},
 	})
 }

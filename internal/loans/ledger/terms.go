@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"iter"
 	"math/big"
-	"strconv"
 	"time"
 )
 
@@ -72,6 +71,34 @@ func (t Terms) levelPayment() int64 {
 // DueOn is the day on which an instalment, counted from 1, is due.
 func (t Terms) DueOn(number int) time.Time { return AddMonths(t.FirstDue, number-1) }
 
+// Elsewhere is what was paid of a loan before it was boarded.
+type Elsewhere struct {
+	Principal   int64
+	Instalments int
+}
+
+// PaidElsewhere is what a loan with a current balance and a next due date has behind it. Either may be nil,
+// but not one alone, unless it says that nothing was paid.
+func (t Terms) PaidElsewhere(balance *int64, nextDue *time.Time) (e Elsewhere, err error) {
+	if balance != nil {
+		e.Principal = t.Amount - *balance
+	}
+	if nextDue != nil {
+		e.Instalments = 12*(nextDue.Year()-t.FirstDue.Year()) + int(nextDue.Month()-t.FirstDue.Month())
+	}
+	switch {
+	case e.Principal < 0 || e.Principal >= t.Amount:
+		err = errors.New("the current balance must be above zero, and no more than the original amount")
+	case nextDue != nil && (e.Instalments < 0 || e.Instalments >= t.Months || !t.DueOn(e.Instalments+1).Equal(*nextDue)):
+		err = errors.New("next_due_on must be the due date of one of the loan's instalments")
+	case nextDue == nil && e.Principal > 0:
+		err = errors.New("a current balance needs next_due_on")
+	case balance == nil && e.Instalments > 0:
+		err = errors.New("next_due_on needs the current balance")
+	}
+	return e, err
+}
+
 // Portion is amount * part / whole, rounded half up. None may be negative.
 func Portion(amount, part, whole int64) int64 { return (amount*part + whole/2) / whole }
 
@@ -114,16 +141,11 @@ func (l Loan) Next() (Instalment, bool) {
 
 // EscrowOf is the escrow that an instalment collects.
 func (l Loan) EscrowOf(number int) int64 {
+	if number <= len(l.PastEscrow) {
+		return l.PastEscrow[number-1]
+	}
 	if l.NewEscrowFrom > 0 && number >= l.NewEscrowFrom {
 		return l.NewEscrow
 	}
 	return l.Terms.Escrow
 }
-
-// Late reports whether an instalment's grace period is over on a day.
-func (l Loan) Late(i Instalment, on time.Time) bool {
-	return on.After(i.DueOn.AddDate(0, 0, l.Terms.GraceDays))
-}
-
-// LateFeeKey is the posting key of the one late fee that an instalment can have.
-func (l Loan) LateFeeKey(i Instalment) string { return Key("late_fee", l.ID, strconv.Itoa(i.Number)) }

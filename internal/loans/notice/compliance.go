@@ -13,6 +13,9 @@ const (
 	TypePayment      = "payment"
 	TypeLatePayment  = "late_payment"
 	TypeLoanModified = "loan_modified"
+	// These two say only what to look at again, so that they may come in any order.
+	TypePaymentCorrected = "payment_corrected"
+	TypeDisbursement     = "disbursement"
 )
 
 // Compliance is a fact for the compliance queues. Its dates are written as 2026-01-31.
@@ -48,6 +51,16 @@ func LatePayment(loanID, reference, on string, daysLate int, investorIDs []strin
 // LoanModified reports a change of a loan's terms to compliance.internal.
 func LoanModified(loanID, reference, on, detail string) outbox.Event {
 	return Compliance{Type: TypeLoanModified, LoanID: loanID, Reference: reference, On: on, Detail: detail}.event("internal")
+}
+
+// PaymentCorrected tells compliance.investor that a payment was returned, or is now later or less late than it was.
+func PaymentCorrected(loanID, reference, on string) outbox.Event {
+	return Compliance{Type: TypePaymentCorrected, LoanID: loanID, Reference: reference, On: on}.event("investor")
+}
+
+// Disbursement tells compliance.internal that an escrow disbursement ended unpaid, or that one which had is now settled.
+func Disbursement(loanID, id, on string, amountMinor int64, detail string) outbox.Event {
+	return Compliance{Type: TypeDisbursement, LoanID: loanID, Reference: id, On: on, AmountMinor: amountMinor, Detail: detail}.event("internal")
 }
 
 func (c Compliance) event(kind string) outbox.Event {

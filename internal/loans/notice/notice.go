@@ -73,6 +73,35 @@ func LateFee(loanID string, feeMinor int64, currency, dueOn string) Notice {
 	}
 }
 
+// LateFeeReversed says that a late fee is not owed after all.
+func LateFeeReversed(loanID string, feeMinor int64, currency, dueOn string) Notice {
+	return Notice{
+		LoanID: loanID, Kind: "late_fee_reversed", Subject: "We have taken back a late fee",
+		Text: fmt.Sprintf("We have taken back the late fee of %s on the payment for loan %s that was due on %s.", Amount(feeMinor, currency), loanID, dueOn),
+	}
+}
+
+// PaymentReturned says that the bank has taken a payment back. Its amount is zero if the payment has not been seen yet.
+func PaymentReturned(loanID string, amountMinor int64, currency, returnedOn string) Notice {
+	what := "a payment"
+	if amountMinor > 0 {
+		what = "your payment of " + Amount(amountMinor, currency)
+	}
+	return Notice{
+		LoanID: loanID, Kind: "payment_returned", Subject: "Your payment was returned",
+		Text: fmt.Sprintf("On %s the bank returned %s for loan %s, so it does not count. Please pay it again.", returnedOn, what, loanID),
+	}
+}
+
+// PaidOff says that nothing is owed any more, and what the borrower gets back.
+func PaidOff(loanID string, owedBackMinor int64, currency string) Notice {
+	n := Notice{LoanID: loanID, Kind: "paid_off", Subject: "Your loan is paid off", Text: fmt.Sprintf("Your loan %s is paid off.", loanID)}
+	if owedBackMinor > 0 {
+		n.Text += fmt.Sprintf(" We owe you %s of escrow and overpayment.", Amount(owedBackMinor, currency))
+	}
+	return n
+}
+
 // EscrowChanged says that an analysis has changed the monthly escrow payment.
 func EscrowChanged(loanID string, monthlyMinor int64, currency, from string) Notice {
 	return Notice{

@@ -70,22 +70,25 @@ func (q *Queries) AddSchedule(ctx context.Context, arg AddScheduleParams) error 
 const fillCandidate = `-- name: FillCandidate :exec
 UPDATE loan_candidates
 SET amount_minor = $3, rate_ppm = $4, term_months = $5, first_due_on = $6, escrow_minor = $7,
-    borrower_name = $8, borrower_email = $9, borrower_phone = $10, property_address = $11, updated_at = now()
+    borrower_name = $8, borrower_email = $9, borrower_phone = $10, property_address = $11,
+    current_balance_minor = $12, next_due_on = $13, updated_at = now()
 WHERE tenant_id = $1 AND id = $2
 `
 
 type FillCandidateParams struct {
-	TenantID        string
-	ID              string
-	AmountMinor     *int64
-	RatePpm         *int64
-	TermMonths      *int32
-	FirstDueOn      *time.Time
-	EscrowMinor     *int64
-	BorrowerName    *string
-	BorrowerEmail   *string
-	BorrowerPhone   *string
-	PropertyAddress *string
+	TenantID            string
+	ID                  string
+	AmountMinor         *int64
+	RatePpm             *int64
+	TermMonths          *int32
+	FirstDueOn          *time.Time
+	EscrowMinor         *int64
+	BorrowerName        *string
+	BorrowerEmail       *string
+	BorrowerPhone       *string
+	PropertyAddress     *string
+	CurrentBalanceMinor *int64
+	NextDueOn           *time.Time
 }
 
 func (q *Queries) FillCandidate(ctx context.Context, arg FillCandidateParams) error {
@@ -101,12 +104,15 @@ func (q *Queries) FillCandidate(ctx context.Context, arg FillCandidateParams) er
 		arg.BorrowerEmail,
 		arg.BorrowerPhone,
 		arg.PropertyAddress,
+		arg.CurrentBalanceMinor,
+		arg.NextDueOn,
 	)
 	return err
 }
 
 const lockCandidate = `-- name: LockCandidate :one
-SELECT amount_minor, rate_ppm, term_months, first_due_on, escrow_minor, borrower_name, borrower_email, borrower_phone, property_address
+SELECT amount_minor, rate_ppm, term_months, first_due_on, escrow_minor, borrower_name, borrower_email, borrower_phone, property_address,
+       current_balance_minor, next_due_on, escrow_deposit_minor
 FROM loan_candidates WHERE tenant_id = $1 AND id = $2 FOR UPDATE
 `
 
@@ -116,15 +122,18 @@ type LockCandidateParams struct {
 }
 
 type LockCandidateRow struct {
-	AmountMinor     *int64
-	RatePpm         *int64
-	TermMonths      *int32
-	FirstDueOn      *time.Time
-	EscrowMinor     *int64
-	BorrowerName    *string
-	BorrowerEmail   *string
-	BorrowerPhone   *string
-	PropertyAddress *string
+	AmountMinor         *int64
+	RatePpm             *int64
+	TermMonths          *int32
+	FirstDueOn          *time.Time
+	EscrowMinor         *int64
+	BorrowerName        *string
+	BorrowerEmail       *string
+	BorrowerPhone       *string
+	PropertyAddress     *string
+	CurrentBalanceMinor *int64
+	NextDueOn           *time.Time
+	EscrowDepositMinor  *int64
 }
 
 // FOR UPDATE also waits for a transaction that is adding a conflict.
@@ -141,6 +150,9 @@ func (q *Queries) LockCandidate(ctx context.Context, arg LockCandidateParams) (L
 		&i.BorrowerEmail,
 		&i.BorrowerPhone,
 		&i.PropertyAddress,
+		&i.CurrentBalanceMinor,
+		&i.NextDueOn,
+		&i.EscrowDepositMinor,
 	)
 	return i, err
 }

@@ -10,6 +10,34 @@ import (
 	"time"
 )
 
+const booked = `-- name: Booked :one
+SELECT EXISTS (SELECT FROM payment_returns AS r WHERE r.tenant_id = $1 AND r.posting_key = $2 AND r.loan_id = $3) AS returned,
+       EXISTS (SELECT FROM payments AS p WHERE p.tenant_id = $1 AND p.posting_key = $2 AND p.loan_id = $3
+               AND p.days_late > 0) AS late,
+       EXISTS (SELECT FROM payments AS p WHERE p.tenant_id = $1 AND p.posting_key = $2 AND p.loan_id = $3
+               AND p.days_late = 0 AND p.status NOT IN ('validated', 'refused')) AS not_late
+`
+
+type BookedParams struct {
+	TenantID  string
+	Reference string
+	LoanID    string
+}
+
+type BookedRow struct {
+	Returned bool
+	Late     bool
+	NotLate  bool
+}
+
+// What the books say of a payment now. Of one that they do not have, all is false.
+func (q *Queries) Booked(ctx context.Context, arg BookedParams) (BookedRow, error) {
+	row := q.db.QueryRow(ctx, booked, arg.TenantID, arg.Reference, arg.LoanID)
+	var i BookedRow
+	err := row.Scan(&i.Returned, &i.Late, &i.NotLate)
+	return i, err
+}
+
 const hasInvestors = `-- name: HasInvestors :one
 SELECT EXISTS (SELECT FROM loan_investors WHERE tenant_id = $1 AND loan_id = $2)
 `
@@ -65,10 +93,11 @@ func (q *Queries) OpenCase(ctx context.Context, arg OpenCaseParams) (int64, erro
 }
 
 const payments = `-- name: Payments :many
-SELECT DISTINCT reference, occurred_on
-FROM compliance_events
-WHERE tenant_id = $1 AND loan_id = $2 AND type = 'payment' AND amount_minor >= $3
-  AND occurred_on >= $4 AND occurred_on <= $5
+SELECT DISTINCT e.reference, e.occurred_on
+FROM compliance_events AS e
+WHERE e.tenant_id = $1 AND e.loan_id = $2 AND e.type = 'payment' AND e.amount_minor >= $3
+  AND e.occurred_on >= $4 AND e.occurred_on <= $5
+  AND NOT EXISTS (SELECT FROM payment_returns AS r WHERE r.tenant_id = e.tenant_id AND r.posting_key = e.reference AND r.loan_id = e.loan_id)
 `
 
 type PaymentsParams struct {
@@ -113,7 +142,7 @@ func (q *Queries) Payments(ctx context.Context, arg PaymentsParams) ([]PaymentsR
 const related = `-- name: Related :one
 SELECT id, evidence, (evidence @> $1::text[])::boolean AS complete
 FROM compliance_cases
-WHERE tenant_id = $2 AND loan_id = $3 AND rule = $4
+WHERE tenant_id = $2 AND loan_id = $3 AND rule = $4 AND NOT withdrawn
   AND (evidence @> $1::text[] OR (closed_at IS NULL AND evidence && $1::text[]))
 ORDER BY complete DESC, id
 LIMIT 1
@@ -143,6 +172,42 @@ func (q *Queries) Related(ctx context.Context, arg RelatedParams) (RelatedRow, e
 	var i RelatedRow
 	err := row.Scan(&i.ID, &i.Evidence, &i.Complete)
 	return i, err
+}
+
+const reported = `-- name: Reported :many
+SELECT DISTINCT reference, occurred_on FROM compliance_events
+WHERE tenant_id = $1 AND loan_id = $2 AND type = 'payment' AND reference = ANY($3::text[])
+`
+
+type ReportedParams struct {
+	TenantID string
+	LoanID   string
+	Refs     []string
+}
+
+type ReportedRow struct {
+	Reference  string
+	OccurredOn time.Time
+}
+
+func (q *Queries) Reported(ctx context.Context, arg ReportedParams) ([]ReportedRow, error) {
+	rows, err := q.db.Query(ctx, reported, arg.TenantID, arg.LoanID, arg.Refs)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []ReportedRow
+	for rows.Next() {
+		var i ReportedRow
+		if err := rows.Scan(&i.Reference, &i.OccurredOn); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const setEvidence = `-- name: SetEvidence :exec
@@ -191,4 +256,65 @@ func (q *Queries) Store(ctx context.Context, arg StoreParams) error {
 		arg.Data,
 	)
 	return err
+}
+
+const unpaid = `-- name: Unpaid :one
+SELECT EXISTS (SELECT FROM escrow_sagas WHERE tenant_id = $1 AND id = $2 AND loan_id = $3 AND state <> 'paid')
+`
+
+type UnpaidParams struct {
+	TenantID string
+	ID       string
+	LoanID   string
+}
+
+func (q *Queries) Unpaid(ctx context.Context, arg UnpaidParams) (bool, error) {
+	row := q.db.QueryRow(ctx, unpaid, arg.TenantID, arg.ID, arg.LoanID)
+	var exists bool
+	err := row.Scan(&exists)
+	return exists, err
+}
+
+const withdraw = `-- name: Withdraw :many
+UPDATE compliance_cases SET closed_at = clock_timestamp(), withdrawn = true
+WHERE tenant_id = $1 AND loan_id = $2 AND rule = ANY($3::text[]) AND $4::text = ANY(evidence) AND closed_at IS NULL
+RETURNING id, rule, evidence
+`
+
+type WithdrawParams struct {
+	TenantID  string
+	LoanID    string
+	Rules     []string
+	Reference string
+}
+
+type WithdrawRow struct {
+	ID       int64
+	Rule     string
+	Evidence []string
+}
+
+func (q *Queries) Withdraw(ctx context.Context, arg WithdrawParams) ([]WithdrawRow, error) {
+	rows, err := q.db.Query(ctx, withdraw,
+		arg.TenantID,
+		arg.LoanID,
+		arg.Rules,
+		arg.Reference,
+	)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []WithdrawRow
+	for rows.Next() {
+		var i WithdrawRow
+		if err := rows.Scan(&i.ID, &i.Rule, &i.Evidence); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }

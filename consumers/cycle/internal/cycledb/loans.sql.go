@@ -10,56 +10,19 @@ import (
 	"time"
 )
 
-const age = `-- name: Age :execrows
-UPDATE loans SET days_past_due = $1, aged_on = $2::date
-WHERE tenant_id = $3 AND id = $4 AND (aged_on IS NULL OR aged_on < $2::date)
-`
-
-type AgeParams struct {
-	DaysPastDue int32
-	Day         time.Time
-	TenantID    string
-	ID          string
-}
-
-// An earlier day's task that comes late changes nothing.
-func (q *Queries) Age(ctx context.Context, arg AgeParams) (int64, error) {
-	result, err := q.db.Exec(ctx, age,
-		arg.DaysPastDue,
-		arg.Day,
-		arg.TenantID,
-		arg.ID,
-	)
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected(), nil
-}
-
-const chargedThrough = `-- name: ChargedThrough :exec
-UPDATE loans SET late_fees_through = $1 WHERE tenant_id = $2 AND id = $3
-`
-
-type ChargedThroughParams struct {
-	Instalment int32
-	TenantID   string
-	ID         string
-}
-
-func (q *Queries) ChargedThrough(ctx context.Context, arg ChargedThroughParams) error {
-	_, err := q.db.Exec(ctx, chargedThrough, arg.Instalment, arg.TenantID, arg.ID)
-	return err
-}
-
 const requestDueBills = `-- name: RequestDueBills :many
-UPDATE escrow_bills SET requested = true WHERE tenant_id = $1 AND loan_id = $2 AND NOT requested AND due_on <= $3
-RETURNING id, payee_id, amount_minor
+UPDATE escrow_bills AS b SET requested = true
+WHERE b.tenant_id = $1 AND b.loan_id = $2 AND b.due_on <= $3
+  AND (NOT b.requested OR (b.amount_minor <= $4::bigint AND EXISTS (
+      SELECT FROM escrow_sagas AS s WHERE s.tenant_id = b.tenant_id AND s.id = b.id AND s.awaits_funds AND s.closed)))
+RETURNING b.id, b.payee_id, b.amount_minor
 `
 
 type RequestDueBillsParams struct {
-	TenantID string
-	LoanID   string
-	Day      time.Time
+	TenantID    string
+	LoanID      string
+	Day         time.Time
+	EscrowMinor int64
 }
 
 type RequestDueBillsRow struct {
@@ -68,8 +31,14 @@ type RequestDueBillsRow struct {
 	AmountMinor int64
 }
 
+// Those that are due, and those that were released for lack of funds which are there now.
 func (q *Queries) RequestDueBills(ctx context.Context, arg RequestDueBillsParams) ([]RequestDueBillsRow, error) {
-	rows, err := q.db.Query(ctx, requestDueBills, arg.TenantID, arg.LoanID, arg.Day)
+	rows, err := q.db.Query(ctx, requestDueBills,
+		arg.TenantID,
+		arg.LoanID,
+		arg.Day,
+		arg.EscrowMinor,
+	)
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 )
 
 const lockSaga = `-- name: LockSaga :one
-SELECT s.loan_id, s.payee_id, s.amount_minor, s.state, s.bank_asked, s.transfer_id, s.reason, s.closed, l.currency
+SELECT s.loan_id, s.payee_id, s.amount_minor, s.state, s.bank_asked, s.transfer_id, s.reason, s.closed, s.awaits_funds, l.currency
 FROM escrow_sagas AS s JOIN loans AS l ON l.tenant_id = s.tenant_id AND l.id = s.loan_id
 WHERE s.tenant_id = $1 AND s.id = $2 FOR UPDATE OF s
 `
@@ -30,6 +30,7 @@ type LockSagaRow struct {
 	TransferID  string
 	Reason      string
 	Closed      bool
+	AwaitsFunds bool
 	Currency    string
 }
 
@@ -45,13 +46,15 @@ func (q *Queries) LockSaga(ctx context.Context, arg LockSagaParams) (LockSagaRow
 		&i.TransferID,
 		&i.Reason,
 		&i.Closed,
+		&i.AwaitsFunds,
 		&i.Currency,
 	)
 	return i, err
 }
 
 const outflows = `-- name: Outflows :one
-SELECT coalesce(sum(b.amount_minor) FILTER (WHERE b.due_on < $1 AND coalesce(s.state, 'requested') IN ('requested', 'validated')), 0)::bigint AS still_to_go,
+SELECT coalesce(sum(b.amount_minor) FILTER (WHERE b.due_on < $1 AND (coalesce(s.state, 'requested') IN ('requested', 'validated')
+                                                           OR (s.awaits_funds AND s.state IN ('compensating', 'released')))), 0)::bigint AS still_to_go,
        coalesce(sum(b.amount_minor) FILTER (WHERE b.due_on >= $1 AND s.state IN ('authorized', 'disbursing', 'disbursed', 'paid')), 0)::bigint AS gone_since
 FROM escrow_bills AS b LEFT JOIN escrow_sagas AS s ON s.tenant_id = b.tenant_id AND s.id = b.id
 WHERE b.tenant_id = $2 AND b.loan_id = $3
@@ -100,18 +103,20 @@ func (q *Queries) SaveAnalysis(ctx context.Context, arg SaveAnalysisParams) erro
 
 const saveSaga = `-- name: SaveSaga :exec
 UPDATE escrow_sagas
-SET state = $1, bank_asked = $2, transfer_id = $3, reason = $4, closed = $5, updated_at = clock_timestamp()
-WHERE tenant_id = $6 AND id = $7
+SET state = $1, bank_asked = $2, transfer_id = $3, reason = $4, closed = $5, awaits_funds = $6,
+    updated_at = clock_timestamp()
+WHERE tenant_id = $7 AND id = $8
 `
 
 type SaveSagaParams struct {
-	State      string
-	BankAsked  bool
-	TransferID string
-	Reason     string
-	Closed     bool
-	TenantID   string
-	ID         string
+	State       string
+	BankAsked   bool
+	TransferID  string
+	Reason      string
+	Closed      bool
+	AwaitsFunds bool
+	TenantID    string
+	ID          string
 }
 
 func (q *Queries) SaveSaga(ctx context.Context, arg SaveSagaParams) error {
@@ -121,6 +126,7 @@ func (q *Queries) SaveSaga(ctx context.Context, arg SaveSagaParams) error {
 		arg.TransferID,
 		arg.Reason,
 		arg.Closed,
+		arg.AwaitsFunds,
 		arg.TenantID,
 		arg.ID,
 	)
@@ -154,16 +160,17 @@ func (q *Queries) Schedule(ctx context.Context, arg ScheduleParams) error {
 }
 
 const setMonthly = `-- name: SetMonthly :exec
-UPDATE loans SET escrow_minor = $1, new_escrow_minor = $2, new_escrow_from = $3
-WHERE tenant_id = $4 AND id = $5
+UPDATE loans SET escrow_minor = $1, new_escrow_minor = $2, new_escrow_from = $3, past_escrow_minor = $4
+WHERE tenant_id = $5 AND id = $6
 `
 
 type SetMonthlyParams struct {
-	EscrowMinor    int64
-	NewEscrowMinor int64
-	NewEscrowFrom  int32
-	TenantID       string
-	ID             string
+	EscrowMinor     int64
+	NewEscrowMinor  int64
+	NewEscrowFrom   int32
+	PastEscrowMinor []int64
+	TenantID        string
+	ID              string
 }
 
 func (q *Queries) SetMonthly(ctx context.Context, arg SetMonthlyParams) error {
@@ -171,6 +178,7 @@ func (q *Queries) SetMonthly(ctx context.Context, arg SetMonthlyParams) error {
 		arg.EscrowMinor,
 		arg.NewEscrowMinor,
 		arg.NewEscrowFrom,
+		arg.PastEscrowMinor,
 		arg.TenantID,
 		arg.ID,
 	)

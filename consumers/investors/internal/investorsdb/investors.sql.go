@@ -7,11 +7,12 @@ package investorsdb
 
 import (
 	"context"
+	"time"
 )
 
 const addDistribution = `-- name: AddDistribution :exec
-INSERT INTO investor_distributions (tenant_id, posting_key, investor_id, loan_id, principal_minor, interest_minor, priority)
-VALUES ($1, $2, $3, $4, $5, $6, $7)
+INSERT INTO investor_distributions (tenant_id, posting_key, investor_id, loan_id, principal_minor, interest_minor, priority, revision)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
 `
 
 type AddDistributionParams struct {
@@ -22,6 +23,7 @@ type AddDistributionParams struct {
 	PrincipalMinor int64
 	InterestMinor  int64
 	Priority       string
+	Revision       int32
 }
 
 func (q *Queries) AddDistribution(ctx context.Context, arg AddDistributionParams) error {
@@ -33,6 +35,108 @@ func (q *Queries) AddDistribution(ctx context.Context, arg AddDistributionParams
 		arg.PrincipalMinor,
 		arg.InterestMinor,
 		arg.Priority,
+		arg.Revision,
 	)
 	return err
+}
+
+const distributed = `-- name: Distributed :many
+SELECT investor_id, sum(principal_minor)::bigint AS principal, sum(interest_minor)::bigint AS interest
+FROM investor_distributions WHERE tenant_id = $1 AND posting_key = $2
+GROUP BY investor_id
+`
+
+type DistributedParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+type DistributedRow struct {
+	InvestorID string
+	Principal  int64
+	Interest   int64
+}
+
+func (q *Queries) Distributed(ctx context.Context, arg DistributedParams) ([]DistributedRow, error) {
+	rows, err := q.db.Query(ctx, distributed, arg.TenantID, arg.PostingKey)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []DistributedRow
+	for rows.Next() {
+		var i DistributedRow
+		if err := rows.Scan(&i.InvestorID, &i.Principal, &i.Interest); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const lockLoanOf = `-- name: LockLoanOf :exec
+SELECT FROM loans AS l
+WHERE l.tenant_id = $1 AND l.id = (SELECT e.loan_id FROM ledger_entries AS e WHERE e.tenant_id = $1 AND e.posting_key = $2)
+FOR NO KEY UPDATE
+`
+
+type LockLoanOfParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+func (q *Queries) LockLoanOf(ctx context.Context, arg LockLoanOfParams) error {
+	_, err := q.db.Exec(ctx, lockLoanOf, arg.TenantID, arg.PostingKey)
+	return err
+}
+
+const payment = `-- name: Payment :one
+SELECT e.loan_id, e.effective_on, e.principal, e.interest_receivable, e.interest_income, e.servicing_income, l.investor_priority,
+       coalesce(p.revision, 0)::integer AS revision, coalesce(p.status IN ('returned', 'after_payoff'), false)::boolean AS undone,
+       coalesce((SELECT max(d.revision) + 1 FROM investor_distributions AS d
+                 WHERE d.tenant_id = e.tenant_id AND d.posting_key = e.posting_key), 0)::integer AS calculations
+FROM ledger_entries AS e
+JOIN loans AS l ON l.tenant_id = e.tenant_id AND l.id = e.loan_id
+LEFT JOIN payments AS p ON p.tenant_id = e.tenant_id AND p.posting_key = e.posting_key
+WHERE e.tenant_id = $1 AND e.posting_key = $2
+`
+
+type PaymentParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+type PaymentRow struct {
+	LoanID             string
+	EffectiveOn        time.Time
+	Principal          int64
+	InterestReceivable int64
+	InterestIncome     int64
+	ServicingIncome    int64
+	InvestorPriority   string
+	Revision           int32
+	Undone             bool
+	Calculations       int32
+}
+
+// Its first entry, and what has happened to it since.
+func (q *Queries) Payment(ctx context.Context, arg PaymentParams) (PaymentRow, error) {
+	row := q.db.QueryRow(ctx, payment, arg.TenantID, arg.PostingKey)
+	var i PaymentRow
+	err := row.Scan(
+		&i.LoanID,
+		&i.EffectiveOn,
+		&i.Principal,
+		&i.InterestReceivable,
+		&i.InterestIncome,
+		&i.ServicingIncome,
+		&i.InvestorPriority,
+		&i.Revision,
+		&i.Undone,
+		&i.Calculations,
+	)
+	return i, err
 }

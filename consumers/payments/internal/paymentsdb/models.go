@@ -11,23 +11,25 @@ import (
 )
 
 type Payment struct {
-	TenantID            string
-	PostingKey          string
-	RailReference       string
-	PaymentID           string
-	LoanID              string
-	Type                string
-	AmountMinor         int64
-	Currency            string
-	ReceivedOn          time.Time
-	Status              string
-	InterestMinor       int64
-	PrincipalMinor      int64
-	ExtraPrincipalMinor int64
-	EscrowMinor         int64
-	FeesMinor           int64
-	SuspenseMinor       int64
-	RefundMinor         int64
-	DaysLate            int32
-	UpdatedAt           pgtype.Timestamptz
+	TenantID              string
+	PostingKey            string
+	RailReference         string
+	PaymentID             string
+	LoanID                string
+	Type                  string
+	AmountMinor           int64
+	Currency              string
+	ReceivedOn            time.Time
+	Status                string
+	InterestMinor         int64
+	PrincipalMinor        int64
+	ExtraPrincipalMinor   int64
+	EscrowMinor           int64
+	FeesMinor             int64
+	SuspenseMinor         int64
+	RefundMinor           int64
+	DaysLate              int32
+	UpdatedAt             pgtype.Timestamptz
+	Revision              int32
+	FirstRulesFeesThrough pgtype.Int4
 }

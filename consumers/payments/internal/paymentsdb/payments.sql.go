@@ -39,28 +39,34 @@ func (q *Queries) AddFailure(ctx context.Context, arg AddFailureParams) (int64, 
 	return result.RowsAffected(), nil
 }
 
-const advanceLoan = `-- name: AdvanceLoan :exec
-UPDATE loans SET instalments_paid = $1, status = $2, days_past_due = $3
-WHERE tenant_id = $4 AND id = $5
+const addReturn = `-- name: AddReturn :execrows
+INSERT INTO payment_returns (tenant_id, posting_key, loan_id, returned_on, reason_code) VALUES ($1, $2, $3, $4, $5)
+ON CONFLICT (tenant_id, posting_key) DO UPDATE
+SET loan_id = excluded.loan_id, returned_on = excluded.returned_on, reason_code = excluded.reason_code
+WHERE payment_returns.loan_id <> excluded.loan_id
 `
 
-type AdvanceLoanParams struct {
-	InstalmentsPaid int32
-	Status          string
-	DaysPastDue     int32
-	TenantID        string
-	ID              string
+type AddReturnParams struct {
+	TenantID   string
+	PostingKey string
+	LoanID     string
+	ReturnedOn time.Time
+	ReasonCode string
 }
 
-func (q *Queries) AdvanceLoan(ctx context.Context, arg AdvanceLoanParams) error {
-	_, err := q.db.Exec(ctx, advanceLoan,
-		arg.InstalmentsPaid,
-		arg.Status,
-		arg.DaysPastDue,
+// A second one counts only if it corrects the loan.
+func (q *Queries) AddReturn(ctx context.Context, arg AddReturnParams) (int64, error) {
+	result, err := q.db.Exec(ctx, addReturn,
 		arg.TenantID,
-		arg.ID,
+		arg.PostingKey,
+		arg.LoanID,
+		arg.ReturnedOn,
+		arg.ReasonCode,
 	)
-	return err
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected(), nil
 }
 
 const distribute = `-- name: Distribute :one
@@ -102,7 +108,7 @@ func (q *Queries) Distribute(ctx context.Context, arg DistributeParams) (Distrib
 }
 
 const find = `-- name: Find :one
-SELECT tenant_id, posting_key, rail_reference, payment_id, loan_id, type, amount_minor, currency, received_on, status, interest_minor, principal_minor, extra_principal_minor, escrow_minor, fees_minor, suspense_minor, refund_minor, days_late, updated_at FROM payments WHERE tenant_id = $1 AND posting_key = $2
+SELECT tenant_id, posting_key, rail_reference, payment_id, loan_id, type, amount_minor, currency, received_on, status, interest_minor, principal_minor, extra_principal_minor, escrow_minor, fees_minor, suspense_minor, refund_minor, days_late, updated_at, revision, first_rules_fees_through FROM payments WHERE tenant_id = $1 AND posting_key = $2
 `
 
 type FindParams struct {
@@ -133,18 +139,48 @@ func (q *Queries) Find(ctx context.Context, arg FindParams) (Payment, error) {
 		&i.RefundMinor,
 		&i.DaysLate,
 		&i.UpdatedAt,
+		&i.Revision,
+		&i.FirstRulesFeesThrough,
 	)
 	return i, err
+}
+
+const markReturned = `-- name: MarkReturned :exec
+UPDATE payments
+SET status = 'returned', interest_minor = 0, principal_minor = 0, extra_principal_minor = 0, escrow_minor = 0, fees_minor = 0,
+    suspense_minor = 0, refund_minor = 0, days_late = 0, updated_at = clock_timestamp()
+WHERE tenant_id = $1 AND posting_key = $2
+`
+
+type MarkReturnedParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+func (q *Queries) MarkReturned(ctx context.Context, arg MarkReturnedParams) error {
+	_, err := q.db.Exec(ctx, markReturned, arg.TenantID, arg.PostingKey)
+	return err
+}
+
+const owner = `-- name: Owner :one
+SELECT owner FROM borrower_contacts WHERE loan_id = $1
+`
+
+func (q *Queries) Owner(ctx context.Context, loanID string) (string, error) {
+	row := q.db.QueryRow(ctx, owner, loanID)
+	var owner string
+	err := row.Scan(&owner)
+	return owner, err
 }
 
 const post = `-- name: Post :exec
 INSERT INTO payments (
     tenant_id, posting_key, rail_reference, payment_id, loan_id, type, amount_minor, currency, received_on, status,
     interest_minor, principal_minor, extra_principal_minor, escrow_minor, fees_minor, suspense_minor, refund_minor, days_late
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 'posted', $10, $11, $12, $13, $14, $15, $16, $17)
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)
 ON CONFLICT (tenant_id, posting_key) DO UPDATE
 SET loan_id = excluded.loan_id, type = excluded.type, amount_minor = excluded.amount_minor, currency = excluded.currency,
-    received_on = excluded.received_on, status = 'posted', interest_minor = excluded.interest_minor,
+    received_on = excluded.received_on, status = excluded.status, interest_minor = excluded.interest_minor,
     principal_minor = excluded.principal_minor, extra_principal_minor = excluded.extra_principal_minor,
     escrow_minor = excluded.escrow_minor, fees_minor = excluded.fees_minor, suspense_minor = excluded.suspense_minor,
     refund_minor = excluded.refund_minor, days_late = excluded.days_late, updated_at = clock_timestamp()
@@ -160,6 +196,7 @@ type PostParams struct {
 	AmountMinor         int64
 	Currency            string
 	ReceivedOn          time.Time
+	Status              string
 	InterestMinor       int64
 	PrincipalMinor      int64
 	ExtraPrincipalMinor int64
@@ -182,6 +219,7 @@ func (q *Queries) Post(ctx context.Context, arg PostParams) error {
 		arg.AmountMinor,
 		arg.Currency,
 		arg.ReceivedOn,
+		arg.Status,
 		arg.InterestMinor,
 		arg.PrincipalMinor,
 		arg.ExtraPrincipalMinor,
@@ -194,6 +232,49 @@ func (q *Queries) Post(ctx context.Context, arg PostParams) error {
 	return err
 }
 
+const reapply = `-- name: Reapply :exec
+UPDATE payments
+SET status = CASE WHEN $1::boolean THEN 'after_payoff' WHEN status = 'after_payoff' THEN 'distributed' ELSE status END,
+    interest_minor = $2, principal_minor = $3, extra_principal_minor = $4,
+    escrow_minor = $5, fees_minor = $6, suspense_minor = $7, refund_minor = $8,
+    days_late = $9, revision = $10, updated_at = clock_timestamp()
+WHERE tenant_id = $11 AND posting_key = $12
+`
+
+type ReapplyParams struct {
+	AfterPayoff         bool
+	InterestMinor       int64
+	PrincipalMinor      int64
+	ExtraPrincipalMinor int64
+	EscrowMinor         int64
+	FeesMinor           int64
+	SuspenseMinor       int64
+	RefundMinor         int64
+	DaysLate            int32
+	Revision            int32
+	TenantID            string
+	PostingKey          string
+}
+
+// One that counts again skips payments.distribution, which may have seen it before.
+func (q *Queries) Reapply(ctx context.Context, arg ReapplyParams) error {
+	_, err := q.db.Exec(ctx, reapply,
+		arg.AfterPayoff,
+		arg.InterestMinor,
+		arg.PrincipalMinor,
+		arg.ExtraPrincipalMinor,
+		arg.EscrowMinor,
+		arg.FeesMinor,
+		arg.SuspenseMinor,
+		arg.RefundMinor,
+		arg.DaysLate,
+		arg.Revision,
+		arg.TenantID,
+		arg.PostingKey,
+	)
+	return err
+}
+
 const receive = `-- name: Receive :execrows
 INSERT INTO payments (tenant_id, posting_key, rail_reference, payment_id, loan_id, type, amount_minor, currency, received_on, status)
 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, 'validated')
@@ -201,6 +282,9 @@ ON CONFLICT (tenant_id, posting_key) DO UPDATE
 SET loan_id = excluded.loan_id, type = excluded.type, amount_minor = excluded.amount_minor, currency = excluded.currency,
     received_on = excluded.received_on, status = 'validated', updated_at = clock_timestamp()
 WHERE payments.status = 'refused'
+   -- One that came after the payoff leaves its key free for a corrected one, unless it was ever in the ledger.
+   OR (payments.status = 'after_payoff'
+       AND NOT EXISTS (SELECT FROM ledger_entries AS e WHERE e.tenant_id = payments.tenant_id AND e.posting_key = payments.posting_key))
 `
 
 type ReceiveParams struct {
@@ -246,4 +330,20 @@ type RefuseParams struct {
 func (q *Queries) Refuse(ctx context.Context, arg RefuseParams) error {
 	_, err := q.db.Exec(ctx, refuse, arg.TenantID, arg.PostingKey)
 	return err
+}
+
+const returnedLoan = `-- name: ReturnedLoan :one
+SELECT loan_id FROM payment_returns WHERE tenant_id = $1 AND posting_key = $2
+`
+
+type ReturnedLoanParams struct {
+	TenantID   string
+	PostingKey string
+}
+
+func (q *Queries) ReturnedLoan(ctx context.Context, arg ReturnedLoanParams) (string, error) {
+	row := q.db.QueryRow(ctx, returnedLoan, arg.TenantID, arg.PostingKey)
+	var loan_id string
+	err := row.Scan(&loan_id)
+	return loan_id, err
 }

@@ -28,6 +28,8 @@ type Fault struct {
 	Refuse string
 	// Return has a transfer come back refused when it is looked up.
 	Return bool
+	// Contradict has a lookup call a paid transfer refused, while it stays paid.
+	Contradict bool
 }
 
 type record struct {
@@ -121,6 +123,8 @@ func (b *Bank) act(call, key string, of reference, amount int64) record {
 	switch earlier, repeated := b.byKey[key]; {
 	case call == Lookup && !known:
 		return record{Status: "none"}
+	case call == Lookup && b.fault.Contradict && current.Status == "paid":
+		return record{Status: "refused", Reason: "no such payee"}
 	case call == Lookup && b.fault.Return && current.Status == "paid":
 		current, b.paid[of] = record{Status: "refused", Reason: "the payee's account is closed"}, b.paid[of]-current.Amount
 	case call == Cancel && !known:

@@ -8,6 +8,8 @@ package ledgerdb
 import (
 	"context"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgtype"
 )
 
 const addInvestor = `-- name: AddInvestor :exec
@@ -34,30 +36,33 @@ func (q *Queries) AddInvestor(ctx context.Context, arg AddInvestorParams) error 
 const addLoan = `-- name: AddLoan :execrows
 INSERT INTO loans (
     tenant_id, id, status, borrower_name, borrower_email, borrower_phone, property_address, currency, amount_minor, rate_ppm,
-    term_months, first_due_on, payment_minor, escrow_minor, grace_days, late_fee_ppm, servicing_fee_ppm, investor_priority
-) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18)
+    term_months, first_due_on, payment_minor, escrow_minor, grace_days, late_fee_ppm, servicing_fee_ppm, investor_priority,
+    repaid_elsewhere_minor, paid_elsewhere, instalments_paid
+) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $20)
 ON CONFLICT DO NOTHING
 `
 
 type AddLoanParams struct {
-	TenantID         string
-	ID               string
-	Status           string
-	BorrowerName     string
-	BorrowerEmail    string
-	BorrowerPhone    string
-	PropertyAddress  string
-	Currency         string
-	AmountMinor      int64
-	RatePpm          int64
-	TermMonths       int32
-	FirstDueOn       time.Time
-	PaymentMinor     int64
-	EscrowMinor      int64
-	GraceDays        int32
-	LateFeePpm       int64
-	ServicingFeePpm  int64
-	InvestorPriority string
+	TenantID             string
+	ID                   string
+	Status               string
+	BorrowerName         string
+	BorrowerEmail        string
+	BorrowerPhone        string
+	PropertyAddress      string
+	Currency             string
+	AmountMinor          int64
+	RatePpm              int64
+	TermMonths           int32
+	FirstDueOn           time.Time
+	PaymentMinor         int64
+	EscrowMinor          int64
+	GraceDays            int32
+	LateFeePpm           int64
+	ServicingFeePpm      int64
+	InvestorPriority     string
+	RepaidElsewhereMinor int64
+	PaidElsewhere        int32
 }
 
 func (q *Queries) AddLoan(ctx context.Context, arg AddLoanParams) (int64, error) {
@@ -80,11 +85,127 @@ func (q *Queries) AddLoan(ctx context.Context, arg AddLoanParams) (int64, error)
 		arg.LateFeePpm,
 		arg.ServicingFeePpm,
 		arg.InvestorPriority,
+		arg.RepaidElsewhereMinor,
+		arg.PaidElsewhere,
 	)
 	if err != nil {
 		return 0, err
 	}
 	return result.RowsAffected(), nil
+}
+
+const bookedFees = `-- name: BookedFees :many
+SELECT e.posting_key, e.fees_receivable, e.effective_on FROM ledger_entries AS e
+WHERE e.tenant_id = $1 AND e.loan_id = $2 AND e.kind = 'late_fee'
+  AND NOT EXISTS (SELECT FROM ledger_entries AS r WHERE r.tenant_id = e.tenant_id AND r.reverses = e.posting_key)
+ORDER BY e.posted_at
+`
+
+type BookedFeesParams struct {
+	TenantID string
+	LoanID   string
+}
+
+type BookedFeesRow struct {
+	PostingKey     string
+	FeesReceivable int64
+	EffectiveOn    time.Time
+}
+
+func (q *Queries) BookedFees(ctx context.Context, arg BookedFeesParams) ([]BookedFeesRow, error) {
+	rows, err := q.db.Query(ctx, bookedFees, arg.TenantID, arg.LoanID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []BookedFeesRow
+	for rows.Next() {
+		var i BookedFeesRow
+		if err := rows.Scan(&i.PostingKey, &i.FeesReceivable, &i.EffectiveOn); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
+const history = `-- name: History :many
+SELECT p.posting_key, p.payment_id, p.rail_reference, p.type, p.received_on, p.amount_minor, p.status, p.interest_minor, p.principal_minor,
+       p.extra_principal_minor, p.escrow_minor, p.fees_minor, p.suspense_minor, p.refund_minor, p.days_late, p.revision,
+       p.first_rules_fees_through, (e.posted_at IS NOT NULL)::boolean AS entered
+FROM payments AS p LEFT JOIN ledger_entries AS e ON e.tenant_id = p.tenant_id AND e.posting_key = p.posting_key
+WHERE p.tenant_id = $1 AND p.loan_id = $2 AND p.status IN ('posted', 'distributed', 'after_payoff')
+ORDER BY e.posted_at
+FOR NO KEY UPDATE OF p
+`
+
+type HistoryParams struct {
+	TenantID string
+	LoanID   string
+}
+
+type HistoryRow struct {
+	PostingKey            string
+	PaymentID             string
+	RailReference         string
+	Type                  string
+	ReceivedOn            time.Time
+	AmountMinor           int64
+	Status                string
+	InterestMinor         int64
+	PrincipalMinor        int64
+	ExtraPrincipalMinor   int64
+	EscrowMinor           int64
+	FeesMinor             int64
+	SuspenseMinor         int64
+	RefundMinor           int64
+	DaysLate              int32
+	Revision              int32
+	FirstRulesFeesThrough pgtype.Int4
+	Entered               bool
+}
+
+// It locks them, since a correction may take the key of one after the payoff without this loan's lock.
+func (q *Queries) History(ctx context.Context, arg HistoryParams) ([]HistoryRow, error) {
+	rows, err := q.db.Query(ctx, history, arg.TenantID, arg.LoanID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []HistoryRow
+	for rows.Next() {
+		var i HistoryRow
+		if err := rows.Scan(
+			&i.PostingKey,
+			&i.PaymentID,
+			&i.RailReference,
+			&i.Type,
+			&i.ReceivedOn,
+			&i.AmountMinor,
+			&i.Status,
+			&i.InterestMinor,
+			&i.PrincipalMinor,
+			&i.ExtraPrincipalMinor,
+			&i.EscrowMinor,
+			&i.FeesMinor,
+			&i.SuspenseMinor,
+			&i.RefundMinor,
+			&i.DaysLate,
+			&i.Revision,
+			&i.FirstRulesFeesThrough,
+			&i.Entered,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
 }
 
 const investors = `-- name: Investors :many
@@ -121,6 +242,17 @@ func (q *Queries) Investors(ctx context.Context, arg InvestorsParams) ([]Investo
 	return items, nil
 }
 
+const latestTick = `-- name: LatestTick :one
+SELECT coalesce(max(day), '0001-01-01')::date FROM cycle_runs WHERE tenant_id = $1
+`
+
+func (q *Queries) LatestTick(ctx context.Context, tenantID string) (time.Time, error) {
+	row := q.db.QueryRow(ctx, latestTick, tenantID)
+	var column_1 time.Time
+	err := row.Scan(&column_1)
+	return column_1, err
+}
+
 const lockLoan = `-- name: LockLoan :exec
 SELECT FROM loans WHERE tenant_id = $1 AND id = $2 FOR NO KEY UPDATE
 `
@@ -132,6 +264,15 @@ type LockLoanParams struct {
 
 func (q *Queries) LockLoan(ctx context.Context, arg LockLoanParams) error {
 	_, err := q.db.Exec(ctx, lockLoan, arg.TenantID, arg.ID)
+	return err
+}
+
+const lockTicks = `-- name: LockTicks :exec
+SELECT pg_advisory_xact_lock(hashtextextended(concat_ws('/', 'ticks', $1::text), 0))
+`
+
+func (q *Queries) LockTicks(ctx context.Context, tenantID string) error {
+	_, err := q.db.Exec(ctx, lockTicks, tenantID)
 	return err
 }
 
@@ -228,8 +369,12 @@ const readLoan = `-- name: ReadLoan :one
 SELECT l.status, l.borrower_name, l.borrower_email, l.borrower_phone, l.property_address, l.currency, l.amount_minor, l.rate_ppm,
        l.term_months, l.first_due_on, l.payment_minor, l.escrow_minor, l.new_escrow_minor, l.new_escrow_from, l.grace_days,
        l.late_fee_ppm, l.servicing_fee_ppm, l.investor_priority, l.instalments_paid, l.late_fees_through, l.days_past_due,
+       l.past_escrow_minor, l.repaid_elsewhere_minor, l.paid_elsewhere, (l.boarded_at AT TIME ZONE 'UTC')::date AS boarded_on,
+       l.accrued_on, l.charged_on, coalesce(l.aged_on, '0001-01-01')::date AS aged_on, l.last_payment_on, l.last_payment_key,
+       l.revision, l.closed_by_first_rules,
        b.principal, b.interest_receivable, b.fees_receivable, b.escrow, b.escrow_reserved, b.suspense, b.refund_payable,
-       EXISTS (SELECT FROM ledger_entries AS e WHERE e.tenant_id = l.tenant_id AND e.posting_key = $1) AS posted
+       EXISTS (SELECT FROM ledger_entries AS e WHERE e.tenant_id = l.tenant_id AND e.posting_key = $1) AS posted,
+       EXISTS (SELECT FROM payment_returns AS r WHERE r.tenant_id = l.tenant_id AND r.posting_key = $1) AS returned
 FROM loans AS l
 JOIN ledger_balances AS b ON b.tenant_id = l.tenant_id AND b.loan_id = l.id
 WHERE l.tenant_id = $2 AND l.id = $3
@@ -242,35 +387,47 @@ type ReadLoanParams struct {
 }
 
 type ReadLoanRow struct {
-	Status             string
-	BorrowerName       string
-	BorrowerEmail      string
-	BorrowerPhone      string
-	PropertyAddress    string
-	Currency           string
-	AmountMinor        int64
-	RatePpm            int64
-	TermMonths         int32
-	FirstDueOn         time.Time
-	PaymentMinor       int64
-	EscrowMinor        int64
-	NewEscrowMinor     int64
-	NewEscrowFrom      int32
-	GraceDays          int32
-	LateFeePpm         int64
-	ServicingFeePpm    int64
-	InvestorPriority   string
-	InstalmentsPaid    int32
-	LateFeesThrough    int32
-	DaysPastDue        int32
-	Principal          int64
-	InterestReceivable int64
-	FeesReceivable     int64
-	Escrow             int64
-	EscrowReserved     int64
-	Suspense           int64
-	RefundPayable      int64
-	Posted             bool
+	Status               string
+	BorrowerName         string
+	BorrowerEmail        string
+	BorrowerPhone        string
+	PropertyAddress      string
+	Currency             string
+	AmountMinor          int64
+	RatePpm              int64
+	TermMonths           int32
+	FirstDueOn           time.Time
+	PaymentMinor         int64
+	EscrowMinor          int64
+	NewEscrowMinor       int64
+	NewEscrowFrom        int32
+	GraceDays            int32
+	LateFeePpm           int64
+	ServicingFeePpm      int64
+	InvestorPriority     string
+	InstalmentsPaid      int32
+	LateFeesThrough      int32
+	DaysPastDue          int32
+	PastEscrowMinor      []int64
+	RepaidElsewhereMinor int64
+	PaidElsewhere        int32
+	BoardedOn            time.Time
+	AccruedOn            time.Time
+	ChargedOn            time.Time
+	AgedOn               time.Time
+	LastPaymentOn        time.Time
+	LastPaymentKey       string
+	Revision             int32
+	ClosedByFirstRules   bool
+	Principal            int64
+	InterestReceivable   int64
+	FeesReceivable       int64
+	Escrow               int64
+	EscrowReserved       int64
+	Suspense             int64
+	RefundPayable        int64
+	Posted               bool
+	Returned             bool
 }
 
 func (q *Queries) ReadLoan(ctx context.Context, arg ReadLoanParams) (ReadLoanRow, error) {
@@ -298,6 +455,17 @@ func (q *Queries) ReadLoan(ctx context.Context, arg ReadLoanParams) (ReadLoanRow
 		&i.InstalmentsPaid,
 		&i.LateFeesThrough,
 		&i.DaysPastDue,
+		&i.PastEscrowMinor,
+		&i.RepaidElsewhereMinor,
+		&i.PaidElsewhere,
+		&i.BoardedOn,
+		&i.AccruedOn,
+		&i.ChargedOn,
+		&i.AgedOn,
+		&i.LastPaymentOn,
+		&i.LastPaymentKey,
+		&i.Revision,
+		&i.ClosedByFirstRules,
 		&i.Principal,
 		&i.InterestReceivable,
 		&i.FeesReceivable,
@@ -306,6 +474,7 @@ func (q *Queries) ReadLoan(ctx context.Context, arg ReadLoanParams) (ReadLoanRow
 		&i.Suspense,
 		&i.RefundPayable,
 		&i.Posted,
+		&i.Returned,
 	)
 	return i, err
 }
@@ -334,4 +503,45 @@ func (q *Queries) Reverse(ctx context.Context, arg ReverseParams) (int64, error)
 		return 0, err
 	}
 	return result.RowsAffected(), nil
+}
+
+const saveLoan = `-- name: SaveLoan :exec
+UPDATE loans
+SET status = $1, instalments_paid = $2, late_fees_through = $3, days_past_due = $4,
+    accrued_on = $5, charged_on = $6, aged_on = nullif($7::date, '0001-01-01'),
+    last_payment_on = $8, last_payment_key = $9, revision = $10
+WHERE tenant_id = $11 AND id = $12
+`
+
+type SaveLoanParams struct {
+	Status          string
+	InstalmentsPaid int32
+	LateFeesThrough int32
+	DaysPastDue     int32
+	AccruedOn       time.Time
+	ChargedOn       time.Time
+	AgedOn          time.Time
+	LastPaymentOn   time.Time
+	LastPaymentKey  string
+	Revision        int32
+	TenantID        string
+	ID              string
+}
+
+func (q *Queries) SaveLoan(ctx context.Context, arg SaveLoanParams) error {
+	_, err := q.db.Exec(ctx, saveLoan,
+		arg.Status,
+		arg.InstalmentsPaid,
+		arg.LateFeesThrough,
+		arg.DaysPastDue,
+		arg.AccruedOn,
+		arg.ChargedOn,
+		arg.AgedOn,
+		arg.LastPaymentOn,
+		arg.LastPaymentKey,
+		arg.Revision,
+		arg.TenantID,
+		arg.ID,
+	)
+	return err
 }
