@@ -9,7 +9,7 @@ const keyProperty = `"key": {"type": "string", "minLength": 1, "maxLength": 512,
 
 func importContract() []*consumers.Contract {
 	return servicing.Contract("import.requested", `{
-  "description": "Loads a loan tape, CSV or JSON. The other fields are for a tape that is refused as ambiguous.",
+  "description": "Loads a loan tape, CSV, JSON or .xlsx. The other fields are for a tape that is refused as ambiguous.",
   "type": "object",
   "required": ["key"],
   "properties": {
@@ -17,6 +17,8 @@ func importContract() []*consumers.Contract {
     "date_order": {"enum": ["MDY", "DMY"]},
     "decimal_mark": {"enum": [".", ","]},
     "rate_unit": {"enum": ["percent", "fraction"]},
+    "term_unit": {"enum": ["months", "years"]},
+    "sheet": {`+servicing.Name+`, "description": "For a workbook with several tapes."},
     "encoding": {"type": "string", "maxLength": 40, "description": "For a CSV that is neither Unicode nor Windows-1252."}
   }
 }`, `{"key": "tapes/march.csv"}`)

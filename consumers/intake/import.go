@@ -17,6 +17,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
+	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 )
 
 const maxTapeBytes, rowsPerBatch = 64 << 20, 500
@@ -45,7 +46,10 @@ func (d *desk) importTape(ctx context.Context, m *consumers.Message[importComman
 		return fault.Permanentf("bad_tape", "the tape %q is refused, and nothing was loaded: %w", m.Data.Key, err)
 	}
 
-	run := importRun{id: m.MessageID, key: m.Data.Key, sha256: hex.EncodeToString(hash.Sum(nil))}
+	run := importRun{id: m.MessageID, key: m.Data.Key, sha256: hex.EncodeToString(hash.Sum(nil)), ignored: opened.Ignored}
+	for i, heading := range run.ignored {
+		run.ignored[i] = postgres.Text(heading)
+	}
 	var batch []tape.Row
 	err = opened.Rows(func(row tape.Row) error {
 		if batch = append(batch, row); len(batch) < rowsPerBatch {
@@ -65,12 +69,15 @@ func (d *desk) importTape(ctx context.Context, m *consumers.Message[importComman
 	})
 }
 
-type importRun struct{ id, key, sha256 string }
+type importRun struct {
+	id, key, sha256 string
+	ignored         []string
+}
 
 // load stores the rows that no earlier attempt has.
 func (r importRun) load(ctx context.Context, tx *consumers.Tx, rows []tape.Row) error {
 	tenant, later := tx.TenantID(), intakedb.New(tx.Later())
-	if err := later.StartImport(ctx, intakedb.StartImportParams{TenantID: tenant, ID: r.id, Key: r.key, Sha256: r.sha256}); err != nil {
+	if err := later.StartImport(ctx, intakedb.StartImportParams{TenantID: tenant, ID: r.id, Key: r.key, Sha256: r.sha256, IgnoredColumns: r.ignored}); err != nil {
 		return err
 	}
 	progress, err := intakedb.New(tx).LockImport(ctx, intakedb.LockImportParams{TenantID: tenant, ID: r.id})
@@ -120,6 +127,7 @@ func candidates(tenant, importID string, rows []tape.Row) intakedb.LoadCandidate
 		c.Ids, c.Amounts, c.Rates, c.Terms = append(c.Ids, l.ID), append(c.Amounts, l.Amount), append(c.Rates, l.Rate), append(c.Terms, int32(l.Months))
 		c.FirstDues, c.Escrows, c.Appraisals = append(c.FirstDues, l.FirstDue), append(c.Escrows, l.Escrow), append(c.Appraisals, l.Appraised)
 		c.Names, c.Emails, c.Phones, c.Addresses = append(c.Names, l.Borrower), append(c.Emails, l.Email), append(c.Phones, l.Phone), append(c.Addresses, l.Address)
+		c.Balances, c.NextDues, c.EscrowBalances = append(c.Balances, l.Balance), append(c.NextDues, l.NextDue), append(c.EscrowBalances, l.EscrowBalance)
 	}
 	return c
 }
@@ -129,10 +137,12 @@ type importCounts struct {
 	Key      string `json:"key"`
 	Loaded   int32  `json:"loaded"`
 	Refused  int32  `json:"refused"`
+	// Ignored is nil in the counts of one batch.
+	Ignored []string `json:"ignored_columns,omitzero"`
 }
 
 func (r importRun) counts(loaded, refused int32) importCounts {
-	return importCounts{r.id, r.key, loaded, refused}
+	return importCounts{ImportID: r.id, Key: r.key, Loaded: loaded, Refused: refused}
 }
 
 func (r importRun) audit(action string, counts importCounts) audit.Entry {
@@ -145,5 +155,6 @@ func (r importRun) finish(ctx context.Context, tx *consumers.Tx) error {
 		return err
 	}
 	counts := r.counts(total.Loaded, total.Refused)
+	counts.Ignored = r.ignored
 	return servicing.Record(ctx, tx, r.audit("import.completed", counts), servicing.About("import", r.id, servicing.Event("import.completed", "", counts)))
 }

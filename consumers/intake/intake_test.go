@@ -190,3 +190,25 @@ func TestAnAnalysisRepliesOrIsPushedAndIsCancelledAtItsDeadline(t *testing.T) {
 	r.ExpectParts(next(), asked.MessageID, `"kind":"note"`)
 	r.Expect(1, "outbox_messages WHERE routing_key = 'document.analyze.completed'")
 }
+
+func TestALoanThatWasPaidElsewhereIsBoardedAtItsBalanceAndDate(t *testing.T) {
+	t.Parallel()
+	r := servetest.New(t)
+	r.Serve("import.command", "boarding", "servicing", "disbursement.command")
+	put(r, servetest.Tenant, "tape.csv", `Loan #,Borrower Name,Orig Bal,Int Rate,Orig Term,First Pmt Date,Current Balance,Next Due Date,Escrow Bal,FICO
+LN-1,Sample Borrower,200000.00,6%,360,2020-01-01,181000.00,2025-01-01,500.00,700
+`)
+	r.Dof("import.command", `{"key": "tape.csv"}`)
+	r.ExpectText("{FICO}", "SELECT ignored_columns FROM imports")
+	r.ExpectText(`["FICO"]`, "SELECT payload -> 'ignored_columns' FROM outbox_messages WHERE routing_key = 'import.completed'")
+	r.ExpectFailure(r.Sendf("loan.board.request.q", `{"loan_id": "LN-1", "next_due_on": "2020-01-01"}`), "already has another next_due_on")
+	r.Dof("loan.board.request.q", `{"loan_id": "LN-1"}`)
+	r.Await(1, "outbox_messages WHERE payload ->> 'text' LIKE '%$1,199.10 is due on 2025-01-01%'")
+	r.ExpectText("(61,18100000,0)", "SELECT (min(number), sum(principal_minor), min(balance_minor)) FROM loan_schedules")
+
+	r.Dof("svc.cycle.tick.q", `{"cycle_date": "2025-01-17"}`)
+	r.Await(1, "cycle_runs WHERE totalled_at IS NOT NULL AND late_fees_minor = 5996")
+	r.Dof("disbursement.command", `{"payment_id": "P", "rail_reference": "R", "loan_id": "LN-1", "type": "check", "amount_minor": 119910,
+		"currency": "USD", "received_on": "2025-01-01"}`)
+	r.ExpectText("(18070590,0,50000)", "SELECT (principal, fees_receivable, escrow) FROM ledger_balances") // 905.00 of it is interest
+}

@@ -107,36 +107,42 @@ func (q *Queries) ListDocuments(ctx context.Context, arg ListDocumentsParams) er
 const loadCandidates = `-- name: LoadCandidates :many
 INSERT INTO loan_candidates AS c (
     tenant_id, import_id, id, amount_minor, rate_ppm, term_months, first_due_on, escrow_minor, appraised_value_minor,
-    borrower_name, borrower_email, borrower_phone, property_address)
+    borrower_name, borrower_email, borrower_phone, property_address, current_balance_minor, next_due_on, escrow_deposit_minor)
 SELECT $1, $2::text, t.id, t.amount, t.rate, t.term, t.first_due, nullif(t.escrow, -1), nullif(t.appraised, -1),
-       t.name, nullif(t.email, ''), nullif(t.phone, ''), nullif(t.address, '')
+       t.name, nullif(t.email, ''), nullif(t.phone, ''), nullif(t.address, ''),
+       nullif(t.balance, -1), nullif(t.next_due, '0001-01-01'), nullif(t.escrow_balance, -1)
 FROM (SELECT unnest($3::text[]) AS id, unnest($4::bigint[]) AS amount, unnest($5::bigint[]) AS rate, unnest($6::integer[]) AS term,
              unnest($7::date[]) AS first_due, unnest($8::bigint[]) AS escrow, unnest($9::bigint[]) AS appraised,
-             unnest($10::text[]) AS name, unnest($11::text[]) AS email, unnest($12::text[]) AS phone, unnest($13::text[]) AS address) AS t
+             unnest($10::text[]) AS name, unnest($11::text[]) AS email, unnest($12::text[]) AS phone, unnest($13::text[]) AS address,
+             unnest($14::bigint[]) AS balance, unnest($15::date[]) AS next_due, unnest($16::bigint[]) AS escrow_balance) AS t
 ORDER BY t.id
 ON CONFLICT (tenant_id, id) DO UPDATE
 SET import_id = excluded.import_id, amount_minor = excluded.amount_minor, rate_ppm = excluded.rate_ppm, term_months = excluded.term_months,
     first_due_on = excluded.first_due_on, escrow_minor = excluded.escrow_minor, appraised_value_minor = excluded.appraised_value_minor,
     borrower_name = excluded.borrower_name, borrower_email = excluded.borrower_email, borrower_phone = excluded.borrower_phone,
-    property_address = excluded.property_address, updated_at = now()
+    property_address = excluded.property_address, current_balance_minor = excluded.current_balance_minor, next_due_on = excluded.next_due_on,
+    escrow_deposit_minor = excluded.escrow_deposit_minor, updated_at = now()
 WHERE c.import_id IS DISTINCT FROM excluded.import_id AND NOT EXISTS (SELECT FROM loans AS l WHERE l.tenant_id = c.tenant_id AND l.id = c.id)
 RETURNING c.id
 `
 
 type LoadCandidatesParams struct {
-	TenantID   string
-	ImportID   string
-	Ids        []string
-	Amounts    []int64
-	Rates      []int64
-	Terms      []int32
-	FirstDues  []time.Time
-	Escrows    []int64
-	Appraisals []int64
-	Names      []string
-	Emails     []string
-	Phones     []string
-	Addresses  []string
+	TenantID       string
+	ImportID       string
+	Ids            []string
+	Amounts        []int64
+	Rates          []int64
+	Terms          []int32
+	FirstDues      []time.Time
+	Escrows        []int64
+	Appraisals     []int64
+	Names          []string
+	Emails         []string
+	Phones         []string
+	Addresses      []string
+	Balances       []int64
+	NextDues       []time.Time
+	EscrowBalances []int64
 }
 
 // Returns those that it stored: not a loan that is boarded, or that this import has had.
@@ -155,6 +161,9 @@ func (q *Queries) LoadCandidates(ctx context.Context, arg LoadCandidatesParams) 
 		arg.Emails,
 		arg.Phones,
 		arg.Addresses,
+		arg.Balances,
+		arg.NextDues,
+		arg.EscrowBalances,
 	)
 	if err != nil {
 		return nil, err
@@ -203,14 +212,15 @@ func (q *Queries) LockImport(ctx context.Context, arg LockImportParams) (LockImp
 }
 
 const startImport = `-- name: StartImport :exec
-INSERT INTO imports (tenant_id, id, key, sha256) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING
+INSERT INTO imports (tenant_id, id, key, sha256, ignored_columns) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING
 `
 
 type StartImportParams struct {
-	TenantID string
-	ID       string
-	Key      string
-	Sha256   string
+	TenantID       string
+	ID             string
+	Key            string
+	Sha256         string
+	IgnoredColumns []string
 }
 
 func (q *Queries) StartImport(ctx context.Context, arg StartImportParams) error {
@@ -219,6 +229,7 @@ func (q *Queries) StartImport(ctx context.Context, arg StartImportParams) error 
 		arg.ID,
 		arg.Key,
 		arg.Sha256,
+		arg.IgnoredColumns,
 	)
 	return err
 }

@@ -1,88 +1,52 @@
 package tape
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"unicode"
 )
 
-type field int
-
-const (
-	loanID field = iota
-	amount
-	rate
-	term
-	firstDue
-	borrower
-	escrow // the first that a tape may lack
-	email
-	phone
-	address
-	appraised
-	documents
-	fieldCount
-)
-
-// headings has each field's own name first. Case, spaces and punctuation do not count.
-var headings = [fieldCount][]string{
-	loanID:    {"loan_id", "loan number", "loan no", "loan num", "loan"},
-	amount:    {"amount", "loan amount", "original amount", "original balance", "principal", "note amount"},
-	rate:      {"rate", "interest rate", "note rate"},
-	term:      {"term_months", "term", "loan term", "original term", "term years"},
-	firstDue:  {"first_due_on", "first due", "first due date", "first payment", "first payment date"},
-	borrower:  {"borrower_name", "borrower"},
-	escrow:    {"escrow", "monthly escrow", "escrow payment"},
-	email:     {"borrower_email", "email"},
-	phone:     {"borrower_phone", "phone"},
-	address:   {"property_address", "property", "address"},
-	appraised: {"appraised_value", "appraisal"},
-	documents: {"documents", "document", "files"},
-}
-
-func (f field) String() string { return headings[f][0] }
-
-func squeeze(heading string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
-			return unicode.ToLower(r)
-		}
-		return -1
-	}, heading)
-}
-
-var byHeading = sync.OnceValue(func() map[string]field {
-	fields := map[string]field{}
-	for f, names := range headings {
-		for _, name := range names {
-			for _, unit := range []string{"", "usd", "percent", "months"} {
-				fields[squeeze(name)+unit] = field(f)
-			}
-		}
-	}
-	return fields
-})
-
 // layout says where a record's fields are.
 type layout struct {
-	width  int
-	places [fieldCount]int // from 1
-	names  [fieldCount]string
+	width    int
+	places   [fieldCount]int // from 1
+	names    [fieldCount]string
+	meanings [fieldCount]meaning
+	// ignored has the headings that give no field, and unnamed the places of those that are empty.
+	ignored []string
+	unnamed []int
 }
 
 func newLayout(header []string) (l layout, err error) {
 	l.width = len(header)
+	found := make([]meaning, len(header))
+	var named [fieldCount + 1]bool
 	for i, heading := range header {
-		f, known := byHeading()[squeeze(heading)]
+		m, known := meanings()[spellOut(heading)]
 		if !known {
+			m.field = fieldCount
+		} else if strings.Contains(heading, "%") {
+			m.unit = "percent"
+		}
+		found[i], named[m.field] = m, named[m.field] || !m.fallback
+	}
+	for i, heading := range header {
+		f := found[i].field
+		switch {
+		case tidy(heading) == "":
+			l.unnamed = append(l.unnamed, i)
 			continue
-		}
-		if l.places[f] > 0 {
+		case f == fieldCount, found[i].fallback && named[f]:
+			l.ignored = append(l.ignored, tidy(heading))
+			continue
+		case l.places[f] > 0:
 			err = fmt.Errorf("the columns %.60q and %.60q are both %s; remove or rename one", l.names[f], heading, f)
+		case strings.ContainsFunc(heading, func(r rune) bool { return r != '$' && unicode.Is(unicode.Sc, r) }):
+			err = fmt.Errorf("the column %.60q is in another currency, and a tape is read as US dollars", heading)
 		}
-		l.places[f], l.names[f] = i+1, heading
+		l.places[f], l.names[f], l.meanings[f] = i+1, heading, found[i]
 	}
 	return l, err
 }
@@ -110,25 +74,43 @@ type record struct {
 	line    int
 	values  [fieldCount]string
 	problem error
+	ignored []string
 }
 
 func (l layout) record(line int, cells []string) record {
-	r := record{line: line}
+	r := record{line: line, ignored: l.ignored}
 	for f, place := range l.places {
 		if place > 0 && place <= len(cells) {
 			r.values[f] = tidy(cells[place-1])
 		}
 	}
+	for _, place := range l.unnamed {
+		if place < len(cells) && filled(cells[place]) {
+			r.ignored = append(slices.Clip(r.ignored), fmt.Sprintf("column %d, which has no heading", place+1))
+		}
+	}
 	// Units that a heading gives are those of each bare number below it.
-	bare := func(f field) bool { return r.values[f] != "" && strings.Trim(r.values[f], "0123456789., ") == "" }
-	if name := strings.ToLower(l.names[rate]); bare(rate) && (strings.Contains(name, "%") || strings.Contains(name, "percent")) {
+	if isBare(r.values[rate]) && l.meanings[rate].unit == "percent" {
 		r.values[rate] += "%"
 	}
-	if bare(term) && strings.Contains(strings.ToLower(l.names[term]), "year") {
-		r.values[term] += " years"
+	if unit := l.meanings[term].unit; isBare(r.values[term]) && (unit == "years" || unit == "months") {
+		r.values[term] += " " + unit
 	}
 	return r
 }
+
+// row is record for a table, whose empty rows are no loans. Nor is the header again, from a joined file.
+func (l layout) row(line int, cells []string) (r record, isLoan bool) {
+	r = l.record(line, cells)
+	if slices.ContainsFunc(cells[min(len(cells), l.width):], filled) {
+		r.problem = errors.New("it has more cells than the header; put a value that holds the separator in quotes")
+	}
+	return r, slices.ContainsFunc(cells, filled) && r.values[loanID] != tidy(l.names[loanID])
+}
+
+func filled(cell string) bool { return tidy(cell) != "" }
+
+func isBare(value string) bool { return value != "" && strings.Trim(value, "0123456789., ") == "" }
 
 // tidy drops the space that nobody sees, and the marks that keep a spreadsheet from reading a cell as a number.
 func tidy(cell string) string {

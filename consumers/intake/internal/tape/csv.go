@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 )
 
@@ -89,7 +88,7 @@ func (c *csvFile) findHeader() (layout, error) {
 	return layout{}, errNoHeader
 }
 
-var errNoHeader = fmt.Errorf("its first %d lines have no header; a tape is CSV or JSON with %s, %s, %s, %s, %s and %s",
+var errNoHeader = fmt.Errorf("its first %d lines have no header; a tape is CSV, JSON or .xlsx with %s, %s, %s, %s, %s and %s",
 	headerWithin, loanID, amount, rate, term, firstDue, borrower)
 
 func readCSV(source io.Reader, encodingName string, yield func(record) error) error {
@@ -106,16 +105,12 @@ func readCSV(source io.Reader, encodingName string, yield func(record) error) er
 		} else if readErr != nil {
 			return readErr
 		}
-		r := columns.record(c.line+1, cells)
+		r, isLoan := columns.row(c.line+1, cells)
 		c.skip(length)
-		filled := func(cell string) bool { return tidy(cell) != "" }
-		switch {
-		case cells == nil:
+		if cells == nil {
 			r.problem = errors.New("a quote in it is not closed, or has text right after it")
-		case !slices.ContainsFunc(cells, filled), r.values[loanID] == tidy(columns.names[loanID]): // the header again, from a joined file
+		} else if !isLoan {
 			continue
-		case slices.ContainsFunc(cells[min(len(cells), columns.width):], filled):
-			r.problem = errors.New("it has more cells than the header; put a value that holds the separator in quotes")
 		}
 		err = yield(r)
 	}

@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -32,6 +33,9 @@ type Loan struct {
 	Borrower, Email, Phone, Address string
 	// Documents are keys in the store.
 	Documents []string
+	// Balance and NextDue are those of a loan that has been paid elsewhere. NextDue is zero where the tape has none.
+	Balance, EscrowBalance int64
+	NextDue                time.Time
 }
 
 type parsed struct {
@@ -60,12 +64,12 @@ func read[T any](p *parsed, f field, into *T, parse func(string) (T, error)) {
 	}
 }
 
-func (r record) parse(style spelling.Style) parsed {
-	p := parsed{record: r, Loan: Loan{Escrow: Absent, Appraised: Absent}}
+func (r record) parse(style Options) parsed {
+	p := parsed{record: r, Loan: Loan{Escrow: Absent, Appraised: Absent, Balance: Absent, EscrowBalance: Absent}}
 	read(&p, loanID, &p.ID, line(128))
 	read(&p, amount, &p.Amount, style.Money)
 	read(&p, rate, &p.Rate, style.Rate)
-	read(&p, term, &p.Months, spelling.Term)
+	read(&p, term, &p.Months, style.term)
 	read(&p, firstDue, &p.FirstDue, style.Date)
 	read(&p, borrower, &p.Borrower, line(500))
 	read(&p, escrow, &p.Escrow, style.Money)
@@ -74,11 +78,56 @@ func (r record) parse(style spelling.Style) parsed {
 	read(&p, phone, &p.Phone, line(50))
 	read(&p, address, &p.Address, line(500))
 	read(&p, documents, &p.Documents, keys)
-	terms := ledger.Terms{Amount: p.Amount, Rate: p.Rate, Months: p.Months, FirstDue: p.FirstDue, Escrow: max(p.Escrow, 0)}
-	if err := terms.Check(); err != nil && len(p.problems) == 0 {
+	read(&p, balance, &p.Balance, style.Money)
+	read(&p, nextDue, &p.NextDue, style.Date)
+	read(&p, escrowBalance, &p.EscrowBalance, style.Money)
+	read(&p, currency, new(string), dollars)
+	if err := p.check(); err != nil && len(p.problems) == 0 {
 		p.problems = append(p.problems, err)
 	}
 	return p
+}
+
+func (l Loan) check() error {
+	terms := ledger.Terms{Amount: l.Amount, Rate: l.Rate, Months: l.Months, FirstDue: l.FirstDue, Escrow: max(l.Escrow, 0)}
+	left, next := &l.Balance, &l.NextDue
+	if l.Balance == Absent {
+		left = nil
+	}
+	if l.NextDue.IsZero() {
+		next = nil
+	}
+	_, err := terms.PaidElsewhere(left, next)
+	if l.EscrowBalance > ledger.MaxAmount {
+		err = fmt.Errorf("%s is too large", escrowBalance)
+	}
+	return cmp.Or(terms.Check(), err)
+}
+
+// No loan runs for more years than this, so a larger number is months.
+const maxYears = 50
+
+var errTermUnit = errors.New("may be either years or months")
+
+func (o Options) term(text string) (int, error) {
+	months, err := spelling.Term(text)
+	switch {
+	case err != nil || !isBare(text) || o.TermUnit == "months":
+		return months, err
+	case o.TermUnit == "years":
+		return 12 * months, nil
+	case months >= 1 && months <= maxYears:
+		return 0, errTermUnit
+	default:
+		return months, nil
+	}
+}
+
+func dollars(text string) (string, error) {
+	if !slices.Contains([]string{"usd", "us", "", "usdollar", "usdollars", "840"}, spellOut(text)) || strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return "", errors.New("is not USD, and a tape is read as US dollars; board such a loan by a request that names its currency")
+	}
+	return text, nil
 }
 
 func line(maxBytes int) func(string) (string, error) {

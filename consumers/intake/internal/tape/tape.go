@@ -1,4 +1,4 @@
-// Package tape reads loan tapes, CSV or JSON, as spreadsheets and people save them, in flat memory.
+// Package tape reads loan tapes, CSV, JSON or .xlsx, as spreadsheets and people save them, row by row.
 // Its errors name lines and columns, and quote no value. It imports only internal packages.
 package tape
 
@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/internal/text/textfile"
 )
 
@@ -20,36 +21,54 @@ import (
 type Options struct {
 	spelling.Style
 	Encoding string `json:"encoding,omitempty"`
+	TermUnit string `json:"term_unit,omitempty"` // "months" or "years"
+	Sheet    string `json:"sheet,omitempty"`
 }
+
+// File is read more than once, and a workbook out of order.
+type File interface {
+	io.ReadSeeker
+	io.ReaderAt
+}
+
+const maxIgnored, maxHeadingBytes = 500, 100
 
 // Tape is a file that has been read through once, and found fit to load.
 type Tape struct {
-	file    io.ReadSeeker
+	file    File
 	options Options
+	// Ignored names the columns that give no field.
+	Ignored []string
 }
 
 // Open learns from the whole file how it writes its values, and refuses it if any column is still ambiguous.
 // So a tape that is refused has loaded nothing.
-func Open(file io.ReadSeeker, options Options) (*Tape, error) {
-	t := &Tape{file, options}
+func Open(file File, options Options) (*Tape, error) {
+	t := &Tape{file: file, options: options, Ignored: []string{}}
 	var marks, orders []string
-	doubts, rows := map[error]record{}, 0
+	doubts, ignored, rows := map[error]record{}, map[string]bool{}, 0
 	note := func(seen *[]string, sign string) {
 		if sign != "" && !slices.Contains(*seen, sign) {
 			*seen = append(*seen, sign)
 		}
 	}
 	err := t.records(func(r record) error {
+		for _, heading := range r.ignored {
+			if !ignored[heading] && len(ignored) < maxIgnored {
+				ignored[heading], t.Ignored = true, append(t.Ignored, safetext.Cut(heading, maxHeadingBytes))
+			}
+		}
 		if rows++; r.problem != nil {
 			return nil //nolint:nilerr // a bad row is reported when the loans are read
 		}
-		for _, f := range []field{amount, escrow, appraised} {
+		for _, f := range moneyFields {
 			if _, err := (spelling.Style{Decimal: "."}).Money(r.values[f]); err == nil {
 				note(&marks, spelling.DecimalMark(r.values[f]))
 			}
 		}
 		note(&orders, spelling.DateOrder(r.values[firstDue]))
-		for _, err := range r.parse(options.Style).problems {
+		note(&orders, spelling.DateOrder(r.values[nextDue]))
+		for _, err := range r.parse(options).problems {
 			for _, doubt := range ambiguities {
 				if _, seen := doubts[doubt.err]; !seen && errors.Is(err, doubt.err) {
 					doubts[doubt.err] = record{line: r.line, problem: err}
@@ -71,7 +90,7 @@ func Open(file io.ReadSeeker, options Options) (*Tape, error) {
 		t.options.DateOrder = cmp.Or(options.DateOrder, orders[0])
 	}
 	for _, a := range ambiguities {
-		if first, seen := doubts[a.err]; seen && a.setting(t.options.Style) == "" {
+		if first, seen := doubts[a.err]; seen && a.setting(t.options) == "" {
 			return nil, fmt.Errorf("on line %d, column %w; give the import %s", first.line, first.problem, a.remedy)
 		}
 	}
@@ -80,12 +99,13 @@ func Open(file io.ReadSeeker, options Options) (*Tape, error) {
 
 var ambiguities = []struct {
 	err     error
-	setting func(spelling.Style) string
+	setting func(Options) string
 	remedy  string
 }{
-	{spelling.ErrDecimalMark, func(s spelling.Style) string { return s.Decimal }, `a decimal_mark of "." or ","`},
-	{spelling.ErrRateUnit, func(s spelling.Style) string { return s.RateUnit }, "a rate_unit of percent or fraction"},
-	{spelling.ErrDateOrder, func(s spelling.Style) string { return s.DateOrder }, "a date_order of MDY or DMY"},
+	{spelling.ErrDecimalMark, func(s Options) string { return s.Decimal }, `a decimal_mark of "." or ","`},
+	{spelling.ErrRateUnit, func(s Options) string { return s.RateUnit }, "a rate_unit of percent or fraction"},
+	{spelling.ErrDateOrder, func(s Options) string { return s.DateOrder }, "a date_order of MDY or DMY"},
+	{errTermUnit, func(s Options) string { return s.TermUnit }, "a term_unit of years or months"},
 }
 
 // Row is a loan, or the reason why its line is none.
@@ -101,7 +121,7 @@ func (t *Tape) Rows(yield func(Row) error) error {
 		if r.problem != nil {
 			return yield(Row{Line: r.line, Problem: r.problem.Error()})
 		}
-		p := r.parse(t.options.Style)
+		p := r.parse(t.options)
 		if err := errors.Join(p.problems...); err != nil {
 			return yield(Row{Line: r.line, Problem: strings.ReplaceAll(err.Error(), "\n", "; ")})
 		}
@@ -110,17 +130,24 @@ func (t *Tape) Rows(yield func(Row) error) error {
 }
 
 func (t *Tape) records(yield func(record) error) error {
-	if _, err := t.file.Seek(0, io.SeekStart); err != nil {
+	size, err := t.file.Seek(0, io.SeekEnd)
+	if err != nil {
 		return err
 	}
-	text := bufio.NewReader(textfile.Decode(t.file))
+	var magic [4]byte
+	_, _ = t.file.ReadAt(magic[:], 0) // a shorter file is neither, and a failed read fails again below
+	switch string(magic[:]) {
+	case "PK\x03\x04":
+		return readWorkbook(t.file, size, t.options.Sheet, yield)
+	case "\xd0\xcf\x11\xe0":
+		return errNotWorkbook
+	}
+	text := bufio.NewReader(textfile.Decode(io.NewSectionReader(t.file, 0, size)))
 	if start, _ := text.Peek(3); string(start) == "\ufeff" {
 		_, _ = text.Discard(3) // they have been peeked at
 	}
 	start, _ := text.Peek(1024) // a shorter file has less, and a failed read fails again below
 	switch start = bytes.TrimSpace(start); {
-	case bytes.HasPrefix(start, []byte("PK\x03\x04")), bytes.HasPrefix(start, []byte("\xd0\xcf\x11\xe0")):
-		return errors.New("it is a workbook or an archive; save the sheet as CSV")
 	case bytes.HasPrefix(start, []byte("{")), bytes.HasPrefix(start, []byte("[")) && bytes.IndexAny(bytes.TrimSpace(start[1:]), "{]") == 0:
 		return readJSON(text, yield)
 	default:

@@ -1,6 +1,9 @@
 package tape_test
 
 import (
+	"archive/zip"
+	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"reflect"
@@ -36,8 +39,10 @@ func read(content string, options tape.Options) (loans []tape.Loan, problems []s
 	return loans, problems, err
 }
 
-func clean(t *testing.T) string {
-	content, err := os.ReadFile("testdata/tape.csv")
+func clean(t *testing.T) string { return file(t, "tape.csv") }
+
+func file(t *testing.T, name string) string {
+	content, err := os.ReadFile("testdata/" + name)
 	testenv.Must(t, err)
 	return string(content)
 }
@@ -52,11 +57,11 @@ func TestATapeGivesTheSameLoansHoweverItWasSaved(t *testing.T) {
 	want := []tape.Loan{
 		{
 			ID: "LN-1", Borrower: "Zoë Example", Amount: 200_000_00, Rate: 60_000, Months: 360, FirstDue: ledger.Day(2025, 1, 1), Escrow: 130_00,
-			Appraised: tape.Absent, Address: "1 Example Street, Houston", Documents: []string{"notes/1.pdf"},
+			Appraised: tape.Absent, Balance: tape.Absent, EscrowBalance: tape.Absent, Address: "1 Example Street, Houston", Documents: []string{"notes/1.pdf"},
 		},
 		{
 			ID: "LN-2", Borrower: "José Muestra", Amount: 1234_50, Rate: 61_250, Months: 180, FirstDue: ledger.Day(2025, 3, 15), Escrow: tape.Absent,
-			Appraised: tape.Absent, Address: "2 Sample Road",
+			Appraised: tape.Absent, Balance: tape.Absent, EscrowBalance: tape.Absent, Address: "2 Sample Road",
 		},
 	}
 	csv := clean(t)
@@ -67,11 +72,15 @@ func TestATapeGivesTheSameLoansHoweverItWasSaved(t *testing.T) {
 		"escrow": null, "address": "2 Sample Road"}`
 	for name, content := range map[string]string{
 		"clean": csv, "mark": "\ufeff" + csv, "CRLF": with("\n", "\r\n"), "CR": with("\n", "\r"),
-		"UTF-16 with tabs":  encode(t, textunicode.UTF16(textunicode.LittleEndian, textunicode.UseBOM), with(", ", ", ", ",", "\t")),
-		"Windows-1252":      encode(t, charmap.Windows1252, csv),
-		"European":          "sep=;\n" + with(", ", ", ", "200000.00", "200.000", "130.00", "130,00", "1234.50", "1.234,50", "6.125%", "6,125 %", "2025-03-15", "15.03.2025", ",", ";"),
-		"title":             "Loans sold, March\n,,,\n\n" + with("\nLN-2", "\n,,,,,\n\nLN-2") + "\n\n",
-		"headings":          with("loan_id", " LOAN NUMBER", "amount", "Loan Amount ($)", "rate", "Note Rate", "first_due_on", "First Payment Date"),
+		"UTF-16 with tabs": encode(t, textunicode.UTF16(textunicode.LittleEndian, textunicode.UseBOM), with(", ", ", ", ",", "\t")),
+		"Windows-1252":     encode(t, charmap.Windows1252, csv),
+		"European":         "sep=;\n" + with(", ", ", ", "200000.00", "200.000", "130.00", "130,00", "1234.50", "1.234,50", "6.125%", "6,125 %", "2025-03-15", "15.03.2025", ",", ";"),
+		"title":            "Loans sold, March\n,,,\n\n" + with("\nLN-2", "\n,,,,,\n\nLN-2") + "\n\n",
+		"headings":         with("loan_id", " LOAN NUMBER", "amount", "Loan Amount ($)", "rate", "Note Rate", "first_due_on", "First Payment Date"),
+		"servicers' headings": with("loan_id", "Loan #", "borrower_name", "Borr Name", "amount", "Orig Bal", "rate", "Int Rate", "term_months", "Orig Term",
+			"first_due_on", "1st Pmt Dt", "escrow", "Monthly Escrow Amount", "property_address", "PropAddr"),
+		"years":    with("term_months", "Term (Yrs)", "360", "30", "180", "15"),
+		"openpyxl": file(t, "openpyxl.xlsx"), "XlsxWriter": file(t, "xlsxwriter.xlsx"),
 		"formats":           with("200000.00", `"$200,000.00"`, "1234.50", `" $ 1,234.50 "`, "2025-01-01", "1/1/25 0:00", "2025-03-15", "3/15/2025", "6%", "6"),
 		"dates":             with("2025-01-01", "45658", "2025-03-15", "15-Mar-25"),
 		"cell on two lines": with("Street, Houston", "Street,\nHouston"),
@@ -117,6 +126,13 @@ func TestWhatIsAmbiguousIsRefusedByNameUntilTheImportSettlesIt(t *testing.T) {
 			func(l tape.Loan) bool { return l.Amount == 1234_00 }},
 		{encode(t, charmap.Windows1251, with("ë", "e", "José", "Иван")), "line 3 is neither UTF-8 nor", tape.Options{Encoding: "windows-1251"},
 			func(l tape.Loan) bool { return l.Borrower == "Иван Muestra" }},
+		{with("term_months", "Term", "180", "15", "360", "30"), "line 2, column term_months may be either years or", tape.Options{TermUnit: "years"},
+			func(l tape.Loan) bool { return l.Months == 180 }},
+		{with("term_months", "Term", "180", "36"), "give the import a term_unit", tape.Options{TermUnit: "months"}, func(l tape.Loan) bool { return l.Months == 36 }},
+		{file(t, "two-tapes.xlsx"), `the sheets "March" and "April" both look like tapes`, tape.Options{Sheet: "april"},
+			func(l tape.Loan) bool { return l.ID == "LN-4" }},
+		{content: with("amount", "Amount (€)"), refusal: "is in another currency"},
+		{content: file(t, "openpyxl.xlsx")[:2000], refusal: "save it as .xlsx"},
 		{content: with("escrow", "Interest Rate"), refusal: `the columns "rate" and "Interest Rate" are both rate`},
 		{content: with("term_months", "length"), refusal: "no column for term_months"},
 		{content: "PK\x03\x04", refusal: "workbook"}, {content: "", refusal: "no header"}, {content: "[]", refusal: "no loans"},
@@ -128,6 +144,51 @@ func TestWhatIsAmbiguousIsRefusedByNameUntilTheImportSettlesIt(t *testing.T) {
 		if loans, _, err := read(c.content, c.settling); c.settled != nil && (len(loans) != 2 || !c.settled(loans[1])) {
 			t.Errorf("with %+v: %+v, %v", c.settling, loans, err)
 		}
+	}
+}
+
+func TestARowThatWouldBeMisreadIsRefusedAndIgnoredColumnsAreNamed(t *testing.T) {
+	const csv = `Loan No,Account,Name,Amount,Rate,Term,First Due,Currency,UPB,Next Due,E-mail Address,FICO,
+1,A-1,A,1000,6%,360,2020-01-01,usd,900,2025-01-01,a@example.com,700,note
+2,A-2,A,1000,6%,360,2020-01-01,EUR
+3,A-3,A,1000,6%,360,2020-01-01,€
+4,A-4,A,1000,6%,360,2020-01-01,$,900
+5,A-5,A,1000,6%,360,2020-01-01,,,2025-01-01
+6,A-6,A,1000,6%,360,2020-01-01,,1001,2025-01-01
+7,A-7,A,1000,6%,360,2020-01-01,,900,2025-01-15
+8,A-8,A,1000,6%,360,2020-01-01,,1000
+`
+	loans, problems, err := read(csv, tape.Options{})
+	want := []string{
+		"3: currency is not USD", "4: currency is not USD", "5: a current balance needs", "6: next_due_on needs", "7: the current balance must", "8: next_due_on must",
+	}
+	if err != nil || len(loans) != 2 || loans[0].Balance != 900_00 || loans[0].Email != "a@example.com" || !slices.EqualFunc(problems, want, strings.HasPrefix) {
+		t.Errorf("%v, %+v, and %q", err, loans, problems)
+	}
+	opened, err := tape.Open(strings.NewReader(csv), tape.Options{})
+	if testenv.Must(t, err); !slices.Equal(opened.Ignored, []string{"Account", "FICO", "column 13, which has no heading"}) {
+		t.Errorf("ignored: %q", opened.Ignored)
+	}
+}
+
+func TestACellMeansWhatItsFormatShows(t *testing.T) {
+	loans, problems, err := read(file(t, "formats.xlsx"), tape.Options{})
+	want := []string{"3: amount is not an amount of dollars", "4: escrow is a formula", "5: loan_id has lost digits", "6: amount is a formula"}
+	if err != nil || len(loans) != 1 || !slices.EqualFunc(problems, want, strings.HasPrefix) {
+		t.Fatalf("%v, %+v, and %q", err, loans, problems)
+	}
+	if l := loans[0]; l.ID != "000042" || l.Amount != 1234_50 || l.Rate != 70_000 || l.Months != 360 || l.Escrow != 130_00 || l.Borrower != "A Bold Name" {
+		t.Errorf("%+v", l)
+	}
+}
+
+func TestAWorkbookThatUnpacksToTooMuchIsRefusedUnread(t *testing.T) {
+	var packed bytes.Buffer
+	archive := zip.NewWriter(&packed)
+	_, err := archive.CreateRaw(&zip.FileHeader{Name: "xl/_rels/workbook.xml.rels", UncompressedSize64: 65 << 20})
+	testenv.Must(t, errors.Join(err, archive.Close()))
+	if _, _, err := read(packed.String(), tape.Options{}); err == nil || !strings.Contains(err.Error(), "more than 64 MiB") {
+		t.Error(err)
 	}
 }
 

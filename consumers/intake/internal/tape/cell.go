@@ -1,0 +1,138 @@
+package tape
+
+import (
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+)
+
+// noResult stands for a cell whose formula gave no value. No text of a workbook can hold its first character.
+const noResult = "\x00formula"
+
+type cell struct {
+	kind, style, value string
+	formula            bool
+}
+
+func (w *workbook) show(c cell) string {
+	switch {
+	case c.kind == "e" && c.value != "#N/A", c.formula && c.value == "" && c.kind != "str":
+		return noResult
+	case c.kind == "s":
+		if at, err := strconv.Atoi(c.value); err == nil && at >= 0 && at < len(w.texts) {
+			return w.texts[at]
+		}
+		return noResult
+	case c.kind == "b":
+		return strconv.FormatBool(c.value == "1")
+	case c.kind != "" && c.kind != "n":
+		return c.value
+	}
+	number, err := strconv.ParseFloat(strings.TrimSpace(c.value), 64)
+	if err != nil {
+		return c.value
+	}
+	var f format
+	if at, _ := strconv.Atoi(c.style); at >= 0 && at < len(w.formats) { // no style is the first
+		f = w.formats[at]
+	}
+	return f.show(number, w.from1904)
+}
+
+// format is what a cell's number format adds to the meaning of its number.
+type format struct {
+	date, percent bool
+	// digits is the least that it shows, as of a loan number with leading zeros.
+	digits int
+	// unit is a currency other than the dollar, or words such as "years".
+	unit string
+}
+
+var (
+	literal = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|[\\_*].`) })
+	escaped = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`_x[0-9A-Fa-f]{4}_`) })
+)
+
+func newFormat(id, code string) (f format) {
+	if code == "" { // one that is built in
+		n, _ := strconv.Atoi(id)
+		return format{percent: n == 9 || n == 10, date: (n >= 14 && n <= 17) || n == 22 || (n >= 27 && n <= 36) || (n >= 50 && n <= 58)}
+	}
+	code, _, _ = strings.Cut(code, ";") // the part for numbers above zero
+	var words string
+	bare := literal().ReplaceAllStringFunc(code, func(text string) string {
+		if symbol, isCurrency := strings.CutPrefix(text, "[$"); isCurrency {
+			symbol, _, _ = strings.Cut(symbol, "-")
+			words += symbol
+		} else if text[0] == '"' || text[0] == '\\' {
+			words += text
+		}
+		return ""
+	})
+	f.date, f.percent = strings.ContainsAny(bare, "dDyY"), strings.Contains(bare, "%")
+	if strings.Trim(bare, "0") == "" {
+		f.digits = len(bare)
+	}
+	keep := func(text string, wanted func(rune) bool) string {
+		return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return !wanted(r) }), "")
+	}
+	isSymbol := func(r rune) bool { return r != '$' && unicode.Is(unicode.Sc, r) }
+	f.unit = keep(bare, isSymbol) + keep(words, func(r rune) bool { return isSymbol(r) || unicode.IsLetter(r) || r == '%' })
+	if f.unit == "US" { // of US$
+		f.unit = ""
+	}
+	return f
+}
+
+func (f format) show(number float64, from1904 bool) string {
+	if f.date && number >= 1 && number < 1e6 {
+		epoch := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
+		if from1904 {
+			epoch = time.Date(1904, 1, 1, 0, 0, 0, 0, time.UTC)
+		}
+		return epoch.AddDate(0, 0, int(number)).Format(time.DateOnly)
+	}
+	if f.percent {
+		number, f.unit = 100*number, "%"
+	}
+	// A spreadsheet keeps fifteen digits. Beyond them is dust in a fraction, and loss in a whole number.
+	scientific := strconv.FormatFloat(number, 'E', 14, 64)
+	if math.Abs(number) >= 1e15 {
+		return scientific
+	}
+	number, _ = strconv.ParseFloat(scientific, 64)
+	text := strconv.FormatFloat(number, 'f', -1, 64)
+	if strings.Contains(text, ".") {
+		return text + "000" + f.unit // so that its dot is not taken for one that groups thousands
+	}
+	return strings.Repeat("0", max(0, f.digits-len(text))) + text + f.unit
+}
+
+// richText joins the runs of one text, without any guide to its pronunciation.
+type richText struct {
+	joined   strings.Builder
+	phonetic bool
+}
+
+func (t *richText) add(e element) {
+	if e.name == "rPh" {
+		t.phonetic = e.opens
+	} else if e.name == "t" && !t.phonetic && t.joined.Len() < maxElementBytes {
+		t.joined.WriteString(e.text)
+	}
+}
+
+func (t *richText) take() string {
+	text := t.joined.String()
+	if t.joined.Reset(); !strings.Contains(text, "_x") {
+		return text
+	}
+	return escaped().ReplaceAllStringFunc(text, func(code string) string {
+		r, _ := strconv.ParseUint(code[2:6], 16, 16) // it is four hex digits
+		return string(rune(max(r, 1)))
+	})
+}
