@@ -62,7 +62,7 @@ func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 
 // A promise that did not hold is a result. An error means that the drill could not run, or could not clean up.
 func (s Scenario) Run(ctx context.Context, options Options) (Result, error) {
 	return options.audited(ctx, Result{Scenario: s.Name, Hypothesis: s.Hypothesis}, func(result *Result) (err error) {
-		st := &stage{Options: options, consumes: s.consumes, random: rand.New(rand.NewPCG(options.Seed, 0))}
+		st := &stage{Options: options, consumes: s.consumes, sinks: sinks[s.Name], random: rand.New(rand.NewPCG(options.Seed, 0))}
 		defer func() {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 			defer cancel()

@@ -53,6 +53,9 @@ var flaws = map[string]struct {
 	"saga-timeout": {"disbursements that the bank paid exactly once", []patch{
 		{"consumers/escrow/bank.go", "record := bankRecord{Status: bankNone}", "before.BankAsked = false"},
 	}},
+	"late-redrive": {"redriven loans whose books are those of their twin", []patch{
+		{"internal/loans/ledger/position.go", "func (l Loan) Precedes(p Place) bool {", "return true"},
+	}},
 	"redrive-crash": {"payments that the ledger has exactly once", []patch{
 		{"triage/send.go", "func (s *sender) admit(b *batch, from *pass) error {",
 			"for _, p := range b.parcels { p.delivered(s.kind) }; _ = s.settle(&batch{items: b.items}, from, \"\"); for _, i := range b.items { i.held = nil }"},

@@ -10,10 +10,16 @@ import (
 
 const (
 	paymentQueue, validationQueue, processingQueue = "disbursement.command", "payments.validation", "payments.processing"
-	// Nothing consumes it in a drill, so it keeps the event of each posted payment.
+	// Most drills do not consume it, so it keeps the event of each posted payment.
 	distributionQueue = "payments.distribution"
 	floodQueue        = "flood.command"
 )
+
+// sinks are the queues that only take a scenario's events, which would otherwise stay in the outbox.
+var sinks = map[string][]string{
+	"duplicates":   {"investor.calc.p1"}, // a payment that posted twice would have the other applied again
+	"late-redrive": {"notifications.audit"},
+}
 
 // Scenario is one fault and what must hold through it.
 type Scenario struct {
@@ -38,6 +44,8 @@ func Scenarios() []Scenario {
 		{"outbox-crash", "When a consumer is killed between a commit and its publish, every event still arrives.", payments, outboxCrash},
 		{"saga-timeout", "When the bank pays and goes silent, the step is parked, and after a redrive the money has been paid once.", []string{"escrow"}, sagaTimeout},
 		{"redrive-crash", "A redrive that is killed half-way resumes, and every payment posts once.", payments, redriveCrash},
+		{"late-redrive", "A payment that is redriven after a late fee and the next month's payment leaves the books as if it had never failed.",
+			[]string{paymentQueue, distributionQueue, "servicing", "investor.calc.p5", "compliance.investor"}, lateRedrive},
 	}
 }
 

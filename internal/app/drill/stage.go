@@ -8,6 +8,7 @@ import (
 	mathrand "math/rand/v2"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,10 +48,10 @@ type stage struct {
 	// folder is where pods run. It is empty, so that they find no .env.
 	folder string
 
-	// consumes is the queues that pods serve.
-	consumes []string
-	random   *mathrand.Rand
-	checks   []Check
+	// consumes is the queues that pods serve, and sinks those that are only declared.
+	consumes, sinks []string
+	random          *mathrand.Rand
+	checks          []Check
 	// faultEnded and drained give the time to recover.
 	faultEnded, drained time.Time
 }
@@ -71,7 +72,7 @@ func (s *stage) build(ctx context.Context) (err error) {
 	if err := s.buildSchema(ctx); err != nil {
 		return err
 	}
-	if s.catalogue, err = s.namespace.catalogue().Only(append([]string{topology.EventsQueue, distributionQueue}, s.consumes...)...); err != nil {
+	if s.catalogue, err = s.namespace.catalogue().Only(slices.Concat([]string{topology.EventsQueue, distributionQueue}, s.consumes, s.sinks)...); err != nil {
 		return err
 	}
 	if _, err := s.catalogue.Apply(ctx, s.conn, nil); err != nil {

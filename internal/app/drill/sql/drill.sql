@@ -31,3 +31,13 @@ SELECT s.id, s.state, s.closed, b.escrow, b.escrow_reserved FROM escrow_sagas AS
 
 -- name: Redrive :one
 SELECT coalesce(max(id), '')::text AS id, coalesce(max(done), 0)::integer AS done FROM triage_actions;
+
+-- name: Books :many
+-- All of each loan that must not depend on when its payments came, in the order of their ids.
+SELECT l.instalments_paid, l.days_past_due, b.principal, b.interest_receivable, b.fees_receivable, b.escrow, b.suspense,
+       (SELECT -sum(e.fee_income) FROM ledger_entries AS e WHERE e.loan_id = l.id)::bigint AS fees_charged,
+       (SELECT coalesce(sum(p.days_late), 0) FROM payments AS p WHERE p.loan_id = l.id)::bigint AS days_late,
+       (SELECT coalesce(sum(d.principal_minor + d.interest_minor), 0) FROM investor_distributions AS d WHERE d.loan_id = l.id)::bigint AS to_investors,
+       (SELECT count(*) FROM compliance_cases AS c WHERE c.loan_id = l.id AND c.closed_at IS NULL) AS open_cases
+FROM loans AS l JOIN ledger_balances AS b ON b.loan_id = l.id
+ORDER BY l.id;

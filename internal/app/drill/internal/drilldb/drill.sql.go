@@ -44,6 +44,63 @@ func (q *Queries) Blocked(ctx context.Context, holder int32) (int64, error) {
 	return count, err
 }
 
+const books = `-- name: Books :many
+SELECT l.instalments_paid, l.days_past_due, b.principal, b.interest_receivable, b.fees_receivable, b.escrow, b.suspense,
+       (SELECT -sum(e.fee_income) FROM ledger_entries AS e WHERE e.loan_id = l.id)::bigint AS fees_charged,
+       (SELECT coalesce(sum(p.days_late), 0) FROM payments AS p WHERE p.loan_id = l.id)::bigint AS days_late,
+       (SELECT coalesce(sum(d.principal_minor + d.interest_minor), 0) FROM investor_distributions AS d WHERE d.loan_id = l.id)::bigint AS to_investors,
+       (SELECT count(*) FROM compliance_cases AS c WHERE c.loan_id = l.id AND c.closed_at IS NULL) AS open_cases
+FROM loans AS l JOIN ledger_balances AS b ON b.loan_id = l.id
+ORDER BY l.id
+`
+
+type BooksRow struct {
+	InstalmentsPaid    int32
+	DaysPastDue        int32
+	Principal          int64
+	InterestReceivable int64
+	FeesReceivable     int64
+	Escrow             int64
+	Suspense           int64
+	FeesCharged        int64
+	DaysLate           int64
+	ToInvestors        int64
+	OpenCases          int64
+}
+
+// All of each loan that must not depend on when its payments came, in the order of their ids.
+func (q *Queries) Books(ctx context.Context) ([]BooksRow, error) {
+	rows, err := q.db.Query(ctx, books)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []BooksRow
+	for rows.Next() {
+		var i BooksRow
+		if err := rows.Scan(
+			&i.InstalmentsPaid,
+			&i.DaysPastDue,
+			&i.Principal,
+			&i.InterestReceivable,
+			&i.FeesReceivable,
+			&i.Escrow,
+			&i.Suspense,
+			&i.FeesCharged,
+			&i.DaysLate,
+			&i.ToInvestors,
+			&i.OpenCases,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const currentSchema = `-- name: CurrentSchema :one
 SELECT coalesce(current_schema(), '')::text
 `
