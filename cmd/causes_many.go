@@ -58,7 +58,7 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 }
 
 func (a *app) causesOf(ctx context.Context, service *triage.Service, queue triage.Queue, flags listing) ([]triage.Cause, error) {
-	if queue.Ready+queue.InCustody == 0 && queue.Unavailable == "" {
+	if queue.Ready+queue.InCustody+queue.Consumers == 0 && queue.Unavailable == "" {
 		// Only a filter can ask for messages that have left, and only a queue that was scanned has any.
 		if flags.filter == "" {
 			return nil, nil

@@ -103,7 +103,7 @@ func parent(command *cobra.Command, children ...*cobra.Command) *cobra.Command {
 }
 
 func lookCommands(a *app) []*cobra.Command {
-	return []*cobra.Command{newTUI(a), newQueues(a), newCauses(a), newFacets(a), newList(a), newShow(a), newActions(a), newReport(a), newAudit(a)}
+	return []*cobra.Command{newTUI(a), newQueues(a), newCauses(a), newFacets(a), newList(a), newShow(a), newActions(a), newReport(a), newWatch(a), newAudit(a)}
 }
 
 func actCommands(a *app) []*cobra.Command {

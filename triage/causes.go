@@ -22,6 +22,14 @@ func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, er
 	if err != nil {
 		return nil, err
 	}
+	causes, err := s.causesOf(ctx, selection)
+	for i := range causes {
+		causes[i].Queue, causes[i].Vhost = queue, s.place.Vhost
+	}
+	return causes, err
+}
+
+func (s *Service) causesOf(ctx context.Context, selection store.Selection) ([]Cause, error) {
 	counts, err := s.store.CountCauses(ctx, selection, time.Now(), maxCauses)
 	if err != nil {
 		return nil, err
@@ -29,7 +37,6 @@ func (s *Service) Causes(ctx context.Context, queue, filter string) ([]Cause, er
 	causes := make([]Cause, len(counts))
 	for i, count := range counts {
 		causes[i] = newCause(count)
-		causes[i].Queue, causes[i].Vhost = queue, s.place.Vhost
 	}
 	return causes, s.describeCauses(ctx, selection.QueueID, causes)
 }
@@ -76,11 +83,7 @@ func (s *Service) describeCauses(ctx context.Context, queueID int, causes []Caus
 	if err != nil || len(notes) == 0 {
 		return err
 	}
-	successions, err := s.store.Successions(ctx, queueID)
-	successors := map[string][]string{}
-	for _, one := range successions {
-		successors[one.Cause] = append(successors[one.Cause], one.Successor)
-	}
+	successors, err := s.successors(ctx, queueID)
 	for _, note := range notes {
 		reached := map[string]bool{}
 		for heirs := []string{note.cause}; len(heirs) > 0; heirs = heirs[1:] {
@@ -92,6 +95,15 @@ func (s *Service) describeCauses(ctx context.Context, queueID int, causes []Caus
 		}
 	}
 	return err
+}
+
+func (s *Service) successors(ctx context.Context, queueID int) (map[string][]string, error) {
+	successions, err := s.store.Successions(ctx, queueID)
+	successors := map[string][]string{}
+	for _, one := range successions {
+		successors[one.Cause] = append(successors[one.Cause], one.Successor)
+	}
+	return successors, err
 }
 
 type causeNote struct {

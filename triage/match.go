@@ -47,7 +47,11 @@ func (x *session) prepare(expected int) (p profile, m *matcher, err error) {
 		}
 		x.holderDied = false
 	}
-	p, err = x.broker.profile(x.stop, x.queue.Name)
+	if !x.watching {
+		p, err = x.broker.profileAlone(x.stop, x.queue.Name)
+	} else if p, err = x.broker.profile(x.stop, x.queue.Name); err == nil {
+		err = p.refuseWatch(x.readsProtected, false)
+	}
 	if errors.Is(err, broker.ErrNoQueue) { // it was deleted, but its index and custody remain
 		p, err = profile{name: x.queue.Name, settings: p.settings}, nil
 	}

@@ -261,7 +261,7 @@ func (p *Plan) noteStates(groups []store.Group) {
 
 // checkSource refuses early what the action would refuse later.
 func (s *Service) checkSource(ctx context.Context, p *Plan, why purpose) (profile, scanNotes, error) {
-	source, err := s.broker.profile(ctx, p.Queue)
+	source, err := s.sourceProfile(ctx, p.Queue)
 	if err != nil {
 		return source, scanNotes{}, err
 	}

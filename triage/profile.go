@@ -35,6 +35,8 @@ type profile struct {
 	settings   broker.Settings
 	// unread says that the management API is set and did not answer, as opposed to there being none.
 	unread bool
+	// protected says that it is the policy from Protect that lifts its delivery limit.
+	protected bool
 	// limitStays says why no policy can lift its delivery limit, and flags are those of a command that reaches it.
 	limitStays error
 	flags      []string
@@ -103,7 +105,7 @@ func (b *brokerLink) askManagement(ctx context.Context, p *profile) error {
 	}
 	// Where they are not certain they are the worst that was seen, which no --force may override.
 	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
-	p.limitStays = queue.LimitStays
+	p.limitStays, p.protected = queue.LimitStays, queue.Protected()
 	if !queue.Settings.Certain {
 		return errors.New("the management API does not say which policy applies to it")
 	}

@@ -35,6 +35,8 @@ type reader struct {
 	queue   string
 	holder  string
 	start   broker.Depth
+	// ring has a watch that began to read at the same time give its messages back.
+	ring func()
 	// wanted is how many to receive. holdBytes bounds their size, and is 0 when every batch is acknowledged.
 	wanted    int
 	holdBytes int64
@@ -69,6 +71,9 @@ func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*
 	r := &reader{
 		queue: x.queue.Name, holder: x.operator.String(), start: start, after: start, overlapped: start.Consumers > 0,
 		wanted: min(wanted, start.Ready), holdBytes: holdBytes, deliveryLimit: broker.Unlimited,
+	}
+	if r.ring = x.ring; x.watching {
+		r.holder += watchMark
 	}
 	if r.wanted == 0 {
 		return r, nil
@@ -170,6 +175,9 @@ func (r *reader) accept(delivery *amqp.Delivery) *incoming {
 }
 
 func (r *reader) checkIdle(idleFor time.Duration) error {
+	if idleFor%dryAfter == idleTick {
+		r.ring()
+	}
 	if idleFor < dryAfter {
 		return nil
 	}
@@ -307,9 +315,16 @@ func (x *session) closeReader(r *reader) error {
 	if r.start.Consumers > 0 { // no depth can be expected
 		patience = 0
 	}
-	back, err := await(x.work, patience, 2*time.Millisecond, func() (_ bool, err error) {
+	back, closed, rung := false, time.Now(), time.Now()
+	_, err := await(x.work, patience, 2*time.Millisecond, func() (_ bool, err error) {
+		if time.Since(rung) > idleTick {
+			x.ring()
+			rung = time.Now()
+		}
 		r.after, err = x.broker.depth(x.work, r.queue)
-		return r.after.Ready >= expected && r.after.Consumers == 0, err
+		back = r.after.Ready >= expected && r.after.Consumers == 0
+		// A person who reads at the same time waits for the watch to leave.
+		return back || (x.watching && r.after.Consumers > 0 && time.Since(closed) > dryAfter), err
 	})
 	r.overlapped = r.overlapped || !back
 	if errors.Is(err, broker.ErrNoQueue) {

@@ -255,18 +255,12 @@ func (s *Service) gatherCauses(ctx context.Context, story *queueStory, since tim
 		return err
 	}
 	all := store.Selection{QueueID: waiting.QueueID, Usual: stateNames(everyState), LeftSince: since}
-	counts, err := s.store.CountCauses(ctx, all, time.Now(), maxCauses)
-	if err != nil || len(counts) == 0 {
+	causes, err := s.causesOf(ctx, all)
+	if err != nil {
 		return err
 	}
-	causes := make([]Cause, len(counts))
-	for i, count := range counts {
-		causes[i] = newCause(count)
-	}
-	if err := s.describeCauses(ctx, all.QueueID, causes); err != nil {
-		return err
-	}
-	if counts, err = s.store.CountCauses(ctx, waiting, time.Now(), maxCauses); err != nil {
+	counts, err := s.store.CountCauses(ctx, waiting, time.Now(), maxCauses)
+	if err != nil {
 		return err
 	}
 	left, total := map[string]int{}, 0

@@ -50,6 +50,8 @@ type session struct {
 	learning *learning // nil until it is needed
 	// holderDied is set when an earlier holder may have died with messages in its hands. Only the first pass need wait for those.
 	holderDied bool
+	// watching marks the session of a watch, which gives way to people. It reads a protected queue only if readsProtected.
+	watching, readsProtected bool
 	// meet, if set, is shown every message that a read receives.
 	meet func(*incoming)
 
@@ -118,7 +120,7 @@ func (x *session) lock(name, purpose string) error {
 }
 
 func (x *session) lockRow(queueID int, name, purpose string) error {
-	got, err := await(x.stop, lockTimeout, 25*time.Millisecond, func() (bool, error) { return x.store.TryLock(x.work, queueID) })
+	got, err := x.takeLock(queueID)
 	if err != nil {
 		return err
 	}

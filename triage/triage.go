@@ -163,6 +163,9 @@ func (s *Service) Ping(ctx context.Context) error {
 	return s.store.Ping(ctx)
 }
 
+// PingStore checks that the store answers.
+func (s *Service) PingStore(ctx context.Context) error { return s.store.Ping(ctx) }
+
 // await polls until the condition holds, and reports whether it did in time.
 func await(ctx context.Context, timeout, interval time.Duration, condition func() (bool, error)) (bool, error) {
 	deadline := time.Now().Add(timeout)

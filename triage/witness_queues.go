@@ -64,7 +64,8 @@ func (w *queueWitness) admit(target string) (err error) {
 		if _, watched := depths[name]; watched || !related || name == target {
 			continue
 		}
-		depth, err := w.broker.depth(w.stop, name)
+		w.broker.ring(w.stop, name) // what a watch held now would later seem to have come back
+		depth, err := w.broker.depthAlone(w.stop, name)
 		if err != nil {
 			return err
 		}
@@ -84,7 +85,7 @@ func (w *queueWitness) follow(p outgoing) { w.targets[p.route.target].sent++ }
 
 func (w *queueWitness) observe(prove bool) (e evidence, err error) {
 	for name, before := range w.dead {
-		depth, err := w.broker.depth(w.work, name)
+		depth, err := w.broker.depthAlone(w.work, name)
 		if err != nil {
 			return e, err
 		}

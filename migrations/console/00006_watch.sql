@@ -9,3 +9,12 @@ CREATE TABLE triage_returns (
     message_seq bigint NOT NULL,
     PRIMARY KEY (action_seq, sent_seq)
 );
+
+-- What watch has told of a vhost, and has still to tell. One watch at a time writes it, under an advisory lock.
+CREATE TABLE triage_watches (
+    cluster  text  NOT NULL,
+    vhost    text  NOT NULL,
+    memory   bytea NOT NULL,
+    saved_at timestamptz NOT NULL DEFAULT now(),
+    PRIMARY KEY (cluster, vhost)
+);

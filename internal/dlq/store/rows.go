@@ -182,6 +182,8 @@ type Selection struct {
 	Share float64
 	// LeftSince, unless it is zero, leaves out the messages that stopped waiting for a decision before then.
 	LeftSince time.Time
+	// BeforeSeq, unless it is 0, keeps those that were indexed before that number was given out.
+	BeforeSeq int64
 }
 
 // States returns the usual states, or nil if a term decides.

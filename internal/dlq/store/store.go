@@ -59,6 +59,7 @@ type Tables interface {
 	Actions
 	Returns
 	Doubts
+	Watches
 	ServeRecords
 	// Transact commits all of its steps or none. After a step has failed, so does every later one. It does not nest.
 	Transact(ctx context.Context, steps func(Tables) error) error

@@ -60,6 +60,9 @@ type Protection struct {
 	Outdated []string
 }
 
+// Protected reports whether the queue has the policy of a Protection.
+func (q Queue) Protected() bool { return q.Policy == protectionName(q.Name) }
+
 func protectionName(queue string) string {
 	if len(queue) > 200 {
 		return fmt.Sprintf("%s%x", protectionPrefix, sha256.Sum256([]byte(queue)))

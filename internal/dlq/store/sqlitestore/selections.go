@@ -143,7 +143,7 @@ func (t *tables) Seqs(ctx context.Context, selection store.Selection, limit int)
 }
 
 func (t *tables) CountCauses(ctx context.Context, selection store.Selection, now time.Time, limit int) ([]store.CauseCount, error) {
-	if len(selection.Terms)+len(selection.Allowed)+len(selection.Seqs) == 0 && len(selection.Usual) == 2 && selection.OnlyUndecided() {
+	if len(selection.Terms)+len(selection.Allowed)+len(selection.Seqs) == 0 && selection.BeforeSeq == 0 && len(selection.Usual) == 2 && selection.OnlyUndecided() {
 		if counts, err := t.countByGroups(ctx, selection.QueueID, now, limit); err != nil || len(counts) > 0 {
 			return counts, err
 		}

@@ -44,6 +44,9 @@ func (w *Where) Select(selection store.Selection, own func(filter.Term) string) 
 	if !selection.LeftSince.IsZero() {
 		w.And("m.undecided OR m.changed_at >= " + w.Arg(selection.LeftSince))
 	}
+	if selection.BeforeSeq > 0 {
+		w.And("m.seq + 0 < " + w.Arg(selection.BeforeSeq)) // so that the primary key is no way to them
+	}
 	if selection.Share > 0 {
 		// Multiples of the golden ratio spread evenly, and fall in step with no pattern that a queue may have.
 		w.And(fmt.Sprintf("m.position %% 2147483648 * 2654435769 %% 4294967296 < %d", int64(selection.Share*(1<<32))))

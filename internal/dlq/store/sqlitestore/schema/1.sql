@@ -154,6 +154,14 @@ CREATE TABLE triage_returns (
     PRIMARY KEY (action_seq, sent_seq)
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE triage_watches (
+    cluster  TEXT NOT NULL,
+    vhost    TEXT NOT NULL,
+    saved_at INTEGER NOT NULL,
+    memory   BLOB NOT NULL,
+    PRIMARY KEY (cluster, vhost)
+) STRICT;
+
 CREATE TABLE triage_doubts (
     -- A number is never used twice, since a session remembers the doubts that it will clear.
     id         INTEGER PRIMARY KEY AUTOINCREMENT,
