@@ -64,7 +64,7 @@ func TestDocsListEveryCommandFlagAndField(t *testing.T) {
 		t.Errorf("%s is out of date; run: go test ./cmd -run Docs -update", path)
 	}
 
-	for _, record := range []any{triage.Queue{}, triage.Detail{}, triage.Cause{}, triage.Facet{}, triage.Action{}, triage.AuditRecord{}} {
+	for _, record := range []any{triage.Queue{}, triage.Detail{}, triage.Cause{}, triage.Facet{}, triage.Action{}, triage.Return{}, triage.WatchEvent{}, triage.AuditRecord{}} {
 		for _, field := range reflect.VisibleFields(reflect.TypeOf(record)) {
 			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "" && !strings.Contains(written, "`"+name+"`") {
 				t.Errorf("%s lacks the field %s of %T", path, name, record)

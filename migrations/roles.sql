@@ -26,6 +26,7 @@ BEGIN
             explained_by, causes_due) ON triage_queues TO %I', name);
         EXECUTE format('GRANT UPDATE (state, changed_at, position, possible_duplicate, cause) ON triage_messages TO %I', name);
         EXECUTE format('GRANT SELECT, INSERT ON triage_returns TO %I', name);
+        EXECUTE format('GRANT SELECT, INSERT, UPDATE ON triage_watches TO %I', name);
         EXECUTE format('GRANT USAGE ON triage_order TO %I', name);
     END LOOP;
 

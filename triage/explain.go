@@ -105,6 +105,9 @@ func (x *session) explain(q store.Tables, received []*incoming) ([]deadletter.Re
 	rejected := map[death][]int{}
 	var hashes [][]byte
 	for i, l := range received {
+		if x.watching && x.stop.Err() != nil { // a decode command can make a batch take minutes
+			return nil, x.stop.Err()
+		}
 		report := x.describe(l).report
 		if report.Rejected {
 			key := death{sha256.Sum256(l.message.Body), report.Origin}

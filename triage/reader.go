@@ -37,6 +37,8 @@ type reader struct {
 	start   broker.Depth
 	// ring has a watch that began to read at the same time give its messages back.
 	ring func()
+	// yield ends a batch that has begun. It is nil unless the reader is a watch's.
+	yield <-chan struct{}
 	// wanted is how many to receive. holdBytes bounds their size, and is 0 when every batch is acknowledged.
 	wanted    int
 	holdBytes int64
@@ -73,7 +75,7 @@ func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*
 		wanted: min(wanted, start.Ready), holdBytes: holdBytes, deliveryLimit: broker.Unlimited,
 	}
 	if r.ring = x.ring; x.watching {
-		r.holder += watchMark
+		r.holder, r.yield = r.holder+watchMark, x.stop.Done()
 	}
 	if r.wanted == 0 {
 		return r, nil
@@ -136,6 +138,8 @@ func (r *reader) next(ctx context.Context) (batch []*incoming, err error) {
 				batch, size = append(batch, l), size+len(delivery.Body)
 			}
 			idleFor = 0
+		case <-r.yield:
+			return nil, context.Canceled
 		case <-idle.C:
 			// Counted in ticks and not by the clock, so that a slow answer from the broker is no idleness.
 			idleFor += idleTick

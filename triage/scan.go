@@ -133,7 +133,7 @@ func (x *session) readAhead(r *reader) *lookahead {
 			if batch, a.err = r.next(ctx); len(batch) == 0 {
 				return
 			}
-			for i := 0; i < len(batch) && a.describes.Load(); i++ {
+			for i := 0; i < len(batch) && a.describes.Load() && ctx.Err() == nil; i++ {
 				x.describe(batch[i])
 			}
 			a.batches <- batch

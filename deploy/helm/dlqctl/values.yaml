@@ -18,3 +18,19 @@ maxUnavailable: 1
 resources:
   requests: {cpu: 250m, memory: 256Mi}
   limits: {memory: 1Gi}
+serve:
+  # Set this to false, and watch.enabled to true, to run only watch beside any broker.
+  enabled: true
+watch:
+  enabled: false
+  # More than one needs DATABASE_URL.
+  replicas: 1
+  interval: 1m
+  allVhosts: false
+  # Also scan the queues that only the policy from `dlqctl protect` makes safe.
+  protected: false
+  # Without DATABASE_URL: a PersistentVolumeClaim for the local store. Without either, a new pod starts over with a summary.
+  stateClaim: ""
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 512Mi}

@@ -3,14 +3,11 @@ package platform
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
 	"slices"
-	"strconv"
 	"sync/atomic"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -19,30 +16,26 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
+	"github.com/dlqctl/dlqctl/internal/infra/probes"
 	"github.com/dlqctl/dlqctl/internal/serve/tracing"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-const (
-	poolSize = 16
-	// How long requests that are under way get at the end.
-	lastRequests = 2 * time.Second
-)
+const poolSize = 16
 
 type settings struct {
 	config.Servers
 	topology.Options
 	consumers.Tuning
-	Host    string `env:"LISTEN_HOST"`
-	Port    string `env:"PORT" envDefault:"3000"`
+	probes.Address
 	Declare string `env:"DLQCTL_DECLARE" envDefault:"all"`
 }
 
 func (s settings) validate() error {
-	if _, err := strconv.ParseUint(s.Port, 10, 16); err != nil {
-		return exit.Usagef("PORT is %q; give a number up to 65535, or 0 for any free port", s.Port)
+	if err := s.Check(); err != nil {
+		return err
 	}
 	if s.Declare != "all" && s.Declare != "consumed" {
 		return exit.Usagef("DLQCTL_DECLARE is %q; give all or consumed", s.Declare)
@@ -121,7 +114,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	}
 	s.closers = append(s.closers, run.Pool.Close)
 	// Before the slow steps, so that a probe is told "not ready" and not refused.
-	if err := s.listen(net.JoinHostPort(given.Host, given.Port), s.routes(run, registry, chosen.routes), log); err != nil {
+	if err := s.listen(given.Address, s.routes(run, registry, chosen.routes), log); err != nil {
 		return err
 	}
 	applied, err := migrations.Apply(ctx, run.Pool, migrations.Console, migrations.Servicing)
@@ -143,25 +136,12 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	return nil
 }
 
-func (s *Server) listen(address string, routes http.Handler, log *slog.Logger) error {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return fmt.Errorf("%w; choose another PORT or LISTEN_HOST", err)
+func (s *Server) listen(at probes.Address, routes http.Handler, log *slog.Logger) error {
+	address, stop, err := at.Listen(routes, log)
+	if err == nil {
+		s.address, s.closers = address, append(s.closers, stop)
 	}
-	s.address = listener.Addr()
-	server := &http.Server{
-		Handler: routes, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
-		ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
-	}
-	go func() { _ = server.Serve(listener) }() // it ends only when it is closed
-	s.closers = append(s.closers, func() {
-		ctx, cancel := context.WithTimeout(context.Background(), lastRequests)
-		defer cancel()
-		_ = server.Shutdown(ctx)
-		_ = server.Close()
-	})
-	log.Info("listening", "address", s.address.String())
-	return nil
+	return err
 }
 
 func (s *Server) close() {

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
@@ -29,6 +30,9 @@ func bellName(queue string) string {
 	sum := sha256.Sum256([]byte(queue))
 	return fmt.Sprintf("%s%x", bellPrefix, sum[:8])
 }
+
+// isBell keeps bells out of listings, where they would look like work queues that can lose messages.
+func isBell(queue Queue) bool { return queue.AutoDelete && strings.HasPrefix(queue.Name, bellPrefix) }
 
 // HangBell returns a *PermissionError for a login that may not.
 func (c *Conn) HangBell(queue string) (*Bell, error) {

@@ -60,8 +60,11 @@ type Protection struct {
 	Outdated []string
 }
 
-// Protected reports whether the queue has the policy of a Protection.
-func (q Queue) Protected() bool { return q.Policy == protectionName(q.Name) }
+// Protected reports whether the queue has the policy of a Protection, or one of unknown name that does the same.
+func (q Queue) Protected() bool {
+	lifted := q.Settings.DeliveryLimit == LiftedDeliveryLimit && q.Declared.DeliveryLimit != LiftedDeliveryLimit
+	return q.Policy == protectionName(q.Name) || (q.Policy == "" && lifted)
+}
 
 func protectionName(queue string) string {
 	if len(queue) > 200 {

@@ -144,7 +144,7 @@ func (m *Management) queuesUnder(ctx context.Context, policies policySet) ([]Que
 		if err := m.get(ctx, path, &page); err != nil {
 			return nil, err
 		}
-		queues = append(queues, page.Items...)
+		queues = append(queues, slices.DeleteFunc(page.Items, isBell)...)
 		if number >= page.Count {
 			return queues, m.addSettings(ctx, policies, queues)
 		}

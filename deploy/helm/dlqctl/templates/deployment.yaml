@@ -1,3 +1,4 @@
+{{- if .Values.serve.enabled }}
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
@@ -66,3 +67,4 @@ spec:
         {{- with .Values.filesSecret }}
         - {name: files, secret: {secretName: {{ . | quote }}}}
         {{- end }}
+{{- end }}

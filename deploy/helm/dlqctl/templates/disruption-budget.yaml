@@ -1,3 +1,4 @@
+{{- if .Values.serve.enabled }}
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
@@ -5,3 +6,4 @@ spec:
   maxUnavailable: {{ .Values.maxUnavailable }}
   selector:
     matchLabels: {{- include "dlqctl.labels" . | nindent 6 }}
+{{- end }}

@@ -1,5 +1,5 @@
 {{- if not .Values.existingSecret }}
-{{- if not (and .Values.secrets.RABBITMQ_URL .Values.secrets.DATABASE_URL) }}
+{{- if not (and .Values.secrets.RABBITMQ_URL (or .Values.secrets.DATABASE_URL (not .Values.serve.enabled))) }}
 {{- fail "set existingSecret, or secrets.RABBITMQ_URL and secrets.DATABASE_URL" }}
 {{- end }}
 apiVersion: v1

@@ -1,3 +1,4 @@
+{{- if .Values.serve.enabled }}
 apiVersion: v1
 kind: Service
 metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
@@ -5,3 +6,4 @@ spec:
   selector: {{- include "dlqctl.labels" . | nindent 4 }}
   ports:
     - {name: http, port: 3000, targetPort: http}
+{{- end }}

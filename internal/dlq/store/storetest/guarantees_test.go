@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"testing"
@@ -30,6 +31,43 @@ func TestEveryStoreKeepsTheGuarantees(t *testing.T) {
 }
 
 var guarantees = map[string]func(f *fixture){
+	"a return counts once, and only for the redrive that has its earlier life": func(f *fixture) {
+		f.must(f.AddCauses(f.ctx, f.queue, []store.Cause{{ID: "0000000a", Pattern: "timeout"}}))
+		life := func(previous int64) int64 {
+			row := store.Message{State: "waiting", Cause: "0000000a", Origin: "work", FailedAt: noon, PreviousID: fmt.Sprintf("%016x", previous)}
+			return f.put(broker.Message{}, row)
+		}
+		sent, other := life(0), life(0)
+		redrive, park := f.begin("redrive", sent), f.begin("park", sent)
+		back := []int64{life(sent), life(sent), life(other), life(sent)}
+		by := []string{redrive.ID, redrive.ID, redrive.ID, park.ID}
+		f.must(f.AddReturns(f.ctx, "work", back, by))
+		f.equal("in its target", got(f.CountReturns(f.ctx, redrive.Seq))(f), 0)
+		f.must(errors.Join(f.AddReturns(f.ctx, "q", back, by), f.AddReturns(f.ctx, "q", back, by)))
+		f.equal("by cause", got(f.ReturnsByCause(f.ctx, redrive.Seq))(f), []store.Returned{{Queue: "q", Cause: "0000000a", Pattern: "timeout", Count: 1}})
+		f.must(f.RemoveMessages(f.ctx, append(back, sent)))
+		listed := got(f.ListActions(f.ctx, store.ActionQuery{Place: f.place, Limit: 2}))(f)
+		f.equal("after a prune", []int{listed[0].Returns, listed[1].Returns}, []int{0, 1})
+	},
+	"a selection can keep to what came before, and to what left of late": func(f *fixture) {
+		seqs, selection := f.add("a", "b", "c"), f.selection("")
+		selection.BeforeSeq = seqs[2]
+		f.equal("before", got(f.CountCauses(f.ctx, selection, noon, 1))(f)[0].Count, 2)
+		before := got(f.Now(f.ctx))(f)
+		f.must(f.SetState(f.ctx, "sent", seqs[:1]))
+		for since, want := range map[time.Time]int{before: 3, before.Add(time.Hour): 2} {
+			f.equal("left since", got(f.Count(f.ctx, store.Selection{QueueID: f.queue, Usual: []string{"waiting", "sent"}, LeftSince: since}))(f), want)
+		}
+	},
+	"watch finds its memory under any name of the broker, and is asked only while it holds the queue": func(f *fixture) {
+		f.equal("at first", got(f.WatchMemory(f.ctx, f.place))(f) == nil, true)
+		f.must(errors.Join(f.SetWatchMemory(f.ctx, "c", f.place.Vhost, []byte("old")), f.SetWatchMemory(f.ctx, "c", f.place.Vhost, []byte("new"))))
+		f.equal("memory", string(got(f.WatchMemory(f.ctx, store.Place{Clusters: []string{"d", "c"}, Vhost: f.place.Vhost}))(f)), "new")
+		lock := store.WatchLock(f.place.Vhost)
+		f.equal("locks", []bool{got(f.TryLock(f.ctx, lock))(f), got(f.session().TryLock(f.ctx, lock))(f)}, []bool{true, false})
+		f.must(errors.Join(f.SetHolder(f.ctx, "w", f.queue), f.ReplaceHolder(f.ctx, "asked", f.queue, "w"), f.ReplaceHolder(f.ctx, "late", f.queue, "w")))
+		f.equal("holder", f.row().Holder, "asked")
+	},
 	"a message is read back byte for byte, by another process too": func(f *fixture) {
 		for seed := range 40 {
 			message := testenv.Messages().Example(seed)
