@@ -109,7 +109,7 @@ func (s *Service) sourceProfile(ctx context.Context, queue string) (profile, err
 // outwaitWatch is for a login that may not use the bell, on either side. It reports whether the profile has changed.
 // The management API names a consumer only after some seconds, so until then any may be a watch.
 func (b *brokerLink) outwaitWatch(ctx context.Context, p profile) (changed bool) {
-	started, listed := time.Now(), time.Time{}
+	started, listed, sawWatch := time.Now(), time.Time{}, false
 	_, _ = await(ctx, watchPatience, 100*time.Millisecond, func() (bool, error) {
 		depth, err := b.depth(ctx, p.name)
 		if changed = err != nil || depth.Consumers == 0; changed || b.management == nil || isLive(p.kind) {
@@ -120,8 +120,8 @@ func (b *brokerLink) outwaitWatch(ctx context.Context, p profile) (changed bool)
 		}
 		listed = time.Now()
 		watches, people, others := b.consumersOf(ctx, p.name)
-		changed = people > 0 && p.readers == ""
-		return people+others > 0 || (watches == 0 && time.Since(started) > statsLag), nil
+		changed, sawWatch = people > 0 && p.readers == "", sawWatch || watches > 0 // it may miss a reader between two windows
+		return people+others > 0 || (!sawWatch && time.Since(started) > 3*statsLag), nil
 	})
 	return changed
 }

@@ -32,7 +32,7 @@ func TestEveryStoreKeepsTheGuarantees(t *testing.T) {
 
 var guarantees = map[string]func(f *fixture){
 	"a return counts once, and only for the redrive that has its earlier life": func(f *fixture) {
-		f.must(f.AddCauses(f.ctx, f.queue, []store.Cause{{ID: "0000000a", Pattern: "timeout"}}))
+		f.must(f.AddCauses(f.ctx, f.queue, []store.Cause{{ID: "0000000a", Pattern: "timeout", Template: new("")}}))
 		life := func(previous int64) int64 {
 			row := store.Message{State: "waiting", Cause: "0000000a", Origin: "work", FailedAt: noon, PreviousID: fmt.Sprintf("%016x", previous)}
 			return f.put(broker.Message{}, row)
