@@ -126,7 +126,7 @@ func TestReportTellsTheIncident(t *testing.T) {
 		report := string(written)
 		requireText(t, report, "`a.dlq`: 5 messages on the broker", "`held.dlq`: **2 messages in custody**", "dlqctl restore held.dlq",
 			"`limited.dlq`: 4 messages on the broker", "Not read now: `it has a delivery limit of 3",
-			"**12** died, 0 left: `carrier timed out`", "**2** died, 2 left: `label refused`", "First failure 20",
+			"**12** died, 0 left: `carrier timed out`", "**2** died, 2 left: `label refused`", "First failure 20", "when scans first saw them",
 			"`header.carrier` is `dhl` in 100% of them", "`ana` on cause `"+cause+"`: `ask ",
 			"`ben`: redrive `"+redrive.ID+"` on `a.dlq`", "Why: `the carrier is up`", "12 of 12 redriven. **2 of 12 came back**", "2 in `a.dlq`")
 		requireNoText(t, report, "ann@", "bob@", "@channel", "<!here", "\x1b", "\n# now")

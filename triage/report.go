@@ -71,6 +71,8 @@ type causeStory struct {
 	Cause
 	left   int
 	shared []Facet
+	// timeSource is that of its first failure.
+	timeSource TimeSource
 }
 
 type noteStory struct {
@@ -272,8 +274,16 @@ func (s *Service) gatherCauses(ctx context.Context, story *queueStory, since tim
 	}
 	for i, c := range causes {
 		one := causeStory{Cause: c, left: left[c.ID]}
+		if all.Terms = []filter.Term{{Key: "cause", Op: filter.Equal, Value: c.ID}}; i < reportedCauses {
+			first, err := s.store.Page(ctx, all, store.Page{Sort: store.ByFailedAt, Limit: 1})
+			if err != nil {
+				return err
+			}
+			for _, row := range first {
+				one.timeSource = sources(row.Sources).time()
+			}
+		}
 		if i < causesWithFacets && c.Count > 1 {
-			all.Terms = []filter.Term{{Key: "cause", Op: filter.Equal, Value: c.ID}}
 			facets, err := s.facetsOf(ctx, all, "", Facets{Selected: c.Count, Rest: total - c.Count})
 			if err != nil {
 				return err

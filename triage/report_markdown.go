@@ -111,7 +111,7 @@ func (p *page) whatIsLeft(in *incident) {
 		p.linef("- Nothing is in custody")
 	}
 	if len(in.survey.Closed) > 0 {
-		p.linef("\nThis login may not use %s.", codes(in.survey.Closed))
+		p.linef("\nThis leaves out %s, which the login may not use.", output.Counted(len(in.survey.Closed), "other vhost"))
 	}
 }
 
@@ -169,7 +169,9 @@ func (p *page) cause(c causeStory) {
 	if c.Origin != "" {
 		from = ", from " + shortCode(c.Origin)
 	}
-	p.linef("  - Cause %s%s. First failure %s, last %s", safetext.Code(c.ID), from, clock(c.FirstSeen), clock(c.LastSeen))
+	p.linef("  - Cause %s%s. First failure %s, last %s%s", safetext.Code(c.ID), from, clock(c.FirstSeen), clock(c.LastSeen), map[TimeSource]string{
+		TimeOfMessage: " (or later: these are the messages' own timestamps)", TimeOfScan: " (or earlier: this is when scans first saw them)",
+	}[c.timeSource])
 	for _, f := range c.shared {
 		elsewhere := ""
 		if f.ShareElsewhere > 0 {

@@ -212,7 +212,9 @@ func (v *visit) standing(ctx context.Context) (alarm.Standing, error) {
 	q, m := v.queue, v.memory
 	standing := alarm.Standing{Vhost: q.Vhost, Name: q.Name, Kind: q.Kind, InCustody: q.InCustody, Causes: m.Largest()}
 	if m.Unread != nil {
-		standing.Unread = m.Unread.Error
+		if standing.Unread = m.Unread.Error; q.Ready != m.Seen.Depth {
+			standing.Causes = nil // they are those of an earlier depth
+		}
 	}
 	if v.held {
 		q.Ready = max(q.Ready, m.Seen.Depth)
