@@ -6,6 +6,7 @@ GRANT SELECT ON triage_decisions, triage_unacked, triage_doubts, triage_broker_n
 GRANT SELECT, INSERT ON triage_queues, triage_contents, triage_causes, triage_successions, triage_returns, triage_messages TO dlqctl_viewer, dlqctl_operator;
 GRANT UPDATE (holder, held_since, scanned_at, scan_depth, scan_seen, scan_complete, scan_notes, unsettled_until, explained_by, causes_due) ON triage_queues TO dlqctl_viewer, dlqctl_operator;
 GRANT UPDATE (state, changed_at, position, possible_duplicate, cause) ON triage_messages TO dlqctl_viewer, dlqctl_operator;
+GRANT SELECT, INSERT, UPDATE ON triage_watches TO dlqctl_viewer, dlqctl_operator;
 GRANT USAGE ON triage_order TO dlqctl_viewer, dlqctl_operator;
 
 -- Acting.

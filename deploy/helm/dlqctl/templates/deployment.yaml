@@ -1,3 +1,4 @@
+{{- if .Values.serve.enabled }}
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "dlqctl.metadata" . | nindent 2 }}
@@ -82,3 +83,4 @@ spec:
         {{- with .Values.storeClaim }}
         - {name: store, persistentVolumeClaim: {claimName: {{ include "dlqctl.text" . | quote }}}}
         {{- end }}
+{{- end }}
