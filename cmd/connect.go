@@ -62,7 +62,7 @@ func (a *app) chooseBroker(env config.Env) error {
 	hasURL := env.Has(broker.URLVariable) || env.Has(managementVariable) || *a.overrides[managementVariable] != ""
 	path, err := contexts.Path()
 	if named == "" && (hasURL || err != nil || a.runs("serve", "drill")) {
-		return nil
+		return nil //nolint:nilerr // with no home folder there are no contexts, and none was asked for
 	} else if err != nil {
 		return err
 	}

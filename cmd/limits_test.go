@@ -79,7 +79,7 @@ func TestQueueWithASingleActiveConsumerIsRead(t *testing.T) {
 }
 
 func TestLimitTakesTheHeadOfAPriorityQueue(t *testing.T) {
-	onBothStores(t, func(t *testing.T, term terminal) {
+	onBothStores(t, func(_ *testing.T, term terminal) {
 		term.family("a", amqp.Table{"x-max-priority": 9})
 		term.kill("a", numbered(0, 3)...)
 		term.list("a.dlq")

@@ -70,7 +70,7 @@ func (s *Service) find(ctx context.Context, queue, id string) (store.Listed, err
 	case len(rows) == 0:
 		return none, fmt.Errorf("no message %s is known in vhost %q; `dlqctl list QUEUE` shows the ids", prefix, s.info.Vhost)
 	case len(rows) > 1:
-		return none, exit.Usagef("%s is the start of several ids, such as %s and %s; give more of it", prefix, rows[0].Message.ID, rows[1].Message.ID)
+		return none, exit.Usagef("%s is the start of several ids, such as %s and %s; give more of it", prefix, rows[0].ID, rows[1].ID)
 	}
 	return rows[0], nil
 }
