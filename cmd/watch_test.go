@@ -303,3 +303,20 @@ func TestWatchGivesWayToAPerson(t *testing.T) {
 		})
 	}
 }
+
+func TestWatchLeavesARunningActionAlone(t *testing.T) {
+	term := newLocalTerminal(t)
+	term.family("a", nil)
+	term.Publish("", "a.dlq", failed("a", "timeout", numbered(0, 200)...)...)
+	watchers := []terminal{term, term.local()}
+	for _, watcher := range watchers {
+		watcher.tells(nil, "summary 200")
+	}
+	acting := term.start("redrive", "a.dlq", "--all", "--rate", "2")
+	testenv.Eventually(t, "the redrive to begin", func() bool { return term.Ready("a") > 0 })
+	for _, watcher := range watchers {
+		watcher.tells(nil) // the queue looks empty, and that is no all-clear
+	}
+	testenv.Must(t, acting.Process.Signal(os.Interrupt))
+	requireEqual(t, "the action", record[triage.Action](t, acting.wait()).State, triage.Stopped)
+}

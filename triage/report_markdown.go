@@ -23,7 +23,7 @@ type page struct {
 	manyVhosts bool
 }
 
-func (p *page) linef(format string, args ...any) { fmt.Fprintf(p, format+"\n", args...) }
+func (p *page) linef(format string, args ...any) { fmt.Fprintf(&p.Builder, format+"\n", args...) }
 
 func (p *page) queue(vhost, name string) string {
 	if p.manyVhosts {
