@@ -2,14 +2,19 @@ package cmd
 
 import (
 	"errors"
+	"fmt"
+	"maps"
 	"os"
 	"regexp"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
+	"github.com/dlqctl/dlqctl/internal/infra/contexts"
+	"github.com/dlqctl/dlqctl/triage"
 	"github.com/dlqctl/dlqctl/tui"
 )
 
@@ -41,27 +46,77 @@ func newTUI(a *app) *cobra.Command {
 				return exit.Usagef("the console needs a terminal (with ssh, docker or kubectl, add -t).\n" +
 					"Without one, use `dlqctl queues`, `dlqctl causes QUEUE`, `dlqctl list QUEUE`, `dlqctl show ID` and `dlqctl redrive QUEUE`")
 			}
-			servers, err := a.servers(command.Context())
-			if err != nil {
-				return err
-			}
-			a.target.allVhosts = a.target.allVhosts || (servers.ManagementURL != "" && !broker.NamesVhost(servers.RabbitMQURL))
-			options.AllVhosts = a.target.allVhosts
-			service, err := a.openTriage(command.Context())
-			if err != nil {
-				return err
-			}
-			defer service.Close()
-			// It stays on the terminal behind the console, which shows it too.
-			if err := a.sayElsewhere(command, service, []string{options.Queue}); err != nil {
-				return err
-			}
-			return tui.Run(command.Context(), service, options)
+			return runConsole(command, a, options)
 		},
 	}
 	command.Flags().BoolVar(&options.ReadOnly, "read-only", false, "remove the keys that act")
 	a.addAllVhosts(command)
 	return command
+}
+
+// runConsole shows one console after another, as the user switches context. A context that does not answer leaves the last one open.
+func runConsole(command *cobra.Command, a *app, options tui.Options) error {
+	service, err := a.openForConsole(command, options.Queue)
+	if err != nil {
+		return err
+	}
+	defer func() { service.Close() }()
+	var failure error
+	for {
+		options.AllVhosts = a.target.allVhosts
+		next, err := tui.RunWithContexts(command.Context(), service, options, contextNames(), failure)
+		if err != nil || next == "" {
+			return err
+		}
+		options.Queue = ""
+		other := a.inContext(next)
+		opened, err := other.openForConsole(command, "")
+		if failure = nil; err != nil {
+			failure = fmt.Errorf("could not switch to context %q: %w", next, err)
+			continue
+		}
+		service.Close()
+		a, service = other, opened
+	}
+}
+
+func (a *app) openForConsole(command *cobra.Command, queue string) (*triage.Service, error) {
+	servers, err := a.servers(command.Context())
+	if err != nil {
+		return nil, err
+	}
+	a.target.allVhosts = a.target.allVhosts || (servers.ManagementURL != "" && !broker.NamesVhost(servers.RabbitMQURL))
+	service, err := a.openTriage(command.Context())
+	if err != nil {
+		return nil, err
+	}
+	// It stays on the terminal behind the console, which shows it too.
+	if err := a.sayElsewhere(command, service, []string{queue}); err != nil {
+		service.Close()
+		return nil, err
+	}
+	return service, nil
+}
+
+// inContext keeps no flag that was given for the first broker, so that its login goes to no other host.
+func (a *app) inContext(name string) *app {
+	other := *a
+	other.target, other.overrides = target{}, map[string]*string{}
+	for variable := range a.overrides {
+		other.overrides[variable] = new("")
+	}
+	other.overrides[contextVariable], other.overrides["DLQCTL_OPERATOR"] = &name, a.overrides["DLQCTL_OPERATOR"]
+	return &other
+}
+
+// contextNames is empty if the file cannot be read: the console works without it, and `context list` says what is wrong.
+func contextNames() []string {
+	path, err := contexts.Path()
+	if err != nil {
+		return nil
+	}
+	file, _ := contexts.Load(path)
+	return slices.Sorted(maps.Keys(file.Contexts))
 }
 
 func hasScreen() bool {

@@ -51,7 +51,9 @@ func decodeOptions(encoded []byte) (o options, err error) {
 }
 
 func newAction(row store.Action, vhost, queue string) Action {
+	o, _ := decodeOptions(row.Options) // a list is of use without them, and a resume reports the error
 	return Action{
+		Cause: o.Cause, Canary: o.Canary,
 		ID: row.ID, Kind: Kind(row.Kind), Queue: queue, Vhost: vhost, State: ActionState(row.State),
 		Selected: row.Selected, Done: row.Done, Failed: row.Failed, InDoubt: row.InDoubt, CameBack: row.CameBack,
 		Detail: row.Detail, Actor: row.Actor, Reason: row.Reason, StartedAt: row.StartedAt.UTC(), UpdatedAt: row.UpdatedAt.UTC(),

@@ -195,7 +195,7 @@ func (s *sender) sendCanary() error {
 	case err != nil:
 		return err
 	case e.dead > 0:
-		return halt{exit.Findingf("the canary failed: %s of %s came back (%s)", output.Number(min(e.dead, w.sent)), output.Number(w.sent), e.failure)}
+		return halt{exit.Findingf(canaryFailed+": %s of %s came back (%s)", output.Number(min(e.dead, w.sent)), output.Number(w.sent), e.failure)}
 	case !decided:
 		return inconclusive(fmt.Sprintf("after %s, %s", wait, e.unproven))
 	}

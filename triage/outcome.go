@@ -109,13 +109,15 @@ func (r *run) recordEnd(state ActionState, detail string) error {
 			return err
 		}
 		return r.audit(q, "."+string(state), struct {
+			place
+			Cause    string `json:"cause,omitempty"`
 			Selected int    `json:"selected"`
 			Done     int    `json:"done"`
 			Failed   int    `json:"failed"`
 			InDoubt  int    `json:"in_doubt"`
 			Digest   string `json:"digest"`
 			Detail   string `json:"detail,omitempty"`
-		}{r.row.Selected, r.row.Done, r.row.Failed, r.row.InDoubt, digest, detail})
+		}{placeOf(r.session.place, r.queue.Name), r.options.Cause, r.row.Selected, r.row.Done, r.row.Failed, r.row.InDoubt, digest, detail})
 	})
 }
 

@@ -199,14 +199,19 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 		return err
 	}
 	p.noteStates(groups)
+	// An annotation with a cause is a note on all of it.
+	if (p.wholeCause || p.Kind != Annotate) && len(groups) > 0 && !slices.ContainsFunc(groups, func(g store.Group) bool { return g.Cause != groups[0].Cause }) {
+		p.options.Cause = groups[0].Cause
+	}
 	switch p.Kind {
 	case Annotate:
-		if p.wholeCause && !slices.ContainsFunc(groups, func(g store.Group) bool { return g.Cause != groups[0].Cause }) {
-			p.options.Cause = groups[0].Cause
-		}
 		return nil
 	case Export:
 		return planExport(p)
+	case Redrive:
+		if err := s.warnOfFailedCanary(ctx, p, groups); err != nil {
+			return err
+		}
 	}
 	if slices.ContainsFunc(groups, func(g store.Group) bool { return State(g.State) == Waiting }) {
 		_, notes, err := s.checkSource(ctx, p, toMove)

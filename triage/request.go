@@ -98,6 +98,9 @@ type Action struct {
 	Reason    string    `json:"reason"`
 	StartedAt time.Time `json:"started_at"`
 	UpdatedAt time.Time `json:"updated_at"`
+	// Cause is the one that all its messages had, if they had one. Canary is how many it sends first.
+	Cause  string `json:"cause,omitempty"`
+	Canary int    `json:"canary,omitempty"`
 }
 
 // RunOptions are what is decided when a plan is confirmed or an action resumed.

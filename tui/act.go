@@ -46,8 +46,8 @@ func (v *visit) act(cmd command, on subject) {
 		v.askAnnotation(on)
 	case redrive:
 		f := v.confirmation(triage.Redrive, on)
-		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("each message's origin")},
-			fold(f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
+		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("the queue where each one failed")},
+			fold("send only some, or change them on the way", f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	case park:
 		f := v.confirmation(triage.Park, on)
 		f.ask(f.toField("the parking lot"), f.limitField())
@@ -77,7 +77,7 @@ func exportName(queue string, now time.Time) string {
 func (c *console) actOnQueue(cmd command, queue string) {
 	switch cmd {
 	case protect:
-		c.askProtect(queue)
+		c.askProtect(queueKey{c.info.Vhost, queue})
 		return
 	case restore:
 		c.askRestore(c.service, queue)
@@ -88,11 +88,11 @@ func (c *console) actOnQueue(cmd command, queue string) {
 		return
 	}
 	f := newConfirmation(c, triage.Request{Kind: triage.Collect, Queue: queue})
-	live := choiceField("Live queue", "Collecting takes messages away from any consumers.", "refuse", "force")
-	f.ask(fold(f.shapes(live, func(r *triage.Request) error {
+	live := choiceField("If it is in use", "Collecting takes messages away from its consumers.", "leave it alone", "collect anyway")
+	f.ask(f.shapes(live, func(r *triage.Request) error {
 		r.Force = live.choice == 1
 		return nil
-	}))...)
+	}))
 }
 
 func (c *console) askPrune() {
@@ -112,15 +112,19 @@ func required(f *field) error {
 }
 
 func canaryField(placeholder string) *field {
-	return textField("Canary", "", placeholder, "Sends this many first; goes on only if they succeed.")
+	f := textField("Canary", "", placeholder, "This many go first; the rest only if they succeed.")
+	f.unit = "go first; the rest only if they succeed"
+	return f
 }
 
 func rateField(placeholder string) *field {
-	return textField("Rate", "", placeholder, "Messages a second.")
+	f := textField("Speed", "", placeholder, "At most this many messages a second.")
+	f.unit = "a second"
+	return f
 }
 
 func (f *confirmation) canaryField() *field {
-	f.canary = canaryField("none; try 5")
+	f.canary = canaryField("none: all go at once")
 	return f.canary
 }
 
@@ -130,7 +134,7 @@ func (f *confirmation) rateField() *field {
 }
 
 func (f *confirmation) toField(usual string) *field {
-	to := textField("To", "", usual, "The name of another queue.")
+	to := textField("Send to", "", usual, "The name of another queue.")
 	f.to = to
 	return f.shapes(to, func(r *triage.Request) error {
 		r.To = to.value()
@@ -139,7 +143,7 @@ func (f *confirmation) toField(usual string) *field {
 }
 
 func (f *confirmation) limitField() *field {
-	limit := textField("Limit", "", "all of them", "Takes only the first so many.")
+	limit := textField("At most", "", "all of them", "Takes only the first so many.")
 	return f.shapes(limit, func(r *triage.Request) (err error) {
 		if r.Selection.Limit, err = limit.number(); err == nil && r.Selection.Limit == 0 && limit.value() != "" {
 			return errors.New("a limit of 0 selects nothing")
@@ -149,7 +153,7 @@ func (f *confirmation) limitField() *field {
 }
 
 func (f *confirmation) routeField() *field {
-	route := choiceField("Route", "Through the first exchange, others may get a copy.", "only to the queue", "via the first exchange")
+	route := choiceField("Deliver", "Through the exchange, other queues may get a copy.", "to that queue only", "through its exchange")
 	return f.shapes(route, func(r *triage.Request) error {
 		r.ViaExchange = route.choice == 1
 		return nil
@@ -157,7 +161,7 @@ func (f *confirmation) routeField() *field {
 }
 
 func (f *confirmation) jqField() *field {
-	program := textField("jq", "", "leave the bodies as they are", "A jq program that rewrites each body.")
+	program := textField("Rewrite with jq", "", "leave the bodies as they are", "A jq program that rewrites each body.")
 	return f.shapes(program, func(r *triage.Request) error {
 		r.JQ = program.value()
 		return nil
@@ -165,7 +169,7 @@ func (f *confirmation) jqField() *field {
 }
 
 func (f *confirmation) waitField() *field {
-	wait := textField("Canary wait", "", "30s", "How long the canary waits for evidence.")
+	wait := textField("Wait for canary", "", "30s", "How long to wait for proof that it succeeded.")
 	return f.shapes(wait, func(r *triage.Request) (err error) {
 		r.CanaryWait, err = wait.duration()
 		return err

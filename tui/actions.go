@@ -32,22 +32,16 @@ func newActions(c *console) *actions {
 	s.table.columns = []column[triage.Action]{
 		{title: "STATE", least: 8, most: 11, cell: func(row triage.Action) span { return span{stateTones[row.State], string(row.State)} }},
 		{title: "ACTION", most: 8, cell: func(row triage.Action) span { return span{strong, string(row.Kind)} }},
-		{title: "QUEUE", least: 22, cell: func(row triage.Action) span { return span{plain, row.Queue} }},
+		{title: "VHOST", most: 14, expendable: 2, cell: func(row triage.Action) span { return span{accent, when(c.allVhosts, row.Vhost)} }},
+		{title: "QUEUE", most: 30, cell: func(row triage.Action) span { return span{plain, row.Queue} }},
 		{title: "DONE", most: 23, right: true, cell: func(row triage.Action) span {
 			return span{plain, output.Number(row.Done) + " of " + output.Number(row.Selected)}
 		}},
-		{title: "CAME BACK", most: 9, right: true, expendable: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
-		{title: "RATE", most: 9, right: true, expendable: 5, cell: func(row triage.Action) span {
-			rate, _ := c.meters[row.ID].pace(row)
-			return span{plain, rate}
-		}},
-		{title: "LEFT", most: 7, right: true, expendable: 4, cell: func(row triage.Action) span {
-			_, left := c.meters[row.ID].pace(row)
-			return span{plain, left}
-		}},
-		{title: "BY", most: 16, expendable: 3, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
-		{title: "AGE", least: 6, most: 6, right: true, expendable: 2, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
-		{title: "REASON", most: 48, expendable: 6, cell: func(row triage.Action) span { return span{muted, row.Reason} }},
+		{title: "BACK", most: 9, right: true, expendable: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
+		{title: "AGE", least: 6, most: 6, right: true, expendable: 3, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
+		{title: "BY", most: 16, expendable: 4, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
+		{title: "CAUSE", most: 40, expendable: 5, cell: func(row triage.Action) span { return span{plain, c.causeName(causeOfAction(row))} }},
+		{title: "REASON", least: 14, cell: func(row triage.Action) span { return span{plain, row.Reason} }},
 	}
 	return s
 }
@@ -60,6 +54,24 @@ func (s *actions) settle() {
 	if s.read.due(actionsEvery) {
 		s.refresh()
 	}
+	for _, row := range s.table.visible() {
+		s.c.learnCause(causeOfAction(row))
+	}
+}
+
+func causeOfAction(row triage.Action) causeKey {
+	return causeKey{queueKey{row.Vhost, row.Queue}, row.Cause}
+}
+
+func (s *actions) works(cmd command) bool {
+	row, _ := s.table.current()
+	switch cmd {
+	case stop:
+		return row.State == triage.Running
+	case resume:
+		return resumable(row)
+	}
+	return cmd == back || cmd == reload || s.table.works(cmd)
 }
 
 func (s *actions) refresh() {
@@ -132,7 +144,8 @@ func (s *actions) askResume(row triage.Action) {
 	c, service, reason := s.c, s.c.service.InVhost(row.Vhost), reasonField()
 	d := &dialog{
 		title: "Resume", vhost: row.Vhost, danger: row.Kind == triage.Discard, fields: []*field{reason},
-		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), tally(row), row.Detail),
+		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), tally(row), capital(row.Detail),
+			when(row.CanaryFailed(), "Unless the fault has been fixed, these will come back too.")),
 	}
 	var canary, rate *field
 	if row.Kind == triage.Redrive {
@@ -180,9 +193,9 @@ func (s *actions) pane(width int) pane {
 		}
 	}
 	p.summary = dotted(when(running > 0, output.Number(running)+" running"), when(len(s.table.rows) == actionsListed, "the newest ")+output.Counted(len(s.table.rows), "action"))
-	p.hints = []hint{{stop, when(row.State == triage.Running, "stop")}, {resume, when(resumable(row), "resume")}, {open, "its audit entries"}, {yank, "copy id"}, {back, "back"}}
+	p.hints = []hint{{stop, "stop"}, {resume, when(invitesResume(row), "resume")}, {open, "its audit entries"}, {yank, "copy id"}, {back, "back"}}
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
-	p.details = s.details(row, width)
+	p.rows, p.details = len(s.table.rows), s.details(row, width)
 	return p
 }
 
@@ -193,9 +206,12 @@ func (s *actions) details(row triage.Action, width int) []string {
 	if resumable(row) {
 		detail = stateTones[row.State]
 	}
-	return slices.Concat(
-		[]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(tally(row), rate, when(left != "", left+" left")))},
-		[]string{t.paint(muted, dotted(row.ID, when(s.c.allVhosts, "vhost "+row.Vhost), row.Actor+" at "+clock(row.StartedAt), row.Reason))},
-		exactly(t.wrap(detail, row.Detail, width), 3),
-	)
+	return append([]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(tally(row), rate, when(left != "", left+" left")))},
+		t.labelled(width,
+			labelled{"action", plain, dotted(string(row.Kind)+" "+row.ID, row.Actor+" at "+clock(row.StartedAt), when(row.Canary > 0, "canary of "+output.Number(row.Canary)))},
+			labelled{string(row.State), detail, row.Detail},
+			labelled{"reason", plain, row.Reason},
+			labelled{"queue", plain, dotted(row.Queue, "vhost "+row.Vhost)},
+			labelled{"cause", plain, s.c.causeName(causeOfAction(row))},
+		)...)
 }

@@ -42,5 +42,6 @@ func (c *console) reopen(d *dialog, focus *field, err error) (opened bool) {
 		return false
 	}
 	c.dialog, d.problem = d, "Nothing was done: "+d.blame(focus, err).Error()
+	c.results = c.results[:len(c.results)-1] // the dialog says it
 	return true
 }

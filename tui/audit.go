@@ -27,19 +27,52 @@ type audit struct {
 	filter   string
 	everyone bool // the consumers' entries too
 	atEnd    bool
+	parsed   map[int64]entryFacts
 
 	verifying loader
 	verdict   triage.AuditVerdict
 }
 
+// entryFacts is what an operator's entry says of the action, where it says so.
+type entryFacts struct {
+	Vhost, Queue, Cause, Note, Decision, Detail string
+	Selected, Done                              *int
+}
+
+func (s *audit) facts(row triage.AuditRecord) entryFacts {
+	facts, known := s.parsed[row.ID]
+	if !known {
+		var changes struct{ New entryFacts }
+		_ = json.Unmarshal(row.Changes, &changes) // a consumer's entry has another shape, and Enter shows it whole
+		facts = changes.New
+		s.parsed[row.ID] = facts
+	}
+	return facts
+}
+
+func (f entryFacts) cause() causeKey { return causeKey{queueKey{f.Vhost, f.Queue}, f.Cause} }
+
+func (f entryFacts) count() string {
+	switch {
+	case f.Selected == nil:
+		return ""
+	case f.Done == nil:
+		return output.Number(*f.Selected)
+	}
+	return output.Number(*f.Done) + " of " + output.Number(*f.Selected)
+}
+
 func newAudit(c *console, filter string) *audit {
-	s := &audit{c: c, filter: filter}
+	s := &audit{c: c, filter: filter, parsed: map[int64]entryFacts{}}
 	s.table.key = func(row triage.AuditRecord) string { return strconv.FormatInt(row.ID, 10) }
 	s.table.columns = []column[triage.AuditRecord]{
 		{title: "WHEN", most: 19, cell: func(row triage.AuditRecord) span { return span{muted, clock(row.At)} }},
 		{title: "WHO", most: 16, cell: func(row triage.AuditRecord) span { return span{accent, row.Actor} }},
 		{title: "WHAT", most: 24, cell: func(row triage.AuditRecord) span { return span{strong, row.Action} }},
+		{title: "VHOST", most: 14, expendable: 2, cell: func(row triage.AuditRecord) span { return span{accent, when(c.allVhosts, s.facts(row).Vhost)} }},
 		{title: "TARGET", most: 32, expendable: 1, cell: func(row triage.AuditRecord) span { return span{plain, row.TargetID} }},
+		{title: "COUNT", most: 23, right: true, expendable: 3, cell: func(row triage.AuditRecord) span { return span{plain, s.facts(row).count()} }},
+		{title: "CAUSE", most: 36, expendable: 4, cell: func(row triage.AuditRecord) span { return span{plain, c.causeName(s.facts(row).cause())} }},
 		{title: "WHY", least: 14, cell: func(row triage.AuditRecord) span { return span{plain, row.Reason} }},
 	}
 	return s
@@ -68,6 +101,9 @@ func (s *audit) refresh() { s.fetch(0, max(auditPage, len(s.table.rows)), s.tabl
 
 // settle reads older entries as the cursor nears them, and newer ones while it is at the top.
 func (s *audit) settle() {
+	for _, row := range s.table.visible() {
+		s.c.learnCause(s.facts(row).cause())
+	}
 	switch rows := s.table.rows; {
 	case s.read.wanted() || s.table.cursor == 0 && s.read.due(auditEvery):
 		s.refresh()
@@ -80,6 +116,10 @@ func (s *audit) setFilter(text string) {
 	s.filter = text
 	s.table.clear()
 	s.read.reset()
+}
+
+func (s *audit) works(cmd command) bool {
+	return slices.Contains([]command{back, filter, reload, widen, verify}, cmd) || s.table.works(cmd)
 }
 
 func (s *audit) press(cmd command) {
@@ -135,7 +175,7 @@ func entryText(row triage.AuditRecord) func(*theme, int) []string {
 }
 
 func who(row triage.AuditRecord) string {
-	return dotted(row.Actor, when(row.OSUser != "", row.OSUser+"@"+row.Host), "database login "+row.DBLogin)
+	return dotted(row.Actor, when(row.OSUser != "", row.OSUser+"@"+row.Host), when(row.DBLogin != "", "database login "+row.DBLogin))
 }
 
 func (s *audit) pane(width int) pane {
@@ -151,7 +191,15 @@ func (s *audit) pane(width int) pane {
 	}
 	s.showVerdict(&p)
 	if row, found := s.table.current(); found {
-		p.details = append([]string{t.paint(muted, dotted(row.TargetType+" "+row.TargetID, who(row)))}, exactly(t.wrap(plain, row.Reason, width), 2)...)
+		facts := s.facts(row)
+		p.rows, p.details = len(s.table.rows), t.labelled(width,
+			labelled{"what", strong, dotted(row.Action, facts.count(), facts.Decision, facts.Detail)},
+			labelled{"why", plain, row.Reason},
+			labelled{"target", plain, dotted(strings.TrimSpace(row.TargetType+" "+row.TargetID), when(facts.Vhost != "", "vhost "+facts.Vhost))},
+			labelled{"cause", plain, s.c.causeName(facts.cause())},
+			labelled{"who", plain, who(row)},
+			labelled{"note", plain, when(facts.Note != row.Reason, facts.Note)},
+		)
 		return p
 	}
 	p.body = func(int) []string {

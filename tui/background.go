@@ -128,6 +128,9 @@ func (l *loader) reset() {
 
 func (l *loader) busy() bool { return l.cancel != nil }
 
+// free reports whether a read may start that nothing polls. One that failed waits a little.
+func (l *loader) free() bool { return !l.busy() && (l.err == nil || l.due(3*time.Second)) }
+
 // slow reports a read that has gone on for long enough to tell the user.
 func (l *loader) slow() bool { return l.busy() && time.Since(l.started) > 400*time.Millisecond }
 

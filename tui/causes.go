@@ -3,6 +3,7 @@ package tui
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/text/output"
@@ -12,15 +13,21 @@ import (
 // causes groups a queue's messages by origin and error.
 type causes struct {
 	*visit
-	read    loader
-	version int // of the index, when it was last read
-	table   table[triage.Cause]
-	filter  string
+	read          loader
+	version       int // of the index, when it was last read
+	table         table[triage.Cause]
+	filter        string
+	originsDiffer bool
 
 	marking marking
 	// parts are the marks by the cause that they were made on. Marking all that match is one part, with no name.
 	parts     map[string]triage.Marks
 	markedIDs map[string]bool
+
+	times     causeTimes
+	insight   insight
+	movesSeen int    // of the queue's, when the cursor was last put on the largest cause
+	wanted    string // a cause to put the cursor on, once it is listed
 
 	originRead loader
 	originName string
@@ -34,18 +41,28 @@ func newCauses(v *visit) *causes {
 	s.table.marked = func(row triage.Cause) bool { return s.markedIDs[row.ID] }
 	s.table.columns = []column[triage.Cause]{
 		{title: "COUNT", most: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
+		{title: "ERROR", least: 46, cell: causeSpan},
+		{title: "LAST", least: 6, most: 7, right: true, cell: s.times.last},
 		{title: "LAST HOUR", most: 12, expendable: 2, cell: func(row triage.Cause) span {
-			if row.LastHour == [12]int{} {
-				return span{rule, sparkline(row.LastHour[:])}
+			if source, known := s.times.source(row); !known || source == triage.TimeOfScan || row.LastHour == [12]int{} {
+				return span{}
 			}
 			return span{warning, sparkline(row.LastHour[:])}
 		}},
-		{title: "LAST", least: 6, most: 6, right: true, cell: func(row triage.Cause) span { return span{plain, output.Age(row.LastSeen)} }},
-		{title: "ORIGIN", most: 30, expendable: 3, cell: func(row triage.Cause) span { return span{accent, row.Origin} }},
-		{title: "ERROR", least: 32, cell: func(row triage.Cause) span { return errorSpan(row.Error) }},
+		{title: "FAILED IN", most: 30, expendable: 3, cell: func(row triage.Cause) span { return span{accent, when(s.originsDiffer, row.Origin)} }},
 		{title: "DECISION", most: 13, expendable: 1, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
 	}
 	return s
+}
+
+func causeSpan(row triage.Cause) span { return errorSpan(row.Summary()) }
+
+func (s *causes) setRows(rows []triage.Cause) {
+	s.originsDiffer = differs(rows, func(row triage.Cause) string { return row.Origin })
+	s.table.setRows(rows)
+	if at := slices.IndexFunc(rows, func(row triage.Cause) bool { return row.ID == s.wanted }); at >= 0 {
+		s.table.cursor, s.table.steered, s.wanted = at, true, ""
+	}
 }
 
 func errorSpan(text string) span {
@@ -65,13 +82,15 @@ func (*causes) scope() scope  { return onCauses }
 func (s *causes) leave() {
 	s.read.stop()
 	s.originRead.stop()
+	s.times.read.stop()
+	s.insight.read.stop()
 	s.close()
 }
 
 func (s *causes) refresh() {
 	filter := s.filter
 	s.version = s.visit.version
-	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) }, s.table.setRows)
+	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) }, s.setRows)
 }
 
 func (s *causes) settle() {
@@ -79,7 +98,15 @@ func (s *causes) settle() {
 	if s.read.wanted() || s.follows(&s.read, s.version) {
 		s.refresh()
 	}
-	row, _ := s.table.current()
+	if s.movesSeen != s.moves {
+		s.movesSeen = s.moves
+		s.table.toTop()
+	}
+	s.times.follow(s.c, s.table.visible(), s.filter)
+	row, found := s.table.current()
+	if found && s.steady() && !s.read.busy() {
+		s.insight.follow(s.visit, s.filterFor(row))
+	}
 	if row.Origin != s.originName {
 		s.originRead.reset()
 		s.originName = row.Origin
@@ -102,12 +129,25 @@ func (s *causes) filterFor(cause triage.Cause) string {
 	return strings.TrimSpace("cause:" + cause.ID + " " + s.filter)
 }
 
+func (s *causes) works(cmd command) bool {
+	switch cmd {
+	case back, filter, reload, force, protect, collect, importFile:
+		return s.visit.works(cmd)
+	case restore:
+		return s.canRestore(s.filter) && s.table.works(cmd)
+	case showCameBack:
+		row, found := s.table.current()
+		return found && s.insight.filter == s.filterFor(row) && s.insight.cameBack > 0
+	}
+	return s.table.works(cmd)
+}
+
 func (s *causes) press(cmd command) {
 	switch cmd {
 	case back:
 		s.back()
 	case filter:
-		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
+		s.openFilter(s.filter, s.setFilter)
 	case reload, force, protect, collect, importFile:
 		s.visit.press(cmd)
 	case allMessages:
@@ -124,9 +164,9 @@ func (s *causes) press(cmd command) {
 		if s.marking.any() {
 			s.marking.act(s.visit, cmd, s.unmarkAll)
 		} else if row, found := s.table.choose(); found {
-			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: dotted("Cause: "+errorSpan(row.Error).text, s.filter)})
+			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: dotted("Cause: "+causeSpan(row).text, s.filter)})
 		}
-	case open, mark, yank:
+	case open, mark, yank, showFacets, showCameBack:
 		if row, found := s.table.choose(); found {
 			s.pressOn(row, cmd)
 		}
@@ -149,7 +189,11 @@ func (s *causes) back() {
 func (s *causes) pressOn(row triage.Cause, cmd command) {
 	switch {
 	case cmd == open:
-		s.c.push(newMessages(s.visit, errorSpan(row.Error).text, "cause:"+row.ID, s.filter))
+		s.c.push(newMessages(s.visit, causeSpan(row).text, "cause:"+row.ID, s.filter))
+	case cmd == showFacets:
+		s.c.push(newFacets(s.visit, causeSpan(row).text, "cause:"+row.ID, s.filter))
+	case cmd == showCameBack:
+		s.c.push(newMessages(s.visit, causeSpan(row).text, "cause:"+row.ID, strings.TrimSpace(s.filter+" "+cameBackFilter)))
 	case cmd == yank:
 		s.c.copy("the filter for this cause", s.filterFor(row))
 	case !s.markedIDs[row.ID]:
@@ -177,7 +221,7 @@ func (s *causes) pane(width int) pane {
 	t := s.c.theme
 	p := pane{
 		filter: s.filter, err: s.read.err, position: s.table.position, badge: s.marking.badge(),
-		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}, {protect, when(s.refusal() != nil && s.refusal().CanProtect, "protect")}, {collect, "collect"}},
+		hints: emptyListHints,
 		body:  func(int) []string { return s.empty(width, &s.read, s.filter != "") },
 	}
 	row, found := s.table.current()
@@ -189,33 +233,40 @@ func (s *causes) pane(width int) pane {
 		total += cause.Count
 	}
 	p.summary = output.Counted(total, "message") + when(s.read.slow(), "…")
-	p.hints = append([]hint{{open, "messages"}}, listHints(&s.marking, s.filter, hint{allMessages, "all messages"})...)
+	p.hints = append([]hint{{open, "messages"}, {showCameBack, "came back"}}, listHints(&s.marking, s.filter, hint{allMessages, "all messages"})...)
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
-	p.details = s.details(row, width)
+	p.rows, p.details = len(s.table.rows), s.details(row, width)
 	return s.dress(p, true)
 }
 
+var emptyListHints = []hint{{protect, "protect"}, {collect, "collect"}, {force, "scan anyway"}, {back, "back"}, {reload, "scan again"}, {filter, "filter"}}
+
 func listHints(m *marking, filterText string, more ...hint) []hint {
 	return append([]hint{
-		{back, backLabel(m.any(), filterText)}, {restore, when(strings.Contains(filterText, "state:"), "restore")},
-		{redrive, "redrive"}, {annotate, "annotate"}, {park, "park"}, {discard, "discard"}, {filter, "filter"}, {mark, "mark"},
+		{back, backLabel(m.any(), filterText)}, {restore, "restore"},
+		{redrive, "redrive"}, {annotate, "note"}, {showFacets, "facets"}, {filter, "filter"}, {park, "park"}, {discard, "discard"}, {mark, "mark"},
 	}, more...)
 }
 
+// details has the most useful lines first, since a small terminal shows only those.
 func (s *causes) details(row triage.Cause, width int) []string {
 	t := s.c.theme
 	attempts := fmt.Sprintf("%d to %d attempts", row.MinAttempts, row.MaxAttempts)
 	if row.MinAttempts == row.MaxAttempts {
-		attempts = when(row.MaxAttempts > 0, output.Counted(row.MaxAttempts, "attempt")+when(row.Count > 1, " each"))
+		attempts = when(row.MaxAttempts > 1, output.Counted(row.MaxAttempts, "attempt")+when(row.Count > 1, " each"))
 	}
-	facts := dotted(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "first "+output.Age(row.FirstSeen)+" ago", "cause:"+row.ID)
+	lines := t.wrap(strong, causeSpan(row).text, width)
 	origin := s.originSpan(row)
-	lines := t.wrap(strong, errorSpan(row.Error).text, width)
-	lines = append(lines[:min(2, len(lines))], t.paint(muted, facts), t.paint(origin.tone, origin.text))
-	for _, note := range row.Notes[max(0, len(row.Notes)-(6-len(lines))):] {
-		lines = append(lines, t.paint(muted, clock(note.At)+" ")+t.paint(accent, note.Actor+": ")+t.paint(plain, note.Text))
+	lines = append(lines[:min(2, len(lines))], t.paint(plain, s.times.sentence(row)),
+		t.paint(origin.tone, origin.text)+t.paint(muted, " · "+dotted(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "cause:"+row.ID)))
+	for _, note := range row.Notes[max(0, len(row.Notes)-2):] {
+		lines = append(lines, noteLine(t, note))
 	}
-	return exactly(lines, max(4, len(lines)))
+	return append(lines, s.insight.lines(t, s.filterFor(row), width)...)
+}
+
+func noteLine(t *theme, note triage.Event) string {
+	return t.paint(muted, clock(note.At)+" ") + t.paint(accent, note.Actor+": ") + t.paint(plain, note.Text)
 }
 
 func (s *causes) originSpan(row triage.Cause) span {

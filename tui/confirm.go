@@ -15,6 +15,7 @@ import (
 const (
 	// More messages than this are moved only once their count has been typed.
 	typedCountAbove = 1000
+	usualCanary     = "5"
 	typingPause     = 300 * time.Millisecond
 )
 
@@ -93,6 +94,9 @@ func (f *confirmation) replan() {
 	load(f.c, &f.planning, func(ctx context.Context) (*triage.Plan, error) { return f.service.Plan(ctx, request) },
 		func(plan *triage.Plan) {
 			f.plan = plan
+			if f.canary != nil {
+				f.canary.suggest(when(plan.CanWatchCanary(), usualCanary))
+			}
 			f.count.text.Placeholder = "to show that you mean " + output.Number(plan.Count)
 			// Once shown it stays, so that the focus is never left on a hidden field.
 			f.count.hidden = f.count.hidden && !f.needsCount()
@@ -169,7 +173,7 @@ func (f *confirmation) text(t *theme, width int) []string {
 	case f.invalid != nil:
 		return append(t.wrap(warning, capital(f.invalid.Error())+".", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNoOrigin):
-		return append(t.wrap(warning, "Nothing says where some of these failed. Name a queue for them under To.", width), about...)
+		return append(t.wrap(warning, "Nothing says where some of these failed. Name a queue for them under Send to.", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNothingSelected):
 		return append(t.wrap(warning, "There is nothing to "+string(f.request.Kind)+"."+
 			when(f.request.Kind == triage.Restore, " The filter state:discarded lists what can be restored."), width), about...)
@@ -179,12 +183,22 @@ func (f *confirmation) text(t *theme, width int) []string {
 		return append([]string{t.paint(muted, "Planning…")}, about...)
 	}
 	lines := append(t.wrap(strong, f.plan.Summary(), width), about...)
-	for _, text := range append([]string{f.caution}, f.plan.Warnings...) {
+	return slices.Concat(lines, warningLines(t, width, f.caution), planLines(t, f.plan, width), diffLines(t, f.plan.Diff, width))
+}
+
+func warningLines(t *theme, width int, warnings ...string) (lines []string) {
+	for _, text := range warnings {
 		if text != "" {
 			lines = append(lines, t.hang(t.paint(warning, "! "), warning, text, width)...)
 		}
 	}
-	for _, target := range f.plan.Targets {
+	return lines
+}
+
+// planLines are a plan's warnings and targets.
+func planLines(t *theme, plan *triage.Plan, width int) []string {
+	lines := warningLines(t, width, plan.Warnings...)
+	for _, target := range plan.Targets {
 		state := output.Counted(target.Consumers, "consumer") + " and " + output.Number(target.Ready) + " waiting"
 		if target.Create {
 			state = "will be created"
@@ -192,10 +206,10 @@ func (f *confirmation) text(t *theme, width int) []string {
 			state = "depth unknown"
 		}
 		text := fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state)
-		text += when(f.plan.Kind == triage.Redrive || f.plan.Kind == triage.Edit, ", "+target.Route)
+		text += when(plan.Kind == triage.Redrive || plan.Kind == triage.Edit, ", "+target.Route)
 		lines = append(lines, t.hang(t.paint(accent, "→ "), plain, text, width)...)
 	}
-	return append(lines, diffLines(t, f.plan.Diff, width)...)
+	return lines
 }
 
 func diffLines(t *theme, diff string, width int) []string {

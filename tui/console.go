@@ -15,6 +15,8 @@ type screen interface {
 	crumb() string
 	scope() scope
 	press(command)
+	// works reports whether a key of this screen would do something now.
+	works(command) bool
 	// refresh reads again what the screen shows.
 	refresh()
 	// settle starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
@@ -29,11 +31,16 @@ type console struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	// service is that of the vhost that keys act on. Work off the loop takes its own copy first.
-	service   *triage.Service
-	info      triage.Info
-	readOnly  bool
-	allVhosts bool
-	vhosts    []string // those that were last listed
+	service    *triage.Service
+	info       triage.Info
+	readOnly   bool
+	allVhosts  bool
+	vhosts     []string // those that were last listed
+	startVhost string
+	// contexts can be switched to. The console ends with nextContext set when one was chosen.
+	contexts    []string
+	nextContext string
+	reports     []string // the files that were written
 
 	theme         *theme
 	width, height int
@@ -41,22 +48,25 @@ type console struct {
 	dialog        *dialog
 	filterBar     *filterBar
 	flash         flash
+	results       []*result // of the latest actions
 
-	mailbox  *mailbox
-	commands []tea.Cmd // for Bubble Tea, at the end of this Update
-	health   health
-	custody  custody
-	visit    *visit                     // the queue that is open, if any
-	scanEnds map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
-	runs     []*run
-	meters   map[string]*meter // by action id
-	draft    *editor.Draft
+	mailbox    *mailbox
+	commands   []tea.Cmd // for Bubble Tea, at the end of this Update
+	health     health
+	custody    custody
+	visit      *visit                     // the queue that is open, if any
+	scanEnds   map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
+	runs       []*run
+	meters     map[string]*meter // by action id
+	causeNames map[causeKey]string
+	draft      *editor.Draft
 }
 
 func newConsole(ctx context.Context, service *triage.Service, options Options) *console {
 	info := service.Info()
 	c := &console{
 		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct || info.ReadOnly, allVhosts: options.AllVhosts,
+		startVhost: info.Vhost, causeNames: map[causeKey]string{},
 		theme: newTheme(terminal{}), mailbox: newMailbox(),
 		scanEnds: map[queueKey]chan struct{}{}, meters: map[string]*meter{},
 	}
@@ -101,6 +111,7 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	}
 	c.watchHealth()
 	c.watchCustody()
+	c.watchResults()
 	c.top().settle()
 	commands := c.commands
 	c.commands = nil
@@ -134,14 +145,22 @@ func (c *console) press(key string) {
 		c.say(warning, "This console is read-only.")
 		return
 	}
+	from := c.top()
+	defer func() {
+		if (from.scope()|c.top().scope())&onHelp == 0 && c.top() != from {
+			c.dismissResults()
+		}
+	}()
 	switch binding.command {
 	case quit:
-		c.quit()
+		c.quit("Quit", func() {})
+	case report:
+		c.switchTo(&reportScreen{c: c})
 	case showHelp:
 		if c.top().scope() == onHelp {
 			c.pop()
 		} else {
-			c.push(&help{c: c, about: c.top().scope()})
+			c.push(&help{c: c, about: c.top()})
 		}
 	case showQueues:
 		for len(c.stack) > 1 {
@@ -177,7 +196,7 @@ func (c *console) drop() {
 
 // switchTo opens a side screen in place of any other, so that Esc leads back to the messages.
 func (c *console) switchTo(s screen) {
-	for c.top().scope()&(onActions|onAudit|onHelp) != 0 {
+	for c.top().scope()&aside != 0 {
 		c.drop()
 	}
 	c.push(s)

@@ -29,6 +29,16 @@ func (c *console) watchCustody() {
 	}
 }
 
+// inCustody counts what is held of one queue.
+func (c *console) inCustody(vhost, queue string) int {
+	for _, held := range c.custody.held {
+		if held.Vhost == vhost && held.Queue == queue {
+			return held.Count
+		}
+	}
+	return 0
+}
+
 func (c *console) custodyLines() []string {
 	t, held := c.theme, c.custody.held
 	if len(held) == 0 {
@@ -44,6 +54,8 @@ func (c *console) custodyLines() []string {
 	elsewhere := !c.allVhosts && slices.ContainsFunc(held, func(h triage.Custody) bool { return h.Vhost != c.info.Vhost })
 	if c.readOnly || elsewhere {
 		way = "dlqctl restore puts them back"
+	} else if b, bound := lookUp("u", c.top().scope()); !bound || !c.offers(c.top(), b) {
+		way = "1, then u, puts them back"
 	}
 	text := cellText(span{text: fmt.Sprintf("%s in custody, from %s%s", output.Number(total), from, when(elsewhere, " (see other vhosts)"))})
 	return []string{" " + t.spread(t.paint(marked, text), t.paint(muted, way), c.width-2)}
@@ -56,7 +68,7 @@ func (c *console) askRestore(service *triage.Service, queue string) {
 }
 
 // quitPastCustody offers to put back what is held, one queue at a time.
-func (c *console) quitPastCustody(leave func()) {
+func (c *console) quitPastCustody(verb string, leave func()) {
 	held := c.custody.held
 	if len(held) == 0 || c.readOnly {
 		leave()
@@ -67,11 +79,11 @@ func (c *console) quitPastCustody(leave func()) {
 		paragraphs = append(paragraphs, fmt.Sprintf("%s of %s in vhost %s", output.Counted(queue.Count, "message"), queue.Queue, queue.Vhost))
 	}
 	c.dialog = &dialog{
-		title: "Quit", nowhere: true, text: prose("Quit with messages in custody?", paragraphs...),
+		title: verb, nowhere: true, text: prose(verb+" with messages in custody?", paragraphs...),
 		buttons: []button{
 			cancelButton,
 			{label: "Put back" + when(len(held) > 1, " the first"), press: func() { c.askRestore(c.service.InVhost(held[0].Vhost), held[0].Queue) }},
-			{label: "Quit", press: leave},
+			{label: verb, press: leave},
 		},
 	}
 }

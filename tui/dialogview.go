@@ -44,7 +44,7 @@ func (d *dialog) box(t *theme, width, height int, mark string) []string {
 
 // form draws the fields, a line about the focused one, and the buttons. Short of room, it keeps the focus in sight.
 func (d *dialog) form(t *theme, width, height int) []string {
-	const labelWidth = 18
+	const labelWidth = 19
 	var lines []string
 	focusLine := 0
 	for i, f := range d.fields {

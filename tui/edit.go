@@ -96,7 +96,7 @@ func (e *editing) confirm() {
 			again = e.openHeaders
 		}
 		f.extra = []button{{label: "Edit again", press: again}}
-		f.ask(append([]*field{f.toField("its origin")}, fold(f.routeField(), f.setHeaderField(), f.dropHeaderField())...)...)
+		f.ask(append([]*field{f.toField("the queue where it failed")}, fold("how it is delivered, and its headers", f.routeField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	}
 }
 

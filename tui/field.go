@@ -22,7 +22,11 @@ type field struct {
 	choice      int
 	folded      []*field
 	hidden      bool
-	changed     func()
+	// unit follows a number, to say what it means.
+	unit string
+	// suggested text was not typed, so the first key replaces it.
+	suggested, touched bool
+	changed            func()
 }
 
 func textField(label, value, placeholder, hint string) *field {
@@ -39,20 +43,29 @@ func choiceField(label, hint string, choices ...string) *field {
 	return &field{label: label, hint: hint, choices: choices}
 }
 
-func reasonField() *field { return textField("Reason", "", "why, for the audit table", "") }
+func reasonField() *field {
+	return textField("Reason", "", "why, for the audit trail and the report", "")
+}
 
 // fold returns a row that gives way to the fields when it is opened, followed by them.
-func fold(fields ...*field) []*field {
-	labels := make([]string, len(fields))
-	for i, f := range fields {
-		f.hidden, labels[i] = true, strings.ToLower(f.label)
+func fold(summary string, fields ...*field) []*field {
+	for _, f := range fields {
+		f.hidden = true
 	}
-	return append([]*field{{label: "More…", hint: "Enter shows these options.", choices: labels, folded: fields}}, fields...)
+	return append([]*field{{label: "More options", hint: "Enter shows them.", choices: []string{summary}, folded: fields}}, fields...)
 }
 
 func (f *field) set(value string) {
 	f.text.SetValue(value)
 	f.text.CursorEnd()
+}
+
+// suggest fills in a field that the user has left alone.
+func (f *field) suggest(value string) {
+	if !f.touched {
+		f.set(value)
+		f.suggested = value != ""
+	}
 }
 
 func (f *field) value() string {
@@ -107,6 +120,10 @@ func (f *field) input(msg tea.Msg) {
 	before := f.value()
 	switch key := keyName(msg); {
 	case f.choices == nil:
+		if typed, isKey := msg.(tea.KeyPressMsg); f.suggested && (!isKey || typed.Text != "") {
+			f.set("")
+		}
+		f.suggested, f.touched = false, true
 		// Its commands only blink the cursor, and this one is steady.
 		f.text, _ = f.text.Update(msg)
 	case key == "right" || key == "space":
@@ -135,7 +152,7 @@ func (f *field) view(t *theme, width int, focused bool) string {
 	case !focused && f.value() == "":
 		return t.paint(muted, f.text.Placeholder)
 	case !focused:
-		return t.paint(plain, f.value())
+		return t.paint(plain, f.value()) + t.paint(muted, when(f.value() != "0", " "+f.unit))
 	}
 	f.text.SetStyles(textinput.Styles{Focused: textinput.StyleState{Placeholder: t.style(muted)}})
 	if f.text.Width() != width-1 {

@@ -18,7 +18,20 @@ type grammar struct {
 	instant  bool                  // cheap enough to apply at every key
 }
 
-var messageGrammar = grammar{example: "error:timeout age>2h", check: triage.CheckFilter, complete: triage.CompleteFilter}
+// completeWithFields goes on from "body." and "header." with the fields that are given.
+func completeWithFields(text string, fields []string) []string {
+	start := strings.LastIndexAny(text, " \t") + 1
+	typed := strings.TrimPrefix(text[start:], "-")
+	var completions []string
+	if strings.Contains(typed, ".") && triage.CheckFilter(text[:start]) == nil {
+		for _, name := range fields {
+			if strings.HasPrefix(strings.ToLower(name), strings.ToLower(typed)) {
+				completions = append(completions, strings.TrimSuffix(text, typed)+name+":")
+			}
+		}
+	}
+	return append(completions, triage.CompleteFilter(text)...)
+}
 
 // filterBar edits a screen's filter. It stays open on a filter that is wrong, and points at the mistake.
 type filterBar struct {

@@ -24,9 +24,11 @@ type pane struct {
 	notices   []span // above the body
 	err       error  // of the read behind the body, which is then drawn faded
 	body      func(height int) []string
-	details   []string      // below the body, about the row under the cursor
-	position  func() string // in the frame's bottom; called after body
-	hints     []hint
+	details   []string // below the body, about the row under the cursor
+	// rows, if set, is how many the body's table has. The details then take all the room that it leaves.
+	rows     int
+	position func() string // in the frame's bottom; called after body
+	hints    []hint
 }
 
 func (c *console) tooSmall() bool { return c.width < leastWidth || c.height < leastHeight }
@@ -74,6 +76,7 @@ func (c *console) header(p pane) []string {
 		" " + t.spread(c.path(c.width-4-t.widthOf(p.summary)), t.paint(plain, p.summary), c.width-2),
 	}
 	lines = append(lines, c.custodyLines()...)
+	lines = append(lines, c.resultLines()...)
 	if problem != "" {
 		banner := t.wrap(plain, "Reconnecting; what you see is not live: "+problem, c.width-2)
 		for _, line := range banner[:min(2, len(banner))] {
@@ -89,7 +92,7 @@ func (c *console) path(width int) string {
 	var crumbs []string
 	for _, s := range c.stack {
 		switch {
-		case s.scope()&(onActions|onAudit) != 0 && s == c.top():
+		case s.scope()&(onActions|onAudit|onReport) != 0 && s == c.top():
 			crumbs = nil
 		case s.scope() == onCauses:
 			crumbs = append(crumbs, t.paint(accent, c.visit.queue))
@@ -120,7 +123,12 @@ func (c *console) frame(p pane, height int) []string {
 		above = append(above, t.hang(t.paint(notice.tone, "! "), notice.tone, notice.text, width)...)
 	}
 	above = above[:min(len(above), height/3)]
-	if len(p.details) > 0 && height-len(above)-len(p.details) >= 8 {
+	if free := height - 3 - len(above); p.rows > 0 && len(p.details) > 0 {
+		p.details = exactly(p.details, max(free-p.rows-1, min(free*2/5, len(p.details))))
+	} else if free-len(p.details) < 5 {
+		p.details = nil
+	}
+	if len(p.details) > 0 {
 		below = []string{t.border("├", "", "", "┤", c.width)}
 		for _, line := range p.details {
 			below = append(below, t.boxed(rule, line, width))
@@ -155,7 +163,8 @@ func (c *console) tabs() string {
 		}
 		return t.paint(accent, key) + t.paint(muted, " "+name)
 	}
-	return tab("1", "queues", onQueues|inQueue) + "  " + tab("2", "actions", onActions) + "  " + tab("3", "audit", onAudit)
+	return tab("1", "queues", everywhere&^aside) + "  " + tab("2", "actions", onActions) + "  " + tab("3", "audit", onAudit) +
+		when(c.mayReport(), "  "+tab("R", "report", onReport))
 }
 
 func (t *theme) boxed(side tone, painted string, width int) string {

@@ -5,7 +5,7 @@ import "strings"
 // help lists the keys of the screen that it was opened from.
 type help struct {
 	c      *console
-	about  scope
+	about  screen
 	scroll scroller
 }
 
@@ -14,6 +14,8 @@ func (*help) scope() scope  { return onHelp }
 func (*help) refresh()      {}
 func (*help) settle()       {}
 func (*help) leave()        {}
+
+func (h *help) works(cmd command) bool { return cmd == back || h.scroll.total > h.scroll.height }
 
 func (h *help) press(cmd command) {
 	if cmd == back {
@@ -35,7 +37,7 @@ func (h *help) pane(width int) pane {
 	}
 	lines := t.beside(left, h.group(keyTable[len(keyTable)-1], width-leftWidth-3), leftWidth)
 	for _, topic := range helpTopics {
-		if topic.on&h.about != 0 && (!topic.acts || !h.c.readOnly) {
+		if topic.on&h.about.scope() != 0 && (!topic.acts || !h.c.readOnly) {
 			lines = append(append(lines, "", t.paint(heading, topic.title)), t.wrap(plain, topic.text, min(width, 110))...)
 		}
 	}
@@ -50,7 +52,7 @@ func (h *help) group(group keyGroup, width int) []string {
 	t := h.c.theme
 	lines := []string{t.paint(heading, group.title)}
 	for _, b := range group.bindings {
-		if b.on&h.about != 0 && (!b.acts || !h.c.readOnly) {
+		if h.c.offers(h.about, b) {
 			keys := strings.Join(b.keys, " ")
 			if len(keys) > 7 {
 				keys = b.keys[0]
@@ -72,12 +74,14 @@ var helpTopics = []struct {
 	{inQueue, true, "What a key acts on", "The marked messages, or else the row under the cursor. " +
 		"Nothing moves until you have seen the plan and confirmed it."},
 	{onLists, false, "Filters", "Every term must match. A minus negates, quotes keep spaces, and a bare word searches " +
-		"error, headers and body. Tab completes a key.\n" +
+		"error, headers and body. Tab completes a key, a body path or a header's name.\n" +
 		"  error:timeout tenant:acme age>2h attempts>=3 -decision:wont-fix\n" +
 		"  state:discarded header.x-region:eu body.data.amount_minor>100000"},
 	{onAudit, false, "Filters", "Other words are looked for in actor, action, target, reason and an action's id.\n" +
 		"  actor:oncall action:redrive since:2h"},
-	{onQueues | inQueue, false, "Words", "A scan copies a queue into the database and gives every message back.\n" +
-		"A cause is the messages that share an origin and an error.\n" +
-		"In custody, the database holds the only copy of a message."},
+	{onQueues | inQueue | onAllCauses | onFacets, false, "Words", "A scan copies a queue into dlqctl's store and gives every message back.\n" +
+		"A cause is the messages that failed with one fault.\n" +
+		"A canary is a few messages that are sent first, to see if the fault is gone.\n" +
+		"In custody, the store holds the only copy of a message.\n" +
+		"A time with ~ is a message's own timestamp: nothing recorded when it failed."},
 }

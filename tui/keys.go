@@ -12,11 +12,16 @@ const (
 	onMessage
 	onActions
 	onAudit
+	onAllCauses
+	onFacets
+	onSwitch
+	onReport
 	onHelp
 
 	onLists    = onCauses | onMessages
 	inQueue    = onLists | onMessage
-	everywhere = onQueues | inQueue | onActions | onAudit | onHelp
+	aside      = onActions | onAudit | onReport | onHelp
+	everywhere = onQueues | inQueue | onAllCauses | onFacets | onSwitch | aside
 )
 
 // command is what a key asks for.
@@ -43,6 +48,10 @@ const (
 	filter
 	reload
 	allMessages
+	showAllCauses
+	showFacets
+	showCameBack
+	switchPlace
 	sortNext
 	sortReverse
 	unfold
@@ -51,6 +60,7 @@ const (
 	yank
 	verify
 
+	report
 	mark
 	markAll
 	redrive
@@ -98,9 +108,9 @@ func bind(to command, on scope, meaning string, keys ...string) binding {
 // Plain d stays unbound and ctrl+d only scrolls, because fingers from vim and less press them.
 var keyTable = []keyGroup{
 	{"Act", acting(
-		bind(mark, onLists, "mark or unmark the row", "space"),
+		bind(mark, onLists|onAllCauses, "mark or unmark the row", "space"),
 		bind(markAll, onLists, "mark all that match", "ctrl+a"),
-		bind(redrive, inQueue, "redrive: send back to the origin", "r"),
+		bind(redrive, inQueue|onAllCauses, "redrive: send back to the origin", "r"),
 		bind(annotate, inQueue, "annotate: a note or a decision", "a"),
 		bind(edit, onMessages|onMessage, "edit body or headers, then redrive", "e"),
 		bind(park, inQueue, "park: move to the parking lot", "p"),
@@ -108,7 +118,7 @@ var keyTable = []keyGroup{
 		bind(restore, onQueues|inQueue, "restore from custody to the queue", "u"),
 		bind(reveal, onMessage, "reveal or mask personal data", "v"),
 		bind(export, inQueue, "export to a file", "x"),
-		bind(protect, onQueues|onLists, "protect the queue: lift its delivery limit", "L"),
+		bind(protect, onQueues|onLists|onAllCauses, "protect the queue: lift its delivery limit", "L"),
 		bind(collect, onQueues|onLists, "collect the queue into custody", "C"),
 		bind(force, onLists, "force a scan that was refused", "F"),
 		bind(importFile, onQueues|onLists, "import a file into the queue", "I"),
@@ -118,7 +128,12 @@ var keyTable = []keyGroup{
 	)},
 	{"Look", []binding{
 		bind(filter, onQueues|onLists|onAudit, "filter", "/"),
-		bind(reload, everywhere&^onHelp, "scan or read again", "ctrl+r"),
+		bind(reload, everywhere&^(onHelp|onReport|onSwitch), "scan or read again", "ctrl+r"),
+		bind(showAllCauses, onQueues, "list the causes of every queue", "c"),
+		bind(showFacets, onLists, "facets: what they have in common", "f"),
+		bind(showCameBack, onCauses, "list those that came back", "b"),
+		bind(switchPlace, onQueues, "switch vhost or context", "v"),
+		bind(report, everywhere&^(onHelp|onReport|onSwitch), "write the incident's report", "R"),
 		bind(allMessages, onCauses, "list the messages of every cause", "m"),
 		bind(sortNext, onMessages, "sort by the next column", "s"),
 		bind(sortReverse, onMessages, "reverse the order", "S"),
@@ -126,8 +141,9 @@ var keyTable = []keyGroup{
 		bind(widen, onQueues, "include work and retry queues", "w"),
 		bind(widen, onAudit, "include the consumers' entries", "w"),
 		bind(openByName, onQueues, "open a queue by its name", "o"),
-		bind(yank, everywhere&^(onHelp|onMessage), "copy the row's name or id", "y"),
+		bind(yank, onQueues|onLists|onActions|onAudit, "copy the row's name or id", "y"),
 		bind(yank, onMessage, "copy the body as it is shown", "y"),
+		bind(yank, onReport, "copy the report", "y"),
 		bind(verify, onAudit, "verify the hash chains", "V"),
 	}},
 	{"Move", []binding{
@@ -137,7 +153,7 @@ var keyTable = []keyGroup{
 		bind(pageUp, everywhere, "page up", "pgup", "ctrl+b", "ctrl+u"),
 		bind(first, everywhere, "first", "g", "home"),
 		bind(last, everywhere, "last", "G", "end"),
-		bind(open, everywhere&^(onMessage|onHelp), "go in", "enter"),
+		bind(open, everywhere&^(onMessage|onHelp|onReport), "go in", "enter"),
 		bind(back, everywhere, "unmark, unfilter, or go back", "esc"),
 		bind(nextSection, onMessage, "next section", "tab"),
 		bind(nextMessage, onMessage, "next message", "n"),
@@ -165,6 +181,21 @@ func lookUp(key string, on scope) (binding, bool) {
 	return findBinding(on, func(b binding) bool { return slices.Contains(b.keys, key) })
 }
 
+// offers reports whether a key would do something on a screen as it is now.
+func (c *console) offers(s screen, b binding) bool {
+	switch {
+	case b.on&s.scope() == 0 || b.acts && c.readOnly:
+		return false
+	case b.command == showQueues:
+		return s.scope() != onQueues
+	case b.command == showActions:
+		return s.scope() != onActions
+	case b.command == report:
+		return c.mayReport()
+	}
+	return slices.Contains([]command{showAudit, showHelp, quit}, b.command) || s.works(b.command)
+}
+
 // hint offers a command in the bottom line.
 type hint struct {
 	command command
@@ -176,7 +207,7 @@ func (c *console) hintLine(hints []hint, width int) string {
 	t := c.theme
 	draw := func(h hint) string {
 		b, bound := findBinding(c.top().scope(), func(b binding) bool { return b.command == h.command })
-		if !bound || h.label == "" || b.acts && c.readOnly {
+		if !bound || h.label == "" || !c.offers(c.top(), b) {
 			return ""
 		}
 		return t.keyHint(b.keys[0], h.label)

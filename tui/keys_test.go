@@ -44,7 +44,7 @@ func screenNames(on scope) string {
 		return "all"
 	}
 	var names []string
-	for i, name := range []string{"Queues", "Causes", "Messages", "Message", "Actions", "Audit"} {
+	for i, name := range []string{"Queues", "Causes", "Messages", "Message", "Actions", "Audit", "All causes", "Facets", "Switch", "Report"} {
 		if on&(1<<i) != 0 {
 			names = append(names, name)
 		}

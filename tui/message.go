@@ -32,6 +32,18 @@ func (s *message) settle() {
 
 func (s *message) revealed() bool { return s.reader.has(s.row.ID) && s.reader.detail.Revealed }
 
+func (s *message) works(cmd command) bool {
+	switch {
+	case cmd == restore:
+		return s.row.State == triage.Collected || s.row.State == triage.Discarded
+	case cmd == nextMessage || cmd == previousMessage:
+		return s.list.total > 1
+	case isMove(cmd) || cmd == nextSection:
+		return s.scroll.total > s.scroll.height
+	}
+	return true
+}
+
 func (s *message) press(cmd command) {
 	switch cmd {
 	case back:
@@ -100,7 +112,7 @@ func (s *message) pane(int) pane {
 		position: s.scroll.position, badge: span{bad, when(s.revealed(), "personal data is revealed")},
 		body: func(height int) []string { return s.scroll.window(s.reader.lines(s.row.ID), height) },
 		hints: []hint{
-			{nextSection, "section"}, {redrive, "redrive"}, {annotate, "annotate"}, {edit, "edit"}, {reveal, revealLabel},
+			{nextSection, "section"}, {restore, "restore"}, {redrive, "redrive"}, {annotate, "annotate"}, {edit, "edit"}, {reveal, revealLabel},
 			{nextMessage, "next"}, {yank, "copy"}, {back, "back"}, {park, "park"}, {discard, "discard"}, {export, "export"},
 		},
 	}

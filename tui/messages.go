@@ -18,13 +18,14 @@ var sorts = []triage.Sort{triage.ByPosition, triage.ByFailedAt, triage.ByAttempt
 // messages lists one cause's messages, or all of a queue's.
 type messages struct {
 	*visit
-	title   string
-	cause   string // the filter that the user cannot change
-	filter  string
-	version int // of the index, when it was last read
-	pager   pager
-	marking marking
-	preview reader
+	title    string
+	cause    string // the filter that the user cannot change
+	filter   string
+	version  int // of the index, when it was last read
+	pager    pager
+	marking  marking
+	preview  reader
+	contrast contrast
 
 	counting loader
 	total    int
@@ -38,19 +39,27 @@ func newMessages(v *visit, title, cause, filter string) *messages {
 	table.marked = func(row triage.Message) bool { return s.marking.marks.Has(row) }
 	table.columns = []column[triage.Message]{
 		{title: "ID", most: 16, cell: func(row triage.Message) span { return span{accent, row.ID} }},
-		{title: "AGE", least: 6, most: 6, right: true, cell: func(row triage.Message) span { return span{plain, output.Age(row.FailedAt)} }},
-		{title: "TRIES", most: 5, right: true, expendable: 3, cell: func(row triage.Message) span { return span{plain, strconv.Itoa(row.Attempts)} }},
-		{title: "SIZE", most: 10, right: true, expendable: 5, cell: func(row triage.Message) span { return span{muted, output.Bytes(row.Size)} }},
-		{title: "TENANT", most: 14, expendable: 4, cell: func(row triage.Message) span { return span{plain, row.Tenant} }},
-		{title: "ORIGIN", most: 26, expendable: 6, cell: func(row triage.Message) span { return span{muted, when(cause == "", row.Origin)} }},
-		{title: "ERROR", least: 26, cell: func(row triage.Message) span { return errorSpan(row.Error) }},
+		{title: "FAILED", least: 6, most: 7, right: true, cell: func(row triage.Message) span { return ageSpan(row.FailedAt, row.TimeSource) }},
+		{title: "TRIES", most: 5, right: true, expendable: 4, cell: func(row triage.Message) span {
+			return span{plain, when(s.contrast.attempts || s.pager.query.Sort == triage.ByAttempts, strconv.Itoa(row.Attempts))}
+		}},
+		{title: "SIZE", most: 10, right: true, expendable: 6, cell: func(row triage.Message) span {
+			return span{muted, when(s.pager.query.Sort == triage.BySize, output.Bytes(row.Size))}
+		}},
+		{title: "TENANT", most: 14, expendable: 5, cell: func(row triage.Message) span { return span{plain, when(s.contrast.tenant, row.Tenant)} }},
+		{title: "ORIGIN", most: 26, expendable: 7, cell: func(row triage.Message) span { return span{muted, when(s.contrast.origin, row.Origin)} }},
+		{title: "ERROR", most: 30, expendable: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
 		{title: "STATE", most: 10, expendable: 1, cell: func(row triage.Message) span {
 			if row.PossibleDuplicate {
 				return span{warning, "duplicate?"}
 			}
+			if row.Redrives > 0 && row.State == triage.Waiting {
+				return span{bad, "came back"}
+			}
 			return span{marked, when(row.State != triage.Waiting, string(row.State))}
 		}},
 		{title: "DECISION", most: 13, expendable: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
+		{title: "BODY", least: 18, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
 	}
 	return s
 }
@@ -63,6 +72,7 @@ func (*messages) scope() scope { return onMessages }
 func (s *messages) leave() {
 	s.pager.read.stop()
 	s.counting.stop()
+	s.contrast.read.stop()
 	s.preview.stop()
 }
 
@@ -74,6 +84,7 @@ func (s *messages) refresh() {
 
 func (s *messages) settle() {
 	s.follow()
+	s.contrast.follow(s.visit, s.pager.table.rows)
 	if row, found := s.pager.table.current(); found && s.c.width >= previewFrom {
 		s.preview.settle(row.ID, s.previewWidth(s.c.width-frameSides))
 	}
@@ -105,13 +116,27 @@ func (s *messages) setFilter(text string) {
 	s.pager.restart()
 }
 
+func (s *messages) works(cmd command) bool {
+	switch cmd {
+	case back, filter, reload, force, protect, collect, importFile:
+		return s.visit.works(cmd)
+	case restore:
+		return s.canRestore(s.filter) && s.pager.table.works(cmd)
+	case edit:
+		return !s.marking.any() && s.pager.table.works(cmd)
+	}
+	return s.pager.table.works(cmd)
+}
+
 func (s *messages) press(cmd command) {
 	query := &s.pager.query
 	switch cmd {
 	case back:
 		s.back()
 	case filter:
-		s.c.openFilter(messageGrammar, s.filter, s.setFilter)
+		s.openFilter(s.filter, s.setFilter)
+	case showFacets:
+		s.c.push(newFacets(s.visit, s.title, s.cause, s.filter))
 	case reload, force, protect, collect, importFile:
 		s.visit.press(cmd)
 	case sortNext:
@@ -167,7 +192,7 @@ func (s *messages) pane(width int) pane {
 	t, table := s.c.theme, &s.pager.table
 	p := pane{
 		filter: s.filter, err: s.pager.read.err, position: s.position, badge: s.marking.badge(),
-		hints: []hint{{back, "back"}, {reload, "scan again"}, {filter, "filter"}},
+		hints: emptyListHints,
 		body:  func(int) []string { return s.empty(width, &s.pager.read, s.filter != "") },
 	}
 	row, found := table.current()
@@ -181,8 +206,9 @@ func (s *messages) pane(width int) pane {
 	p.hints = append([]hint{{open, "read"}}, listHints(&s.marking, s.filter, hint{markAll, "mark all"}, hint{sortNext, "sort"}, hint{edit, "edit"}, hint{export, "export"})...)
 	if s.c.width < previewFrom {
 		p.body = func(height int) []string { return table.view(t, width, height) }
-		facts := t.paint(muted, dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID))
-		p.details = exactly(append(t.wrap(errorSpan(row.Error).tone, cellText(errorSpan(row.Error)), width), facts), 2)
+		facts := dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID, timeNotes[row.TimeSource])
+		failure := errorSpan(rootError(row))
+		p.details = []string{t.paint(failure.tone, cellText(failure)), t.paint(muted, facts)}
 		return s.dress(p, true)
 	}
 	p.body = func(height int) []string {

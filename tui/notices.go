@@ -16,14 +16,32 @@ func (v *visit) refusal() *triage.RefusedError {
 	return v.refused
 }
 
-// offer names the keys that lead on from a refusal.
-func (v *visit) offer(refused *triage.RefusedError) string {
-	if v.c.readOnly {
-		return ""
+// offers are the ways on from a refusal, the least drastic first.
+func (v *visit) offers(refused *triage.RefusedError) (offers []string) {
+	add := func(possible bool, text string) {
+		if possible && !v.c.readOnly {
+			offers = append(offers, text)
+		}
 	}
-	return when(refused.CanProtect, "Press L to protect it: a policy lifts the limit, and no message moves. ") +
-		when(refused.CanCollect, "Press C to collect it: its messages move into the store, where looking does no harm. ") +
-		when(refused.CanForce, "Press F to scan it anyway.")
+	add(refused.CanProtect, "Press L to protect it. A policy lifts the limit, and stays on this queue. The messages stay on the broker.")
+	add(refused.CanCollect, when(refused.CanProtect, "Or press")+when(!refused.CanProtect, "Press")+
+		" C to collect it. Its messages leave the broker, and dlqctl's store has the only copies until you put them back.")
+	add(refused.CanForce, "Press F to scan it anyway.")
+	return offers
+}
+
+// shortOffer is for a line above a list.
+func (v *visit) shortOffer(refused *triage.RefusedError) string {
+	return when(!v.c.readOnly, when(refused.CanProtect, " Press L to protect the queue.")+
+		when(refused.CanCollect, " Press C to collect them.")+when(refused.CanForce, " Press F to scan anyway."))
+}
+
+// arrivals counts what has reached the broker since the queue was collected.
+func (v *visit) arrivals() int {
+	if v.steady() && v.polling.loaded && v.live.InCustody > 0 && v.scan.Depth == 0 {
+		return v.live.Ready
+	}
+	return 0
 }
 
 // dress puts on a pane how fresh and how whole the index is.
@@ -33,7 +51,9 @@ func (v *visit) dress(p pane, hasRows bool) pane {
 		p.freshness = span{warning, "scanning " + output.Number(v.progress.Seen) + " of " + output.Number(v.progress.Depth)}
 	case v.scanning.busy():
 		p.freshness = span{warning, "scanning…"}
-	case v.scan.At.IsZero():
+	case v.arrivals() > 0:
+		p.freshness = span{warning, output.Number(v.arrivals()) + " not scanned"}
+	case v.scan.At.IsZero() || v.refusal() != nil:
 		p.freshness = span{warning, "not scanned"}
 	default:
 		p.freshness = span{muted, "scanned " + output.Age(v.scan.At) + " ago"}
@@ -51,9 +71,12 @@ func (v *visit) notice(hasRows bool) span {
 	case busy != nil:
 		return span{warning, fmt.Sprintf("%s has held this queue since %s. This is what was last seen of it.", busy.Holder, clock(busy.Since))}
 	case v.scanning.busy():
+	case v.arrivals() > 0 && hasRows:
+		return span{warning, output.Counted(v.arrivals(), "new message") + " arrived after the queue was collected." +
+			when(!v.c.readOnly, " Press C to collect and list them too.")}
 	case refused != nil:
 		if hasRows && v.refusal() != nil {
-			return span{warning, "Not scanned: " + refused.Reason + ". " + v.offer(refused)}
+			return span{warning, "This list may be out of date. The queue was not scanned: " + refused.Reason + "." + v.shortOffer(refused)}
 		}
 	case err != nil:
 		return span{bad, when(hasRows && v.c.health.problem() == "", "The scan failed: "+err.Error())}
@@ -79,8 +102,12 @@ func (v *visit) empty(width int, read *loader, filtered bool) []string {
 	case v.c.actingOn(v.queue) && !filtered:
 		return t.explain(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
 	case v.refusal() != nil && !filtered:
-		return t.explain(width, span{warning, "This queue was not scanned."}, capital(refused.Reason)+".",
-			v.offer(refused), when(refused.CanCollect || refused.CanForce, "Outside the console: ")+refused.WayForward)
+		offers := v.offers(refused)
+		if len(offers) == 0 || refused.CanForce {
+			offers = append(offers, when(len(offers) > 0 || v.c.readOnly, "Outside the console: ")+refused.WayForward)
+		}
+		return t.explain(width, span{warning, "This queue was not scanned" + when(v.polling.loaded, ". It holds "+output.Counted(v.live.Ready, "message")) + "."},
+			append([]string{capital(refused.Reason) + "."}, offers...)...)
 	case v.scanning.busy():
 		return t.explain(width, span{muted, "Scanning…"})
 	case busy != nil:

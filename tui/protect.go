@@ -3,67 +3,107 @@ package tui
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 
+	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// askProtect shows the plan for lifting a queue's delivery limit, and scans the queue once the broker has confirmed it.
-func (c *console) askProtect(queue string) {
+// askProtect shows the plans for lifting delivery limits, and scans the queues once the broker has confirmed them.
+func (c *console) askProtect(queues ...queueKey) {
 	service, reason := c.service, reasonField()
 	var planning loader
-	var plan triage.Protection
+	var plans []triage.Protection
 	text := func(t *theme, width int) []string {
 		switch {
 		case planning.err != nil:
 			return t.wrap(bad, planning.err.Error(), width)
 		case !planning.loaded:
 			return []string{t.paint(muted, "Planning…")}
-		case plan.State != triage.ProtectionPlanned:
-			return t.wrap(warning, capital(plan.Detail)+".", width)
 		}
-		lines := t.wrap(strong, plan.Summary(), width)
-		for _, text := range plan.Warnings {
-			lines = append(lines, t.hang(t.paint(warning, "! "), warning, text, width)...)
-		}
-		return append(lines, t.hang(t.paint(accent, "→ "), plain, "policy "+plan.Policy+"; no message moves", width)...)
+		return protectionLines(t, plans, width)
 	}
 	check := func() error {
 		switch {
 		case planning.busy():
 			return errors.New("the plan is not ready yet")
-		case plan.State != triage.ProtectionPlanned:
+		case !slices.ContainsFunc(plans, isPlanned):
 			return errors.New("there is nothing to do, for the reason above")
 		}
 		return nil
 	}
-	write := func() {
-		why := reason.value()
-		c.say(warning, "Waiting for the broker to confirm the policy…")
-		c.spawn(func() {
-			done, err := service.Protect(c.ctx, plan, why)
-			c.mailbox.post(func() { c.protected(service, done, err) })
-		})
-	}
 	c.dialog = &dialog{
-		title: "Protect", text: text, fields: []*field{reason}, closed: planning.stop,
-		buttons: []button{cancelButton, {label: "Protect", check: check, press: write}},
+		title: "Protect", text: text, fields: []*field{reason}, closed: planning.stop, vhost: queues[0].vhost, nowhere: len(queues) > 1,
+		buttons: []button{cancelButton, {label: "Protect", check: check, press: func() { c.protect(plans, reason.value()) }}},
 	}
-	load(c, &planning, func(ctx context.Context) ([]triage.Protection, error) {
-		return service.PlanProtections(ctx, []string{queue}, false)
-	}, func(plans []triage.Protection) { plan = plans[0] })
+	load(c, &planning, func(ctx context.Context) (all []triage.Protection, _ error) {
+		for _, key := range queues {
+			plans, err := service.InVhost(key.vhost).PlanProtections(ctx, []string{key.queue}, false)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, plans...)
+		}
+		return all, nil
+	}, func(all []triage.Protection) { plans = all })
 }
 
-func (c *console) protected(service *triage.Service, p triage.Protection, err error) {
+func isPlanned(p triage.Protection) bool { return p.State == triage.ProtectionPlanned }
+
+func protectionLines(t *theme, plans []triage.Protection, width int) (lines []string) {
+	var warnings []string
+	for _, plan := range plans {
+		if !isPlanned(plan) {
+			lines = append(lines, t.wrap(warning, when(len(plans) > 1, plan.Queue+": ")+capital(plan.Detail)+".", width)...)
+			continue
+		}
+		lines = slices.Concat(lines, t.wrap(strong, plan.Summary(), width),
+			t.hang(t.paint(accent, "→ "), plain, "policy "+plan.Policy+when(len(plans) > 1, " in vhost "+plan.Vhost)+"; no message moves", width))
+		for _, text := range plan.Warnings {
+			if !slices.Contains(warnings, text) {
+				warnings = append(warnings, text)
+			}
+		}
+	}
+	return append(lines, warningLines(t, width, warnings...)...)
+}
+
+func (c *console) protect(plans []triage.Protection, reason string) {
+	service := c.service
+	c.say(warning, "Waiting for the broker to confirm the policy…")
+	c.spawn(func() {
+		var done []queueKey
+		var failures []error
+		for _, plan := range plans {
+			if !isPlanned(plan) {
+				continue
+			}
+			if _, err := service.InVhost(plan.Vhost).Protect(c.ctx, plan, reason); err != nil {
+				failures = append(failures, fmt.Errorf("%s%w", when(len(plans) > 1, plan.Queue+": "), err))
+			} else {
+				done = append(done, queueKey{plan.Vhost, plan.Queue})
+			}
+		}
+		c.mailbox.post(func() { c.protected(done, errors.Join(failures...)) })
+	})
+}
+
+func (c *console) protected(done []queueKey, err error) {
 	switch {
 	case err != nil && c.dialog == nil && c.filterBar == nil: // it may hold a command to pass on, which a flash would cut
 		c.flash = flash{}
 		c.dialog = &dialog{title: "Not protected", text: prose(capital(err.Error())), buttons: []button{{label: "Close"}}}
 	case err != nil:
 		c.say(bad, err.Error())
+	case len(done) == 1:
+		c.say(good, done[0].queue+" is protected: the broker confirms its policy.")
 	default:
-		c.say(good, p.Queue+" is protected: the broker confirms its policy.")
-		if v := c.visit; v != nil && v.service == service && v.queue == p.Queue {
-			v.catchUp()
-		}
+		c.say(good, output.Counted(len(done), "queue")+" are protected: the broker confirms their policies.")
+	}
+	if v := c.visit; v != nil && slices.Contains(done, queueKey{c.info.Vhost, v.queue}) {
+		v.catchUp()
+	} else if len(done) > 0 {
+		c.top().refresh()
 	}
 }

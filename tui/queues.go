@@ -25,6 +25,7 @@ type queues struct {
 	unread []error // vhosts
 	depths map[string][]sample
 	table  table[triage.Queue]
+	known  knownCauses
 
 	filter          string
 	unfolded, every bool
@@ -47,22 +48,29 @@ func newQueues(c *console) *queues {
 	q := &queues{c: c}
 	q.table.key = keyOf
 	q.table.columns = []column[triage.Queue]{
-		{title: "QUEUE", least: 30, cell: func(row triage.Queue) span {
+		{title: "QUEUE", most: 40, cell: func(row triage.Queue) span {
 			if held(row) == 0 {
 				return span{muted, row.Name}
 			}
 			return span{plain, row.Name}
 		}},
-		{title: "KIND", most: 7, expendable: 5, cell: func(row triage.Queue) span { return span{muted, row.Kind} }},
-		{title: "DEPTH", most: 13, right: true, cell: func(row triage.Queue) span { return span{strong, output.Number(row.Ready)} }},
-		{title: "UNACKED", most: 13, right: true, expendable: 4, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
-		{title: "TREND", least: 7, most: 11, expendable: 2, cell: q.trend},
-		{title: "OLDEST", most: 7, right: true, expendable: 3, cell: func(row triage.Queue) span { return span{plain, cmp.Or(output.Age(row.Oldest), "–")} }},
+		{title: "KIND", most: 7, expendable: 6, cell: func(row triage.Queue) span { return span{muted, when(q.every, row.Kind)} }},
+		{title: "DEPTH", most: 13, right: true, cell: func(row triage.Queue) span {
+			if row.Unavailable != "" {
+				return span{bad, "?"}
+			}
+			return span{strong, output.Number(row.Ready)}
+		}},
+		{title: "UNACKED", most: 13, right: true, expendable: 5, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
 		{title: "CUSTODY", most: 13, right: true, expendable: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
-		{title: "ORIGIN HAS", most: 14, cell: originConsumers},
+		{title: "LAST MINUTE", most: 13, right: true, expendable: 3, cell: q.change},
+		{title: "OLDEST", most: 7, right: true, expendable: 4, cell: func(row triage.Queue) span {
+			oldest := q.known.of(row).oldest
+			return ageSpan(oldest.FailedAt, oldest.TimeSource)
+		}},
+		{title: "LARGEST CAUSE", least: 26, cell: q.known.largest},
 	}
 	if c.allVhosts {
-		q.table.columns[0].least = 24
 		q.table.columns = slices.Insert(q.table.columns, 0,
 			column[triage.Queue]{title: "VHOST", most: 16, cell: func(row triage.Queue) span { return span{accent, row.Vhost} }})
 	}
@@ -74,41 +82,56 @@ func held(q triage.Queue) int { return q.Ready + q.InCustody }
 
 func unacked(q triage.Queue) int { return *cmp.Or(q.Unacked, new(0)) }
 
-func originConsumers(q triage.Queue) span {
+// originSpan says whether anything would take the queue's messages if they were redriven.
+func originSpan(q triage.Queue) span {
+	from := "Fed by " + strings.Join(q.Origins, ", ")
 	switch {
+	case len(q.Origins) == 0:
+		return span{}
 	case q.OriginConsumers == nil:
-		return span{muted, "–"}
+		return span{plain, from + "."}
 	case *q.OriginConsumers == 0:
-		return span{warning, "no consumer"}
+		return span{warning, from + ", where no consumer is running."}
 	}
-	return span{good, output.Counted(*q.OriginConsumers, "consumer")}
+	return span{good, from + ", with " + output.Counted(*q.OriginConsumers, "consumer") + "."}
 }
 
-func (q *queues) trend(row triage.Queue) span {
+// change is how the queue has grown or shrunk over the last minute, as far as the console has seen it.
+func (q *queues) change(row triage.Queue) span {
 	samples := q.depths[keyOf(row)]
 	if len(samples) < 2 {
-		return span{muted, "…"}
+		return span{}
 	}
 	switch change := samples[len(samples)-1].count - samples[0].count; {
 	case change > 0:
-		return span{bad, "▲ " + output.Number(change)}
+		return span{bad, "+" + output.Number(change)}
 	case change < 0:
-		return span{good, "▼ " + output.Number(-change)}
+		return span{good, "−" + output.Number(-change)}
 	}
-	return span{muted, "steady"}
+	return span{}
 }
 
 func (*queues) crumb() string { return "Queues" }
 func (*queues) scope() scope  { return onQueues }
-func (q *queues) leave()      { q.read.stop() }
+
+func (q *queues) leave() {
+	q.read.stop()
+	q.known.read.stop()
+}
 
 func (q *queues) settle() {
 	if q.read.due(queuesEvery) {
-		q.refresh()
+		q.survey()
 	}
+	q.known.follow(q.c, q.table.visible())
 }
 
 func (q *queues) refresh() {
+	q.known.expire()
+	q.survey()
+}
+
+func (q *queues) survey() {
 	load(q.c, &q.read, q.c.surveyor(q.every),
 		func(survey triage.Survey) {
 			all := survey.Queues
@@ -145,6 +168,38 @@ func (q *queues) setFilter(text string) {
 	q.sift()
 }
 
+func (q *queues) works(cmd command) bool {
+	row, _ := q.table.current()
+	switch cmd {
+	case back:
+		return q.filter != ""
+	case restore:
+		return q.restorable() != nil
+	case collect, protect:
+		return row.Ready > 0
+	case unfold:
+		return q.folded > 0 || q.unfolded
+	case showAllCauses:
+		return slices.ContainsFunc(q.all, func(queue triage.Queue) bool { return held(queue) > 0 })
+	case switchPlace:
+		return q.c.info.HasManagement || len(q.c.contexts) > 0
+	case filter, reload, widen, openByName, prune:
+		return true
+	}
+	return q.table.works(cmd)
+}
+
+// restorable is the queue under the cursor if it has messages in custody, or else the first that has.
+func (q *queues) restorable() *triage.Queue {
+	row, _ := q.table.current()
+	for _, queue := range append([]triage.Queue{row}, q.all...) {
+		if queue.InCustody > 0 {
+			return &queue
+		}
+	}
+	return nil
+}
+
 func (q *queues) press(cmd command) {
 	c := q.c
 	switch cmd {
@@ -169,7 +224,17 @@ func (q *queues) press(cmd command) {
 		} else {
 			q.askName()
 		}
-	case open, yank, protect, collect, restore, importFile:
+	case showAllCauses:
+		c.push(newAllCauses(c))
+	case switchPlace:
+		c.push(newSwitcher(c))
+	case restore:
+		if queue := q.restorable(); queue != nil {
+			c.askRestore(c.service.InVhost(queue.Vhost), queue.Name)
+		} else {
+			c.say(warning, "Nothing here was collected. To undo a discard, open its queue and filter by state:discarded.")
+		}
+	case open, yank, protect, collect, importFile:
 		if row, found := q.table.choose(); found {
 			c.enter(row.Vhost)
 			q.pressOn(row.Name, cmd)
@@ -212,7 +277,10 @@ func (q *queues) pane(width int) pane {
 	t := q.c.theme
 	p := pane{
 		filter: q.filter, err: q.read.err, position: q.table.position,
-		hints: []hint{{open, "open"}, {filter, "filter"}, {unfold, "empty ones"}, {openByName, "by name"}, {quit, "quit"}, {widen, "work queues"}, {collect, "collect"}},
+		hints: []hint{
+			{open, "open"}, {restore, "restore"}, {showAllCauses, "all causes"}, {switchPlace, "switch"}, {filter, "filter"}, {quit, "quit"},
+			{unfold, "empty ones"}, {openByName, "by name"}, {widen, "work queues"}, {protect, "protect"}, {collect, "collect"},
+		},
 		body: func(height int) []string {
 			if len(q.table.rows) == 0 {
 				return q.empty(width)
@@ -237,11 +305,25 @@ func (q *queues) pane(width int) pane {
 	p.summary = output.Counted(total, "message")
 	p.badge = span{muted, when(q.every, "with work and retry queues")}
 	if row, found := q.table.current(); found {
-		p.details = []string{t.paint(plain, dotted(row.Name, when(len(row.Origins) > 0, "fed by "+strings.Join(row.Origins, ", ")),
-			when(row.Oldest.IsZero() && row.Ready > 0, "not scanned"), when(row.Consumers > 0, "read by "+output.Counted(row.Consumers, "consumer"))))}
+		p.rows, p.details = len(q.table.rows)+min(q.folded, 1), q.details(row, width)
 	}
 	return p
 }
+
+func (q *queues) details(row triage.Queue, width int) []string {
+	t, origin := q.c.theme, originSpan(row)
+	lines := []string{t.paint(strong, row.Name) + t.paint(muted, " · "+dotted("vhost "+row.Vhost, kindWords[row.Kind],
+		when(row.Consumers > 0, "read by "+output.Counted(row.Consumers, "consumer"))))}
+	if origin.text != "" {
+		lines = append(lines, t.paint(origin.tone, origin.text))
+	}
+	if row.Unavailable != "" {
+		return append(lines, t.wrap(bad, capital(row.Unavailable), width)...)
+	}
+	return append(lines, q.known.lines(t, row, width)...)
+}
+
+var kindWords = map[string]string{"dlq": "dead-letter queue", "parking": "parking lot", "retry": "retry queue", "work": "work queue"}
 
 func (q *queues) lastRead() time.Time {
 	for _, samples := range q.depths {

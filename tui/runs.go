@@ -2,10 +2,10 @@ package tui
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	tea "charm.land/bubbletea/v2"
@@ -32,6 +32,9 @@ type run struct {
 func (c *console) start(service *triage.Service, kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
 	ctx, cancel := context.WithCancel(c.ctx)
 	r := &run{action: triage.Action{Kind: kind, Vhost: service.Info().Vhost, Queue: queue, State: triage.Running}, cancel: cancel, ended: make(chan struct{})}
+	if len(c.runs) == 0 {
+		c.results = nil
+	}
 	c.runs, c.flash = append(c.runs, r), flash{}
 	options.Progress = func(action triage.Action) { c.mailbox.post(func() { c.advance(r, action) }) }
 	scanEnd := c.scanEnds[queueKey{r.action.Vhost, queue}]
@@ -62,13 +65,17 @@ func (c *console) finish(r *run) {
 	c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 	delete(c.meters, r.final.ID)
 	c.custody.read.outdated = true
-	result := outcome(r.action.Kind, r.final, r.err)
-	c.say(result.tone, result.text+when(resumable(r.final) && c.top().scope() != onActions, " Press 2 to see or resume it."))
+	c.flash = flash{}
+	c.results = append(c.results, &result{kind: r.action.Kind, action: r.final, err: r.err, at: time.Now()})
+	if ended := &c.results[len(c.results)-1].action; ended.ID == "" {
+		ended.Vhost, ended.Queue = r.action.Vhost, r.action.Queue
+	}
 	if r.final.ID == "" && r.unrecorded != nil {
 		r.unrecorded(r.err)
 	}
 	if v := c.visit; v != nil && v.queue == r.action.Queue && c.info.Vhost == r.action.Vhost {
 		if v.version++; moves(r.action.Kind) && r.final.ID != "" {
+			v.moves++
 			v.catchUp()
 		}
 	}
@@ -76,9 +83,11 @@ func (c *console) finish(r *run) {
 }
 
 // actingOn reports whether an action of this console holds the queue.
-func (c *console) actingOn(queue string) bool {
+func (c *console) actingOn(queue string) bool { return c.actingIn(c.info.Vhost, queue) }
+
+func (c *console) actingIn(vhost, queue string) bool {
 	return slices.ContainsFunc(c.runs, func(r *run) bool {
-		return r.action.Vhost == c.info.Vhost && r.action.Queue == queue && moves(r.action.Kind)
+		return r.action.Vhost == vhost && r.action.Queue == queue && moves(r.action.Kind)
 	})
 }
 
@@ -89,24 +98,8 @@ func resumable(action triage.Action) bool {
 	return action.State == triage.Stopped || action.State == triage.Interrupted || action.State == triage.Failed
 }
 
-// outcome says how an action ended, and claims no more than triage confirmed.
-func outcome(kind triage.Kind, action triage.Action, err error) span {
-	if action.ID == "" {
-		return span{bad, fmt.Sprintf("The %s did not start: %v", kind, err)}
-	}
-	why := action.Detail
-	if why == "" && err != nil && !errors.Is(err, context.Canceled) {
-		why = err.Error()
-	}
-	result := span{bad, fmt.Sprintf("%s %s: %s.", capital(string(kind)), action.State, dotted(tally(action), why))}
-	switch {
-	case action.State == triage.Finished && err == nil && action.InDoubt+action.CameBack == 0:
-		result.tone = good
-	case action.State == triage.Finished || action.State == triage.Stopped && action.CameBack == 0:
-		result.tone = warning
-	}
-	return result
-}
+// invitesResume is false after a failed canary: the rest would fail too.
+func invitesResume(action triage.Action) bool { return resumable(action) && !action.CanaryFailed() }
 
 func tally(action triage.Action) string {
 	return dotted(
@@ -132,10 +125,14 @@ func (c *console) progressLine(width int) string {
 	return t.spread(line, t.paint(heading, "2")+t.paint(muted, " watch"), width)
 }
 
-func (c *console) quit() {
-	leave := func() { c.commands = append(c.commands, tea.Quit) }
+// quit ends the console, to leave or to switch context, once the user has answered for what runs and what is in custody.
+func (c *console) quit(verb string, then func()) {
+	leave := func() {
+		then()
+		c.commands = append(c.commands, tea.Quit)
+	}
 	if len(c.runs) == 0 {
-		c.quitPastCustody(leave)
+		c.quitPastCustody(verb, leave)
 		return
 	}
 	text := func(t *theme, width int) []string {
@@ -146,9 +143,9 @@ func (c *console) quit() {
 		if len(paragraphs) == 0 {
 			return prose("Nothing is running any more.")(t, width)
 		}
-		return prose("Quit while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
+		return prose(verb+" while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
 	}
-	c.dialog = &dialog{title: "Quit", nowhere: true, text: text, buttons: []button{cancelButton, {label: "Stop and quit", press: leave}}}
+	c.dialog = &dialog{title: verb, nowhere: true, text: text, buttons: []button{cancelButton, {label: "Stop and " + strings.ToLower(verb), press: leave}}}
 }
 
 // awaitRuns lets the cancelled actions reach a safe point, and says how to go on with each.
@@ -160,7 +157,10 @@ func (c *console) awaitRuns(out io.Writer) {
 			_, _ = fmt.Fprintf(out, "Stopping the %s at a safe point…\n", r.action.Kind)
 			<-r.ended
 		}
-		text := outcome(r.action.Kind, r.final, r.err).text + when(resumable(r.final), "\nTo go on: dlqctl resume "+r.final.ID+when(c.allVhosts, " --vhost "+safetext.ShellWord(r.final.Vhost)))
+		text := (&result{kind: r.action.Kind, action: r.final, err: r.err}).outcome(false).text
+		if invitesResume(r.final) {
+			text += "\nTo go on: dlqctl resume " + r.final.ID + when(c.allVhosts || r.final.Vhost != c.startVhost, " --vhost "+safetext.ShellWord(r.final.Vhost))
+		}
 		if r.final.ID == "" && r.err == nil { // it panicked
 			text = fmt.Sprintf("The %s was cut short; `dlqctl actions` shows how far it came.", r.action.Kind)
 		}

@@ -3,7 +3,7 @@ package tui
 import "fmt"
 
 // moved returns where a movement key leads among count rows, of which a page is visible.
-func moved(cmd command, at, page, count int) (to int, isMove bool) {
+func moved(cmd command, at, page, count int) (to int, moves bool) {
 	switch cmd {
 	case up:
 		at--
@@ -22,6 +22,8 @@ func moved(cmd command, at, page, count int) (to int, isMove bool) {
 	}
 	return max(0, min(at, count-1)), true
 }
+
+func isMove(cmd command) bool { return cmd >= up && cmd <= last }
 
 // scroller is a window on lines of text.
 type scroller struct{ top, height, total int }

@@ -53,6 +53,20 @@ func (tb *table[T]) clear() {
 	tb.rows, tb.widths, tb.cursor, tb.top, tb.steered = nil, nil, 0, 0, false
 }
 
+// toTop puts the cursor on the first row, and keeps it there while the rows change.
+func (tb *table[T]) toTop() { tb.cursor, tb.top, tb.steered = 0, 0, false }
+
+// works reports whether the table has the rows for a key that moves the cursor, or that acts on it.
+func (tb *table[T]) works(cmd command) bool {
+	return len(tb.rows) > 1 || len(tb.rows) == 1 && !isMove(cmd)
+}
+
+// visible returns the rows that were last drawn, or that will be at first.
+func (tb *table[T]) visible() []T {
+	top := max(0, min(tb.top, len(tb.rows)))
+	return tb.rows[top:min(len(tb.rows), top+max(tb.height, 1))]
+}
+
 func (tb *table[T]) current() (row T, found bool) {
 	if len(tb.rows) == 0 {
 		return row, false
@@ -67,8 +81,8 @@ func (tb *table[T]) choose() (T, bool) {
 }
 
 func (tb *table[T]) move(cmd command) {
-	to, isMove := moved(cmd, tb.cursor, max(1, tb.height), len(tb.rows))
-	if !isMove {
+	to, moves := moved(cmd, tb.cursor, max(1, tb.height), len(tb.rows))
+	if !moves {
 		return
 	}
 	if cmd == pageUp || cmd == pageDown {

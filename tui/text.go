@@ -51,6 +51,23 @@ func (t *theme) hang(label string, of tone, text string, width int) []string {
 	return lines
 }
 
+// labelled is a line of a record.
+type labelled struct {
+	label string
+	tone  tone
+	text  string
+}
+
+// labelled leaves out the lines that have no text.
+func (t *theme) labelled(width int, rows ...labelled) (lines []string) {
+	for _, row := range rows {
+		if row.text != "" {
+			lines = append(lines, t.hang(t.fit(t.paint(muted, row.label), 13), row.tone, row.text, width)...)
+		}
+	}
+	return lines
+}
+
 func (t *theme) widthOf(painted string) int { return t.measure.StringWidth(painted) }
 
 func (t *theme) clip(painted string, width int) string {

@@ -28,6 +28,8 @@ const (
 	syntaxNumber
 	badge
 	alarm
+	success
+	caution
 	toneCount
 )
 
@@ -54,6 +56,9 @@ var palette = map[tone][3]lipgloss.ANSIColor{
 	syntaxString: {29, 150, 28},
 	syntaxNumber: {166, 215, 130},
 }
+
+// bands are the tones that are white on a colour.
+var bands = map[tone]lipgloss.ANSIColor{badge: 25, alarm: 124, success: 28, caution: 130}
 
 // terminal is what the terminal has told of itself.
 type terminal struct {
@@ -83,14 +88,13 @@ func newTheme(term terminal) *theme {
 }
 
 func (t *theme) style(of tone) lipgloss.Style {
-	style := lipgloss.NewStyle().Bold(of == strong || of == heading || of == badge || of == alarm)
+	paper, isBand := bands[of]
+	style := lipgloss.NewStyle().Bold(of == strong || of == heading || isBand)
 	switch {
-	case (of == badge || of == alarm) && t.fewColours:
+	case isBand && t.fewColours:
 		return style.Reverse(true)
-	case of == badge:
-		return style.Foreground(lipgloss.ANSIColor(231)).Background(lipgloss.ANSIColor(25))
-	case of == alarm:
-		return style.Foreground(lipgloss.ANSIColor(231)).Background(lipgloss.ANSIColor(124))
+	case isBand:
+		return style.Foreground(lipgloss.ANSIColor(231)).Background(paper)
 	case (of == muted || of == rule) && t.fewColours:
 		return style.Faint(true)
 	}

@@ -10,6 +10,7 @@ import (
 
 	tea "charm.land/bubbletea/v2"
 
+	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -27,11 +28,26 @@ func Run(ctx context.Context, service *triage.Service, options Options) error {
 	return newConsole(ctx, service, options).run(ctx)
 }
 
+// RunWithContexts is Run with a key that switches to one of the named contexts. It returns the one that was chosen,
+// for the caller to connect to, or nothing if the user quit. A failure, as of the last switch, is shown at the start.
+func RunWithContexts(ctx context.Context, service *triage.Service, options Options, contexts []string, failure error) (next string, err error) {
+	c := newConsole(ctx, service, options)
+	c.contexts = contexts
+	if failure != nil {
+		c.say(bad, capital(failure.Error()))
+	}
+	err = c.run(ctx)
+	return c.nextContext, err
+}
+
 func (c *console) run(ctx context.Context) error {
 	// Signals reach the console through ctx.
 	_, err := tea.NewProgram(c, tea.WithContext(ctx), tea.WithoutSignalHandler()).Run()
 	c.cancel()
 	c.awaitRuns(os.Stderr)
+	for _, file := range c.reports {
+		_, _ = fmt.Fprintln(os.Stderr, "The report is in", safetext.Line(file))
+	}
 	c.remindOfCustody(os.Stderr)
 	if c.draft != nil {
 		c.draft.Remove()

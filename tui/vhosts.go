@@ -21,7 +21,7 @@ func (c *console) enter(vhost string) {
 
 // where names the broker, and the vhost of what is on the screen.
 func (c *console) where() string {
-	if c.allVhosts && c.top().scope()&inQueue == 0 {
+	if c.allVhosts && c.top().scope()&(inQueue|onFacets) == 0 {
 		return c.info.Cluster + " · all vhosts"
 	}
 	return c.info.Cluster + " " + vhostLabel(c.info.Vhost)
@@ -80,4 +80,9 @@ func (c *console) actionLister() func(context.Context) ([]triage.Action, error) 
 		slices.SortStableFunc(all, func(a, b triage.Action) int { return b.StartedAt.Compare(a.StartedAt) })
 		return all[:min(len(all), actionsListed)], nil
 	}
+}
+
+// queueLabel names a queue, with its vhost where there may be several.
+func (c *console) queueLabel(key queueKey) string {
+	return key.queue + when(c.allVhosts || key.vhost != c.info.Vhost, " in "+vhostLabel(key.vhost))
 }

@@ -2,6 +2,7 @@ package tui
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/dlqctl/dlqctl/triage"
@@ -29,21 +30,30 @@ type visit struct {
 	owed                       bool // a scan starts as soon as nothing of ours holds the queue
 	// version rises whenever the index may have changed.
 	version int
+	// moves counts this console's actions that moved its messages.
+	moves int
+
+	fieldsRead    loader
+	fields        []string // the body paths and header names that Tab completes
+	fieldsVersion int
 }
 
-func (c *console) openQueue(queue string) {
+func (c *console) openQueue(queue string) *causes {
 	v := &visit{c: c, service: c.service, queue: queue}
 	c.visit = v
 	load(c, &v.history, func(ctx context.Context) (triage.Scan, error) { return v.service.LastScan(ctx, queue) },
 		func(scan triage.Scan) { v.scan = scan })
 	v.rescan(false)
-	c.push(newCauses(v))
+	s := newCauses(v)
+	c.push(s)
+	return s
 }
 
 func (v *visit) close() {
 	v.scanning.stop()
 	v.history.stop()
 	v.polling.stop()
+	v.fieldsRead.stop()
 	v.c.visit = nil
 }
 
@@ -52,24 +62,65 @@ func (v *visit) rescan(force bool) {
 	if v.owed = v.scanning.busy() || c.actingOn(v.queue); v.owed {
 		return
 	}
-	key := queueKey{v.service.Info().Vhost, v.queue}
-	previous, ended := c.scanEnds[key], make(chan struct{})
-	c.scanEnds[key], v.progress, v.forced = ended, triage.Scan{}, v.forced || force
+	v.progress, v.forced = triage.Scan{}, v.forced || force
 	v.refused, v.busy = nil, nil
 	options := triage.ScanOptions{Force: force, Progress: func(progress triage.Scan) {
 		c.mailbox.post(func() { v.progress, v.version = progress, v.version+1 })
 	}}
-	load(c, &v.scanning, func(ctx context.Context) (triage.View, error) {
-		defer close(ended)
-		if previous != nil {
-			<-previous
-		}
-		return v.service.Look(ctx, v.queue, options)
-	}, func(view triage.View) {
+	load(c, &v.scanning, c.nextScan(v.service, v.queue, options), func(view triage.View) {
 		v.history.stop()
 		v.polling.reset()
 		v.scan, v.refused, v.busy, v.version = view.Scan, view.Refused, view.Busy, v.version+1
 	})
+}
+
+// nextScan returns a scan that waits for this console's last one of the queue. It must be called, so that the next can start.
+func (c *console) nextScan(service *triage.Service, queue string, options triage.ScanOptions) func(context.Context) (triage.View, error) {
+	key := queueKey{service.Info().Vhost, queue}
+	previous, ended := c.scanEnds[key], make(chan struct{})
+	c.scanEnds[key] = ended
+	return func(ctx context.Context) (triage.View, error) {
+		defer close(ended)
+		if previous != nil {
+			<-previous
+		}
+		return service.Look(ctx, queue, options)
+	}
+}
+
+// steady reports whether the index has stopped changing, so that slower reads are worth making.
+func (v *visit) steady() bool { return !v.scanning.busy() && !v.owed && !v.c.actingOn(v.queue) }
+
+// openFilter also completes the fields of the queue's own messages.
+func (v *visit) openFilter(current string, apply func(string)) {
+	if !v.fieldsRead.loaded || v.fieldsVersion != v.version {
+		v.fieldsVersion = v.version
+		load(v.c, &v.fieldsRead, func(ctx context.Context) ([]string, error) { return v.service.FilterFields(ctx, v.queue) },
+			func(fields []string) { v.fields = fields })
+	}
+	v.c.openFilter(grammar{
+		example: "error:timeout age>2h", check: triage.CheckFilter,
+		complete: func(text string) []string { return completeWithFields(text, v.fields) },
+	}, current, apply)
+}
+
+// works answers for the keys that concern the whole queue.
+func (v *visit) works(cmd command) bool {
+	refused := v.refusal()
+	switch cmd {
+	case protect:
+		return refused != nil && refused.CanProtect
+	case force:
+		return refused != nil && refused.CanForce
+	case collect:
+		return v.live.Ready > 0 && (refused == nil || refused.CanCollect || refused.CanForce)
+	}
+	return true
+}
+
+// canRestore reports whether a list with this filter may hold messages that are in custody.
+func (v *visit) canRestore(filter string) bool {
+	return v.c.inCustody(v.c.info.Vhost, v.queue) > 0 || strings.Contains(filter, "state:")
 }
 
 // catchUp follows an action or an outage. A scan that had to be forced is never repeated unasked.

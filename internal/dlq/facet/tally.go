@@ -40,6 +40,17 @@ func (t *Tally) Next() { t.messages++ }
 // Messages is how many were tallied.
 func (t *Tally) Messages() int { return t.messages }
 
+// Paths returns the body paths and header names that were counted, sorted, and less any that holds personal data.
+func (t *Tally) Paths() (names []string) {
+	for name, f := range t.fields {
+		if len(f.path) > 0 && redact.Text(name) == name {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
 // Add counts a value, not masked, under a filter's key and path. A message adds each value of a field once.
 func (t *Tally) Add(value, key string, path ...string) {
 	t.add(filter.Field(key, path...), value, key, path)

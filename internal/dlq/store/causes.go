@@ -48,6 +48,7 @@ const MaxSampledBody = 256 << 10
 
 // Sampled is what facets count of a message. Text is that of its error's root.
 type Sampled struct {
+	Seq                                         int64
 	Cause, Origin, Text                         string
 	Tenant, CorrelationID, Exchange, RoutingKey string
 	// Headers and Properties are flat JSON objects.
@@ -59,5 +60,5 @@ type Sampled struct {
 
 // Fields are in the order of a sample's columns.
 func (s *Sampled) Fields() []any {
-	return []any{&s.Cause, &s.Origin, &s.Text, &s.Tenant, &s.CorrelationID, &s.Exchange, &s.RoutingKey, &s.Headers, &s.Properties, &s.IsJSON, &s.Body}
+	return []any{&s.Seq, &s.Cause, &s.Origin, &s.Text, &s.Tenant, &s.CorrelationID, &s.Exchange, &s.RoutingKey, &s.Headers, &s.Properties, &s.IsJSON, &s.Body}
 }

@@ -18,7 +18,7 @@ const Decision = "coalesce((SELECT d.decision FROM triage_decisions d WHERE d.me
 const Root = "coalesce(nullif(m.root, ''), m.error)"
 
 // Sampled is the columns of a store.Sampled but for the last, from m and triage_contents c.
-const Sampled = "m.cause, m.origin, " + Root + ", m.tenant, m.correlation_id, coalesce(m.exchange, ''), m.routing_key, c.headers, c.property_text, c.is_json"
+const Sampled = "m.seq, m.cause, m.origin, " + Root + ", m.tenant, m.correlation_id, coalesce(m.exchange, ''), m.routing_key, c.headers, c.property_text, c.is_json"
 
 // Examples is the query for the store.Examples of a queue.
 func Examples(queueID string) string {

@@ -1,0 +1,98 @@
+package tui
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/dlqctl/dlqctl/internal/text/output"
+	"github.com/dlqctl/dlqctl/triage"
+)
+
+var timeNotes = map[triage.TimeSource]string{
+	triage.TimeOfMessage: "~ is its own timestamp",
+	triage.TimeOfScan:    "no time was recorded",
+}
+
+// ageSpan says how long ago a message failed. It never passes off the time of a scan as that.
+func ageSpan(at time.Time, source triage.TimeSource) span {
+	switch source {
+	case triage.TimeOfFailure:
+		return span{plain, output.Age(at)}
+	case triage.TimeOfMessage:
+		return span{plain, "~" + output.Age(at)}
+	case triage.TimeOfScan:
+		return span{muted, "unknown"}
+	}
+	return span{}
+}
+
+// causeTimes knows what the last failure's time rests on, for the causes that have been on the screen.
+type causeTimes struct {
+	read   loader
+	newest map[causeKey]newestFailure
+}
+
+type newestFailure struct {
+	at     time.Time // the cause's, when it was asked
+	source triage.TimeSource
+}
+
+func (ct *causeTimes) follow(c *console, visible []triage.Cause, filter string) {
+	stale := slices.DeleteFunc(slices.Clone(visible), func(row triage.Cause) bool {
+		newest, known := ct.newest[keyOfCause(row)]
+		return known && newest.at.Equal(row.LastSeen)
+	})
+	if len(stale) == 0 || !ct.read.free() {
+		return
+	}
+	service := c.service
+	load(c, &ct.read, func(ctx context.Context) ([]newestFailure, error) {
+		found := make([]newestFailure, len(stale))
+		for i, row := range stale {
+			query := triage.Query{Queue: row.Queue, Filter: "cause:" + row.ID + " " + filter, Sort: triage.ByFailedAt, Descending: true, Limit: 1}
+			messages, err := service.InVhost(row.Vhost).Messages(ctx, query)
+			if err != nil {
+				return nil, err
+			}
+			if found[i].at = row.LastSeen; len(messages) > 0 {
+				found[i].source = messages[0].TimeSource
+			}
+		}
+		return found, nil
+	}, func(found []newestFailure) {
+		if ct.newest == nil {
+			ct.newest = map[causeKey]newestFailure{}
+		}
+		for i, row := range stale {
+			ct.newest[keyOfCause(row)] = found[i]
+		}
+	})
+}
+
+func (ct *causeTimes) source(row triage.Cause) (source triage.TimeSource, known bool) {
+	source = ct.newest[keyOfCause(row)].source
+	return source, source != ""
+}
+
+func (ct *causeTimes) last(row triage.Cause) span {
+	source, _ := ct.source(row)
+	return ageSpan(row.LastSeen, source)
+}
+
+// sentence says when a cause's messages failed.
+func (ct *causeTimes) sentence(row triage.Cause) string {
+	period := "from " + clock(row.FirstSeen) + " to " + clock(row.LastSeen)
+	if clock(row.FirstSeen) == clock(row.LastSeen) {
+		period = "at " + clock(row.LastSeen)
+	}
+	switch source, _ := ct.source(row); source {
+	case triage.TimeOfFailure:
+		return "Failed " + period + "."
+	case triage.TimeOfMessage:
+		return "~ Their own timestamps, " + period + ". No failure time was recorded."
+	case triage.TimeOfScan:
+		return "Nothing recorded when they failed. It was before " + clock(row.LastSeen) + "."
+	}
+	return ""
+}
