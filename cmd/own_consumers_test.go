@@ -113,6 +113,7 @@ func TestDemoPlaysItsStoryAndIgnoresTheUsualSettings(t *testing.T) {
 		"DLQCTL_DEV_RABBITMQ_URL=" + servers.RabbitMQURL, "DLQCTL_DEV_MANAGEMENT_URL=" + servers.ManagementURL,
 		"DLQCTL_DEV_DATABASE_URL=" + servers.DatabaseURL, "RABBITMQ_URL=nonsense", "DATABASE_URL=nonsense", "PORT=nonsense",
 	}, "demo")
-	requireText(t, result.Stdout+result.Stderr, "fail: ok", "group: ok", "annotate: ok", "redrive: ok", "succeed: ok", "audit: ok")
+	requireText(t, result.Stdout+result.Stderr, "fail: ok", "group: ok", "compare: ok", "body.client.version=4.2.0", "body.3.1=LIBOR-6M",
+		"annotate: ok", "redrive: ok", "succeed: ok", "audit: ok")
 	requireEqual(t, "exit code", result.Code, 0)
 }

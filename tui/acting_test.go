@@ -156,9 +156,9 @@ func TestMessageWithoutOriginAsksWhereTo(t *testing.T) {
 	s.Declare("strays", nil)
 	s.Publish("", "strays", broker.Message{MessageId: "stray", Body: []byte(`{"n":1}`)})
 	x := openConsole(t, 80, 24, s.Environ(), "strays").see(`scanned \d`, "▸")
-	x.press("r").see("Name a queue").press("Enter").see("▸ To").write("order").see("did you mean")
+	x.press("r").see("Name a queue").press("Enter").see("▸ Send to").write("order").see("did you mean")
 	x.write("s").see("Redrive 1 message from strays to orders")
-	x.press("Tab", "Enter", "Tab", "Tab").see("▸ jq").write(".n += 1").see(`\+ +"n": 2`).confirm().see("Redrive finished")
+	x.press("Tab", "Enter", "Tab", "Tab").see("▸ Rewrite with jq").write(".n += 1").see(`\+ +"n": 2`).confirm().see("Redrive finished")
 	s.AwaitReady(work, 1)
 	if body := string(s.Drain(work)[0].Body); body != `{"n":2}` {
 		t.Fatalf("%s arrived", body)

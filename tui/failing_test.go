@@ -27,7 +27,7 @@ func TestLostServerIsABannerUntilItIsBack(t *testing.T) {
 			for _, depth := range []string{"3", "4"} {
 				relay.Cut()
 				x.see("offline", "what you see is not live", "!scanned").seeWholeFrame()
-				x.press("?").see("page down").press("?").see("Causes", "offline")
+				x.press("?").see("go back").press("?").see("Causes", "offline")
 				s.fail(atoi(t, depth), atoi(t, depth), "no stock for item %d")
 				relay.Restore()
 				x.see("Connected again", "!offline", `scanned \d`, `▸ +`+depth+` `)
@@ -49,7 +49,7 @@ func TestBlockedQueryBlocksNoKey(t *testing.T) {
 	_, err = tx.Exec(t.Context(), "LOCK triage_messages")
 	testenv.Must(t, err)
 
-	x.press("Enter").see("Reading…").press("?").see("page down").press("?", "/").write("stock").see("/ stock").press("Enter").see("Reading…")
+	x.press("Enter").see("Reading…").press("?").see("go back").press("?", "/").write("stock").see("/ stock").press("Enter").see("Reading…")
 	testenv.Must(t, tx.Rollback(t.Context()))
 	x.see("1 of 2")
 }

@@ -25,10 +25,22 @@ type shop struct {
 
 func newShop(t testing.TB, dlqArguments amqp.Table) shop {
 	t.Helper()
-	s := shop{&testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t, migrations.Console)}, t}
+	s := newLocalShop(t, dlqArguments)
+	s.Database = testenv.NewDatabase(t, migrations.Console)
+	return s
+}
+
+// newLocalShop has no database, so the console keeps a local store.
+func newLocalShop(t testing.TB, dlqArguments amqp.Table) shop {
+	t.Helper()
+	s := shop{&testenv.Env{Broker: testenv.NewBroker(t)}, t}
 	s.Declare(dlq, dlqArguments)
 	s.Declare(work, amqp.Table{"x-dead-letter-exchange": "", "x-dead-letter-routing-key": dlq})
 	return s
+}
+
+func (s shop) localEnviron() []string {
+	return []string{"RABBITMQ_URL=" + s.RabbitMQURL, "RABBITMQ_MANAGEMENT_URL=" + s.ManagementURL}
 }
 
 // letter is a dead letter as Spring AMQP leaves it.

@@ -23,7 +23,7 @@ func TestNewcomerGetsFromTheQueuesToAnAuditedRedrive(t *testing.T) {
 			consumed := s.consume()
 
 			x := openConsole(t, size[0], size[1], s.Environ())
-			x.see(`▸ +orders.dlq +dlq +43 .*1 consumer`, "1 empty queue", "!refunds").seeWholeFrame()
+			x.see(`▸ +orders.dlq +43 `, "with 1 consumer", "1 empty queue", "!refunds").seeWholeFrame()
 			x.press("Enter").see(`scanned \d`, `▸ +40 .*no stock for item`, ` 3 .*was declined`, "orders has 1 consumer and 0 waiting").seeWholeFrame()
 			x.press("Enter").see("40 messages", "1 of 40", "no stock for item 4").seeWholeFrame()
 			x.press("C-[").see("Causes").press("Enter").see("1 of 40")
@@ -35,18 +35,18 @@ func TestNewcomerGetsFromTheQueuesToAnAuditedRedrive(t *testing.T) {
 
 			x.press("r").see("Redrive 40 messages from orders.dlq to orders", "1 consumer and 0 waiting").seeWholeFrame()
 			x.write("stock is back").press("Tab").write("2").confirm().see("canary")
-			x.see("Redrive finished: 40 of 40 done", `▸ +3 .*was declined`, "3 messages", "!no stock")
+			x.see("Canary passed. 40 sent", `▸ +3 .*was declined`, "3 messages", "!no stock")
 			testenv.Eventually(t, "40 orders to be consumed", func() bool { return len(consumed) == 40 })
 
 			x.press("2").see(`▸ +finished +redrive +orders.dlq +40 of 40`, `finished +annotate`).seeWholeFrame()
 			x.press("Enter").see(`redrive.finished`, "!annotate")
-			x.press("3").see(`oncall +redrive.finished +orders.dlq +stock is back`, `oncall +annotate +orders.dlq +restocked`).seeWholeFrame()
+			x.press("3").see(`oncall +redrive.finished +orders.dlq .*stock is`, `oncall +annotate +orders.dlq .*restocked`).seeWholeFrame()
 			x.press("V").see(fmt.Sprintf("intact .*: %d records verified", s.Count("SELECT count(*) FROM audits")))
 			s.wantAudited("redrive", "stock is back")
 			s.wantAudited("redrive.finished", "stock is back")
 			s.wantAudited("annotate", "restocked, q D")
 
-			x.press("1").see(`▸ +orders.dlq +dlq +3 `).press("q").seeExit(0)
+			x.press("1").see(`▸ +orders.dlq +3 .*was declined`).press("q").seeExit(0)
 			s.wantIDs(dlq, "order-1", "order-2", "order-3")
 		})
 	}

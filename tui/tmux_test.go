@@ -23,6 +23,7 @@ type tmux struct {
 	environ       []string
 	width, height int
 	pause         time.Duration // between looks at the screen
+	pressed       int           // keys so far, less typed text
 }
 
 // openConsole runs the built `dlqctl tui` in a terminal.
@@ -73,12 +74,14 @@ func (x *tmux) press(keys ...string) *tmux {
 		command = append(command, key)
 	}
 	x.do(command...)
+	x.pressed += len(keys)
 	return x
 }
 
 func (x *tmux) write(text string) *tmux {
 	x.t.Helper()
-	return x.press("-l", "--", text)
+	x.do("send-keys", "-l", "--", text)
+	return x
 }
 
 func (x *tmux) resize(width, height int) *tmux {

@@ -37,6 +37,7 @@ type Demo struct {
 	Triage *triage.Service
 
 	pool    *pgxpool.Pool
+	conn    *broker.Conn
 	vendors *sandbox.Sandbox
 	traffic *traffic
 	// undo is run backwards by Close.
@@ -125,6 +126,7 @@ func (d *Demo) connectProducer(ctx context.Context, rabbitMQURL string) error {
 		return err
 	}
 	d.onClose(conn.Close)
+	d.conn = conn
 	d.traffic = newTraffic(broker.NewPublisher(conn), d.pool)
 	return nil
 }

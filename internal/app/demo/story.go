@@ -64,14 +64,16 @@ func (s *story) tell(ctx context.Context, report func(Step) error, chapters ...c
 // Play tells the whole story with no operator, and fails at the first step that did not happen.
 func (d *Demo) Play(ctx context.Context, report func(Step) error) error {
 	s := &story{Demo: d}
-	return s.tell(ctx, report, chapter{"fail", s.fail}, chapter{"group", s.group}, chapter{"annotate", s.annotate},
+	return s.tell(ctx, report, chapter{"fail", s.fail}, chapter{"group", s.group}, chapter{"compare", s.compare},
+		chapter{"annotate", s.annotate},
 		chapter{"redrive", s.sendBack}, chapter{"succeed", s.succeed}, chapter{"audit", s.audit})
 }
 
 // Stage tells the story up to where an operator takes over, and keeps the traffic coming.
 func (d *Demo) Stage(ctx context.Context, report func(Step) error) error {
 	s := &story{Demo: d}
-	if err := s.tell(ctx, report, chapter{"fail", s.fail}, chapter{"group", s.group}, chapter{"annotate", s.annotate}); err != nil {
+	if err := s.tell(ctx, report, chapter{"fail", s.fail}, chapter{"group", s.group}, chapter{"compare", s.compare},
+		chapter{"annotate", s.annotate}); err != nil {
 		return err
 	}
 	d.keepSending(ctx)
@@ -129,6 +131,38 @@ func (s *story) group(ctx context.Context) error {
 			}
 			s.cause = causes[0]
 		}
+	}
+	return nil
+}
+
+// compare finds what sets apart the dead letters that carry no error, in JSON and in protobuf.
+func (s *story) compare(ctx context.Context) error {
+	for _, c := range []struct {
+		neighbour
+		trait string
+	}{{statements, "body.client.version=4.2.0"}, {rates, "body.3.1=LIBOR-6M"}} {
+		rejected, err := c.run(ctx, s.conn, s.traffic.publisher)
+		if err != nil {
+			return err
+		}
+		err = await(ctx, c.dlq()+" to fill", func() (bool, error) {
+			queue, err := s.Triage.Queue(ctx, c.dlq())
+			return queue.Ready == rejected, err
+		})
+		if err != nil {
+			return err
+		}
+		if _, err := s.Triage.Scan(ctx, c.dlq(), triage.ScanOptions{}); err != nil {
+			return err
+		}
+		facets, err := s.Triage.Facets(ctx, c.dlq(), "", "")
+		if err != nil {
+			return err
+		}
+		if len(facets.Rows) == 0 || facets.Rows[0].Filter != c.trait {
+			return fmt.Errorf("the first facet of %s is not %s", c.dlq(), c.trait)
+		}
+		s.observef("%4d in %s carry no error, and %d of them have %s", rejected, c.dlq(), facets.Rows[0].Count, facets.Rows[0].Filter)
 	}
 	return nil
 }
