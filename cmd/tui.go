@@ -3,17 +3,14 @@ package cmd
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"os"
 	"regexp"
-	"slices"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/infra/contexts"
 	"github.com/dlqctl/dlqctl/triage"
 	"github.com/dlqctl/dlqctl/tui"
 )
@@ -64,7 +61,8 @@ func runConsole(command *cobra.Command, a *app, options tui.Options) error {
 	var failure error
 	for {
 		options.AllVhosts = a.target.allVhosts
-		next, err := tui.RunWithContexts(command.Context(), service, options, contextNames(), failure)
+		names, _ := contextNames(command, nil, "")
+		next, err := tui.RunWithContexts(command.Context(), service, options, names, failure)
 		if err != nil || next == "" {
 			return err
 		}
@@ -107,16 +105,6 @@ func (a *app) inContext(name string) *app {
 	}
 	other.overrides[contextVariable], other.overrides["DLQCTL_OPERATOR"] = &name, a.overrides["DLQCTL_OPERATOR"]
 	return &other
-}
-
-// contextNames is empty if the file cannot be read: the console works without it, and `context list` says what is wrong.
-func contextNames() []string {
-	path, err := contexts.Path()
-	if err != nil {
-		return nil
-	}
-	file, _ := contexts.Load(path)
-	return slices.Sorted(maps.Keys(file.Contexts))
 }
 
 func hasScreen() bool {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/x/ansi"
 
 	"github.com/dlqctl/dlqctl/internal/text/editor"
 	"github.com/dlqctl/dlqctl/triage"
@@ -95,6 +96,10 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		}
 		c.commands = append(c.commands, c.awaitMail)
 	case tea.WindowSizeMsg:
+		if c.width != 0 {
+			// A scroll that crossed the resize has left the old height as the terminal's margins.
+			c.commands = append(c.commands, tea.Sequence(tea.Raw(ansi.SetTopBottomMargins(0, 0)), tea.ClearScreen))
+		}
 		c.width, c.height = msg.Width, msg.Height
 	case tea.KeyPressMsg:
 		c.flash.dismiss()
