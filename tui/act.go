@@ -23,7 +23,7 @@ func one(row triage.Message) subject {
 	return subject{selection: triage.Selection{IDs: []string{row.ID}}, name: dotted("Message "+row.ID, row.Error)}
 }
 
-func (v *visit) actOnMessage(cmd command, row triage.Message) {
+func (v *queueView) actOnMessage(cmd command, row triage.Message) {
 	if cmd == edit {
 		v.startEdit(row)
 	} else {
@@ -31,7 +31,7 @@ func (v *visit) actOnMessage(cmd command, row triage.Message) {
 	}
 }
 
-func (v *visit) confirmation(kind triage.Kind, on subject) *confirmation {
+func (v *queueView) confirmation(kind triage.Kind, on subject) *confirmation {
 	f := newConfirmation(v.c, triage.Request{Kind: kind, Queue: v.queue, Selection: on.selection, Force: v.forced})
 	f.subject = on
 	if v.scanning.busy() {
@@ -40,7 +40,7 @@ func (v *visit) confirmation(kind triage.Kind, on subject) *confirmation {
 	return f
 }
 
-func (v *visit) act(cmd command, on subject) {
+func (v *queueView) act(cmd command, on subject) {
 	switch cmd {
 	case annotate:
 		v.askAnnotation(on)
@@ -89,7 +89,7 @@ func (c *console) actOnQueue(cmd command, queue string) {
 	}
 	f := newConfirmation(c, triage.Request{Kind: triage.Collect, Queue: queue})
 	live := choiceField("If it is in use", "Collecting takes messages away from its consumers.", "leave it alone", "collect anyway")
-	f.ask(f.shapes(live, func(r *triage.Request) error {
+	f.ask(f.bindField(live, func(r *triage.Request) error {
 		r.Force = live.choice == 1
 		return nil
 	}))
@@ -98,7 +98,7 @@ func (c *console) actOnQueue(cmd command, queue string) {
 func (c *console) askPrune() {
 	f := newConfirmation(c, triage.Request{Kind: triage.Prune})
 	age := textField("Older than", "90d", "", "Only what is gone, sent or discarded is removed.")
-	f.ask(f.shapes(age, func(r *triage.Request) (err error) {
+	f.ask(f.bindField(age, func(r *triage.Request) (err error) {
 		r.OlderThan, err = age.duration()
 		return cmp.Or(err, required(age))
 	}))
@@ -136,7 +136,7 @@ func (f *confirmation) rateField() *field {
 func (f *confirmation) toField(usual string) *field {
 	to := textField("Send to", "", usual, "The name of another queue.")
 	f.to = to
-	return f.shapes(to, func(r *triage.Request) error {
+	return f.bindField(to, func(r *triage.Request) error {
 		r.To = to.value()
 		return nil
 	})
@@ -144,7 +144,7 @@ func (f *confirmation) toField(usual string) *field {
 
 func (f *confirmation) limitField() *field {
 	limit := textField("At most", "", "all of them", "Takes only the first so many.")
-	return f.shapes(limit, func(r *triage.Request) (err error) {
+	return f.bindField(limit, func(r *triage.Request) (err error) {
 		if r.Selection.Limit, err = limit.number(); err == nil && r.Selection.Limit == 0 && limit.value() != "" {
 			return errors.New("a limit of 0 selects nothing")
 		}
@@ -154,7 +154,7 @@ func (f *confirmation) limitField() *field {
 
 func (f *confirmation) routeField() *field {
 	route := choiceField("Deliver", "Through the exchange, other queues may get a copy.", "to that queue only", "through its exchange")
-	return f.shapes(route, func(r *triage.Request) error {
+	return f.bindField(route, func(r *triage.Request) error {
 		r.ViaExchange = route.choice == 1
 		return nil
 	})
@@ -162,7 +162,7 @@ func (f *confirmation) routeField() *field {
 
 func (f *confirmation) jqField() *field {
 	program := textField("Rewrite with jq", "", "leave the bodies as they are", "A jq program that rewrites each body.")
-	return f.shapes(program, func(r *triage.Request) error {
+	return f.bindField(program, func(r *triage.Request) error {
 		r.JQ = program.value()
 		return nil
 	})
@@ -170,7 +170,7 @@ func (f *confirmation) jqField() *field {
 
 func (f *confirmation) waitField() *field {
 	wait := textField("Wait for canary", "", "30s", "How long to wait for proof that it succeeded.")
-	return f.shapes(wait, func(r *triage.Request) (err error) {
+	return f.bindField(wait, func(r *triage.Request) (err error) {
 		r.CanaryWait, err = wait.duration()
 		return err
 	})
@@ -178,7 +178,7 @@ func (f *confirmation) waitField() *field {
 
 func (f *confirmation) fileField(name string) *field {
 	file := textField("File", name, "a file that export wrote", "JSON Lines, on the machine that this console runs on.")
-	return f.shapes(file, func(r *triage.Request) error {
+	return f.bindField(file, func(r *triage.Request) error {
 		r.File = file.value()
 		// No shell has seen this path.
 		if rest, cut := strings.CutPrefix(r.File, "~/"); cut {

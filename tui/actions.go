@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/text/output"
@@ -20,6 +21,11 @@ type actions struct {
 	c     *console
 	read  loader
 	table table[triage.Action]
+
+	// What came back of the action under the cursor, by cause.
+	returnsRead loader
+	returnsOf   triage.Action
+	returns     []triage.Return
 }
 
 var stateTones = map[triage.ActionState]tone{
@@ -30,32 +36,42 @@ func newActions(c *console) *actions {
 	s := &actions{c: c}
 	s.table.key = func(row triage.Action) string { return row.ID }
 	s.table.columns = []column[triage.Action]{
-		{title: "STATE", least: 8, most: 11, cell: func(row triage.Action) span { return span{stateTones[row.State], string(row.State)} }},
-		{title: "ACTION", most: 8, cell: func(row triage.Action) span { return span{strong, string(row.Kind)} }},
-		{title: "VHOST", most: 14, expendable: 2, cell: func(row triage.Action) span { return span{accent, when(c.allVhosts, row.Vhost)} }},
-		{title: "QUEUE", most: 30, cell: func(row triage.Action) span { return span{plain, row.Queue} }},
-		{title: "DONE", most: 23, right: true, cell: func(row triage.Action) span {
+		{title: "STATE", minWidth: 8, maxWidth: 11, cell: func(row triage.Action) span { return span{stateTones[row.State], string(row.State)} }},
+		{title: "ACTION", maxWidth: 8, cell: func(row triage.Action) span { return span{strong, string(row.Kind)} }},
+		{title: "VHOST", maxWidth: 14, dropOrder: 2, cell: func(row triage.Action) span { return span{accent, when(c.allVhosts, row.Vhost)} }},
+		{title: "QUEUE", maxWidth: 30, cell: func(row triage.Action) span { return span{plain, row.Queue} }},
+		{title: "DONE", maxWidth: 23, right: true, cell: func(row triage.Action) span {
 			return span{plain, output.Number(row.Done) + " of " + output.Number(row.Selected)}
 		}},
-		{title: "BACK", most: 9, right: true, expendable: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
-		{title: "AGE", least: 6, most: 6, right: true, expendable: 3, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
-		{title: "BY", most: 16, expendable: 4, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
-		{title: "CAUSE", most: 40, expendable: 5, cell: func(row triage.Action) span { return span{plain, c.causeName(causeOfAction(row))} }},
-		{title: "REASON", least: 14, cell: func(row triage.Action) span { return span{plain, row.Reason} }},
+		{title: "BACK", maxWidth: 9, right: true, dropOrder: 1, cell: func(row triage.Action) span { return span{bad, nonZero(row.CameBack)} }},
+		{title: "AGE", minWidth: 6, maxWidth: 6, right: true, dropOrder: 3, cell: func(row triage.Action) span { return span{muted, output.Age(row.StartedAt)} }},
+		{title: "BY", maxWidth: 16, dropOrder: 4, cell: func(row triage.Action) span { return span{accent, row.Actor} }},
+		{title: "CAUSE", maxWidth: 40, dropOrder: 5, cell: func(row triage.Action) span { return span{plain, c.causeName(causeOfAction(row))} }},
+		{title: "REASON", minWidth: 14, cell: func(row triage.Action) span { return span{plain, row.Reason} }},
 	}
 	return s
 }
 
-func (*actions) crumb() string { return "Actions" }
-func (*actions) scope() scope  { return onActions }
-func (s *actions) leave()      { s.read.stop() }
+func (*actions) breadcrumb() string { return "Actions" }
+func (*actions) scope() scope       { return onActions }
 
-func (s *actions) settle() {
+func (s *actions) leave() {
+	s.read.stop()
+	s.returnsRead.stop()
+}
+
+func (s *actions) startReads() {
 	if s.read.due(actionsEvery) {
 		s.refresh()
 	}
 	for _, row := range s.table.visible() {
 		s.c.learnCause(causeOfAction(row))
+	}
+	row, _ := s.table.current()
+	if row.CameBack > 0 && (row.ID != s.returnsOf.ID || row.CameBack != s.returnsOf.CameBack) && s.returnsRead.free() {
+		service := s.c.service.InVhost(row.Vhost)
+		load(s.c, &s.returnsRead, func(ctx context.Context) ([]triage.Return, error) { return service.CameBack(ctx, row.ID) },
+			func(returns []triage.Return) { s.returnsOf, s.returns = row, returns })
 	}
 }
 
@@ -99,7 +115,7 @@ func (s *actions) press(cmd command) {
 		s.c.pop()
 	case reload:
 		s.refresh()
-	case open, yank, stop, resume:
+	case open, copyText, stop, resume:
 		if row, found := s.table.choose(); found {
 			s.pressOn(row, cmd)
 		}
@@ -113,15 +129,15 @@ func (s *actions) pressOn(row triage.Action, cmd command) {
 	switch {
 	case cmd == open:
 		c.push(newAudit(c, row.ID))
-	case cmd == yank:
+	case cmd == copyText:
 		c.copy("the action's id", row.ID)
 	case cmd == resume && resumable(row):
 		s.askResume(row)
 	case cmd == resume || row.State != triage.Running:
-		c.say(warning, fmt.Sprintf("This %s is %s.", row.Kind, row.State))
+		c.showFlash(warning, fmt.Sprintf("This %s is %s.", row.Kind, row.State))
 	case c.runOf(row.ID) != nil:
 		c.runOf(row.ID).cancel()
-		c.say(warning, "Stopping at a safe point…")
+		c.showFlash(warning, "Stopping at a safe point…")
 	default:
 		s.askStop(row)
 	}
@@ -131,8 +147,8 @@ func (s *actions) pressOn(row triage.Action, cmd command) {
 func (s *actions) askStop(row triage.Action) {
 	c, service := s.c, s.c.service.InVhost(row.Vhost)
 	request := func() {
-		attempt(c, func(ctx context.Context) (string, error) { return row.Actor, service.Stop(ctx, row.ID) },
-			func(actor string) { c.say(warning, "Asked "+actor+"'s process to stop at a safe point.") })
+		callOnce(c, func(ctx context.Context) (string, error) { return row.Actor, service.Stop(ctx, row.ID) },
+			func(actor string) { c.showFlash(warning, "Asked "+actor+"'s process to stop at a safe point.") })
 	}
 	c.dialog = &dialog{
 		title: "Stop", vhost: row.Vhost, text: prose(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
@@ -144,7 +160,7 @@ func (s *actions) askResume(row triage.Action) {
 	c, service, reason := s.c, s.c.service.InVhost(row.Vhost), reasonField()
 	d := &dialog{
 		title: "Resume", vhost: row.Vhost, danger: row.Kind == triage.Discard, fields: []*field{reason},
-		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), tally(row), capital(row.Detail),
+		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), countsText(row), capital(row.Detail),
 			when(row.CanaryFailed(), "Unless the fault has been fixed, these will come back too.")),
 	}
 	var canary, rate *field
@@ -179,9 +195,9 @@ func (s *actions) pane(width int) pane {
 	if !found {
 		p.body = func(int) []string {
 			if !s.read.loaded {
-				return t.explain(width, span{muted, "Reading the actions…"})
+				return t.emptyScreen(width, span{muted, "Reading the actions…"})
 			}
-			return t.explain(width, span{strong, "Nobody has acted" + when(!s.c.allVhosts, " on this vhost") + " yet."},
+			return t.emptyScreen(width, span{strong, "Nobody has acted" + when(!s.c.allVhosts, " on this vhost") + " yet."},
 				"Redrives, notes and every other action are listed here, also those from the command line. Press 1 for the queues.")
 		}
 		return p
@@ -193,7 +209,7 @@ func (s *actions) pane(width int) pane {
 		}
 	}
 	p.summary = dotted(when(running > 0, output.Number(running)+" running"), when(len(s.table.rows) == actionsListed, "the newest ")+output.Counted(len(s.table.rows), "action"))
-	p.hints = []hint{{stop, "stop"}, {resume, when(invitesResume(row), "resume")}, {open, "its audit entries"}, {yank, "copy id"}, {back, "back"}}
+	p.hints = []hint{{stop, "stop"}, {resume, when(invitesResume(row), "resume")}, {open, "its audit entries"}, {copyText, "copy id"}, {back, "back"}}
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
 	p.rows, p.details = len(s.table.rows), s.details(row, width)
 	return p
@@ -201,17 +217,22 @@ func (s *actions) pane(width int) pane {
 
 func (s *actions) details(row triage.Action, width int) []string {
 	t := s.c.theme
-	rate, left := s.c.meters[row.ID].pace(row)
+	rate, left := s.c.meters[row.ID].rateAndTimeLeft(row)
 	detail := plain
 	if resumable(row) {
 		detail = stateTones[row.State]
 	}
-	return append([]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(tally(row), rate, when(left != "", left+" left")))},
+	var returns []string
+	for _, r := range s.returns {
+		returns = append(returns, output.Number(r.Count)+" as "+triage.Cause{Error: r.Error, ErrorType: r.ErrorType}.Summary()+when(r.Queue != row.Queue, ", in "+r.Queue))
+	}
+	return append([]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(countsText(row), rate, when(left != "", left+" left")))},
 		t.labelled(width,
 			labelled{"action", plain, dotted(string(row.Kind)+" "+row.ID, row.Actor+" at "+clock(row.StartedAt), when(row.Canary > 0, "canary of "+output.Number(row.Canary)))},
 			labelled{string(row.State), detail, row.Detail},
 			labelled{"reason", plain, row.Reason},
 			labelled{"queue", plain, dotted(row.Queue, "vhost "+row.Vhost)},
 			labelled{"cause", plain, s.c.causeName(causeOfAction(row))},
+			labelled{"came back", bad, when(s.returnsOf.ID == row.ID, strings.Join(returns, "\n"))},
 		)...)
 }

@@ -38,18 +38,18 @@ func newAllCauses(c *console) *allCauses {
 	s.table.key = func(row triage.Cause) string { return row.Vhost + "\x00" + row.Queue + "\x00" + row.ID }
 	s.table.marked = func(row triage.Cause) bool { return s.marks[keyOfCause(row)].Len() > 0 }
 	s.table.columns = []column[triage.Cause]{
-		{title: "COUNT", most: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
-		{title: "ERROR", least: 38, cell: causeSpan},
-		{title: "QUEUE", most: 26, cell: func(row triage.Cause) span { return span{plain, row.Queue} }},
-		{title: "VHOST", most: 14, expendable: 1, cell: func(row triage.Cause) span { return span{accent, when(c.allVhosts, row.Vhost)} }},
-		{title: "LAST", most: 7, right: true, expendable: 2, cell: s.times.last},
-		{title: "DECISION", most: 13, expendable: 3, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
+		{title: "COUNT", maxWidth: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
+		{title: "ERROR", minWidth: 38, cell: causeSpan},
+		{title: "QUEUE", maxWidth: 26, cell: func(row triage.Cause) span { return span{plain, row.Queue} }},
+		{title: "VHOST", maxWidth: 14, dropOrder: 1, cell: func(row triage.Cause) span { return span{accent, when(c.allVhosts, row.Vhost)} }},
+		{title: "LAST", maxWidth: 7, right: true, dropOrder: 2, cell: s.times.last},
+		{title: "DECISION", maxWidth: 13, dropOrder: 3, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
 	}
 	return s
 }
 
-func (*allCauses) crumb() string { return "All causes" }
-func (*allCauses) scope() scope  { return onAllCauses }
+func (*allCauses) breadcrumb() string { return "All causes" }
+func (*allCauses) scope() scope       { return onAllCauses }
 
 func (s *allCauses) leave() {
 	s.surveying.stop()
@@ -58,7 +58,7 @@ func (s *allCauses) leave() {
 }
 
 func (s *allCauses) refresh() {
-	load(s.c, &s.surveying, s.c.surveyor(false), func(survey triage.Survey) {
+	load(s.c, &s.surveying, s.c.queueLister(false), func(survey triage.Survey) {
 		s.scanning.stop()
 		s.due = nil
 		for _, queue := range survey.Queues {
@@ -68,13 +68,13 @@ func (s *allCauses) refresh() {
 		}
 		maps.DeleteFunc(s.byQueue, func(key queueKey, _ queueScan) bool { return !slices.Contains(s.due, key) })
 		for _, err := range survey.Failures {
-			s.c.say(bad, capital(err.Error()))
+			s.c.showFlash(bad, capital(err.Error()))
 		}
 		s.list()
 	})
 }
 
-func (s *allCauses) settle() {
+func (s *allCauses) startReads() {
 	if s.surveying.wanted() {
 		s.refresh()
 	}
@@ -163,7 +163,7 @@ func (s *allCauses) pressOn(row triage.Cause, cmd command) {
 		s.mark(key)
 		s.table.move(down)
 	case s.marking > 0:
-		c.say(warning, "Still marking. Press the key again in a moment.")
+		c.showFlash(warning, "Still marking. Press the key again in a moment.")
 	case len(s.marks) == 0:
 		c.askRedrives(map[queueKey]triage.Selection{key.queueKey: {Filter: "cause:" + row.ID}}, s.unmarkAll)
 	default:
@@ -186,7 +186,7 @@ func (s *allCauses) mark(key causeKey) {
 				return
 			}
 			if s.marking--; err != nil {
-				c.say(bad, "Nothing more was marked: "+err.Error())
+				c.showFlash(bad, "Nothing more was marked: "+err.Error())
 			} else if found.Len() > 0 {
 				s.marks[key] = found
 			}
@@ -240,13 +240,13 @@ func (s *allCauses) pane(width int) pane {
 		p.body = func(int) []string {
 			switch {
 			case scanning:
-				return t.explain(width, span{muted, "Scanning…"})
+				return t.emptyScreen(width, span{muted, "Scanning…"})
 			case len(p.notices) > 0:
-				return t.explain(width, span{warning, "No queue with messages could be scanned."},
+				return t.emptyScreen(width, span{warning, "No queue with messages could be scanned."},
 					when(s.works(protect) && !s.c.readOnly, "Each look at these brings their messages nearer to deletion. Press L to lift their limits by a policy. No message moves."),
 					"Press esc and open a queue to see its own choices.")
 			}
-			return t.explain(width, span{good, "No dead letters."}, "Press esc for the queues.")
+			return t.emptyScreen(width, span{good, "No dead letters."}, "Press esc for the queues.")
 		}
 		return p
 	}

@@ -8,14 +8,14 @@ import (
 )
 
 // askAnnotation needs no confirmation, because nothing moves. If it fails, the dialog comes back with the note in it.
-func (v *visit) askAnnotation(on subject) {
+func (v *queueView) askAnnotation(on subject) {
 	c := v.c
 	note := textField("Note", "", "what you found", "")
 	decision := choiceField("Decision", "", append([]string{"as is"}, triage.Decisions()...)...)
 	d := &dialog{title: "Annotate", text: prose(cellText(span{text: on.name})), fields: []*field{note, decision}, harmless: true}
 	check := func() error {
 		if note.value() == "" && decision.choice == 0 {
-			return d.blame(note, errors.New("write a note, or choose a decision"))
+			return d.focusOnError(note, errors.New("write a note, or choose a decision"))
 		}
 		return nil
 	}
@@ -41,7 +41,7 @@ func (c *console) reopen(d *dialog, focus *field, err error) (opened bool) {
 	if c.dialog != nil || c.filterBar != nil {
 		return false
 	}
-	c.dialog, d.problem = d, "Nothing was done: "+d.blame(focus, err).Error()
+	c.dialog, d.problem = d, "Nothing was done: "+d.focusOnError(focus, err).Error()
 	c.results = c.results[:len(c.results)-1] // the dialog says it
 	return true
 }

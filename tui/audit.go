@@ -66,20 +66,20 @@ func newAudit(c *console, filter string) *audit {
 	s := &audit{c: c, filter: filter, parsed: map[int64]entryFacts{}}
 	s.table.key = func(row triage.AuditRecord) string { return strconv.FormatInt(row.ID, 10) }
 	s.table.columns = []column[triage.AuditRecord]{
-		{title: "WHEN", most: 19, cell: func(row triage.AuditRecord) span { return span{muted, clock(row.At)} }},
-		{title: "WHO", most: 16, cell: func(row triage.AuditRecord) span { return span{accent, row.Actor} }},
-		{title: "WHAT", most: 24, cell: func(row triage.AuditRecord) span { return span{strong, row.Action} }},
-		{title: "VHOST", most: 14, expendable: 2, cell: func(row triage.AuditRecord) span { return span{accent, when(c.allVhosts, s.facts(row).Vhost)} }},
-		{title: "TARGET", most: 32, expendable: 1, cell: func(row triage.AuditRecord) span { return span{plain, row.TargetID} }},
-		{title: "COUNT", most: 23, right: true, expendable: 3, cell: func(row triage.AuditRecord) span { return span{plain, s.facts(row).count()} }},
-		{title: "CAUSE", most: 36, expendable: 4, cell: func(row triage.AuditRecord) span { return span{plain, c.causeName(s.facts(row).cause())} }},
-		{title: "WHY", least: 14, cell: func(row triage.AuditRecord) span { return span{plain, row.Reason} }},
+		{title: "WHEN", maxWidth: 19, cell: func(row triage.AuditRecord) span { return span{muted, clock(row.At)} }},
+		{title: "WHO", maxWidth: 16, cell: func(row triage.AuditRecord) span { return span{accent, row.Actor} }},
+		{title: "WHAT", maxWidth: 24, cell: func(row triage.AuditRecord) span { return span{strong, row.Action} }},
+		{title: "VHOST", maxWidth: 14, dropOrder: 2, cell: func(row triage.AuditRecord) span { return span{accent, when(c.allVhosts, s.facts(row).Vhost)} }},
+		{title: "TARGET", maxWidth: 32, dropOrder: 1, cell: func(row triage.AuditRecord) span { return span{plain, row.TargetID} }},
+		{title: "COUNT", maxWidth: 23, right: true, dropOrder: 3, cell: func(row triage.AuditRecord) span { return span{plain, s.facts(row).count()} }},
+		{title: "CAUSE", maxWidth: 36, dropOrder: 4, cell: func(row triage.AuditRecord) span { return span{plain, c.causeName(s.facts(row).cause())} }},
+		{title: "WHY", minWidth: 14, cell: func(row triage.AuditRecord) span { return span{plain, row.Reason} }},
 	}
 	return s
 }
 
-func (*audit) crumb() string { return "Audit" }
-func (*audit) scope() scope  { return onAudit }
+func (*audit) breadcrumb() string { return "Audit" }
+func (*audit) scope() scope       { return onAudit }
 
 func (s *audit) leave() {
 	s.read.stop()
@@ -99,8 +99,8 @@ func (s *audit) fetch(before int64, limit int, then func([]triage.AuditRecord)) 
 
 func (s *audit) refresh() { s.fetch(0, max(auditPage, len(s.table.rows)), s.table.setRows) }
 
-// settle reads older entries as the cursor nears them, and newer ones while it is at the top.
-func (s *audit) settle() {
+// startReads reads older entries as the cursor nears them, and newer ones while it is at the top.
+func (s *audit) startReads() {
 	for _, row := range s.table.visible() {
 		s.c.learnCause(s.facts(row).cause())
 	}
@@ -119,7 +119,7 @@ func (s *audit) setFilter(text string) {
 }
 
 func (s *audit) works(cmd command) bool {
-	return slices.Contains([]command{back, filter, reload, widen, verify}, cmd) || s.table.works(cmd)
+	return slices.Contains([]command{back, filter, reload, includeMore, verify}, cmd) || s.table.works(cmd)
 }
 
 func (s *audit) press(cmd command) {
@@ -136,7 +136,7 @@ func (s *audit) press(cmd command) {
 		c.openFilter(auditGrammar, s.filter, s.setFilter)
 	case reload:
 		s.refresh()
-	case widen:
+	case includeMore:
 		s.everyone = !s.everyone
 		s.setFilter(s.filter)
 	case verify:
@@ -145,7 +145,7 @@ func (s *audit) press(cmd command) {
 		if row, found := s.table.choose(); found {
 			c.dialog = &dialog{title: fmt.Sprintf("Audit entry %d", row.ID), text: entryText(row), buttons: []button{{label: "Close"}}}
 		}
-	case yank:
+	case copyText:
 		if row, found := s.table.choose(); found {
 			c.copy("the entry's id", s.table.key(row))
 		}
@@ -167,7 +167,7 @@ func entryText(row triage.AuditRecord) func(*theme, int) []string {
 			{"tenant", row.TenantID}, {"loan", row.LoanID}, {"correlation", row.CorrelationID},
 		} {
 			if pair[1] != "" {
-				lines = append(lines, t.hang(t.fit(t.paint(muted, pair[0]), 13), plain, pair[1], width)...)
+				lines = append(lines, t.wrapBeside(t.fit(t.paint(muted, pair[0]), 13), plain, pair[1], width)...)
 			}
 		}
 		return slices.Concat(lines, []string{""}, highlight(t, changes.String(), "json", width))
@@ -183,7 +183,7 @@ func (s *audit) pane(width int) pane {
 	p := pane{
 		filter: s.filter, err: s.read.err, summary: "operators",
 		position: func() string { return when(s.table.position() != "", s.table.position()+when(!s.atEnd, "+")) },
-		hints:    []hint{{open, "entry"}, {filter, "filter"}, {verify, "verify"}, {widen, "consumers too"}, {back, "back"}},
+		hints:    []hint{{open, "entry"}, {filter, "filter"}, {verify, "verify"}, {includeMore, "consumers too"}, {back, "back"}},
 		body:     func(height int) []string { return s.table.view(t, width, height) },
 	}
 	if s.everyone {
@@ -205,11 +205,11 @@ func (s *audit) pane(width int) pane {
 	p.body = func(int) []string {
 		switch {
 		case !s.read.loaded:
-			return t.explain(width, span{muted, "Reading the audit table…"})
+			return t.emptyScreen(width, span{muted, "Reading the audit table…"})
 		case s.filter != "":
-			return t.explain(width, span{strong, "No entry matches the filter."}, "Press / to change it.")
+			return t.emptyScreen(width, span{strong, "No entry matches the filter."}, "Press / to change it.")
 		}
-		return t.explain(width, span{strong, "No entries yet."}, "Every action writes one before it starts. Press 1 for the queues"+when(!s.everyone, ", or w for the consumers' entries")+".")
+		return t.emptyScreen(width, span{strong, "No entries yet."}, "Every action writes one before it starts. Press 1 for the queues"+when(!s.everyone, ", or w for the consumers' entries")+".")
 	}
 	return p
 }

@@ -66,13 +66,13 @@ func (c *console) spawn(work func()) {
 	}()
 }
 
-// attempt makes one call off the loop, and flashes its error.
-func attempt[T any](c *console, call func(context.Context) (T, error), then func(T)) {
+// callOnce makes one call off the loop, and flashes its error.
+func callOnce[T any](c *console, call func(context.Context) (T, error), then func(T)) {
 	c.spawn(func() {
 		value, err := call(c.ctx)
 		c.mailbox.post(func() {
 			if err != nil {
-				c.say(bad, err.Error())
+				c.showFlash(bad, err.Error())
 				return
 			}
 			then(value)

@@ -68,7 +68,7 @@ func BenchmarkMillionCollectedMessages(b *testing.B) {
 		timed("page", "s", "newest first", row(1))
 		timed("page", "s", "most tries first", row(million-1))
 		timed("page", "s", "largest first", row(million-1))
-		timed("page", "Enter", "tab section", `"order": 999999`)
+		timed("page", "Enter", "n next", `"order": 999999`)
 		x.press("Escape").see("enter read", output.Counted(million, "message"))
 		timed("mark-all", "C-a", "1,000,000 marked")
 		timed("key", "Space", "999,999 marked")

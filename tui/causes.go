@@ -10,9 +10,11 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
+const cameBackFilter = "redrives>=1"
+
 // causes groups a queue's messages by origin and error.
 type causes struct {
-	*visit
+	*queueView
 	read          loader
 	version       int // of the index, when it was last read
 	table         table[triage.Cause]
@@ -29,28 +31,32 @@ type causes struct {
 	movesSeen int    // of the queue's, when the cursor was last put on the largest cause
 	wanted    string // a cause to put the cursor on, once it is listed
 
+	returnsRead loader
+	cameBack    map[string]int // by cause
+
 	originRead loader
 	originName string
 	origin     triage.Queue
 }
 
-func newCauses(v *visit) *causes {
-	s := &causes{visit: v}
+func newCauses(v *queueView) *causes {
+	s := &causes{queueView: v}
 	s.unmarkAll()
 	s.table.key = func(row triage.Cause) string { return row.ID }
 	s.table.marked = func(row triage.Cause) bool { return s.markedIDs[row.ID] }
 	s.table.columns = []column[triage.Cause]{
-		{title: "COUNT", most: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
-		{title: "ERROR", least: 46, cell: causeSpan},
-		{title: "LAST", least: 6, most: 7, right: true, cell: s.times.last},
-		{title: "LAST HOUR", most: 12, expendable: 2, cell: func(row triage.Cause) span {
+		{title: "COUNT", maxWidth: 13, right: true, cell: func(row triage.Cause) span { return span{strong, output.Number(row.Count)} }},
+		{title: "CAME BACK", maxWidth: 13, right: true, dropOrder: 1, cell: func(row triage.Cause) span { return span{bad, nonZero(s.cameBack[row.ID])} }},
+		{title: "ERROR", minWidth: 40, cell: causeSpan},
+		{title: "LAST", minWidth: 6, maxWidth: 7, right: true, cell: s.times.last},
+		{title: "LAST HOUR", maxWidth: 12, dropOrder: 2, cell: func(row triage.Cause) span {
 			if source, known := s.times.source(row); !known || source == triage.TimeOfScan || row.LastHour == [12]int{} {
 				return span{}
 			}
 			return span{warning, sparkline(row.LastHour[:])}
 		}},
-		{title: "FAILED IN", most: 30, expendable: 3, cell: func(row triage.Cause) span { return span{accent, when(s.originsDiffer, row.Origin)} }},
-		{title: "DECISION", most: 13, expendable: 1, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
+		{title: "FAILED IN", maxWidth: 30, dropOrder: 3, cell: func(row triage.Cause) span { return span{accent, when(s.originsDiffer, row.Origin)} }},
+		{title: "DECISION", maxWidth: 13, dropOrder: 1, cell: func(row triage.Cause) span { return decisionSpan(row.Decision) }},
 	}
 	return s
 }
@@ -61,7 +67,7 @@ func (s *causes) setRows(rows []triage.Cause) {
 	s.originsDiffer = differs(rows, func(row triage.Cause) string { return row.Origin })
 	s.table.setRows(rows)
 	if at := slices.IndexFunc(rows, func(row triage.Cause) bool { return row.ID == s.wanted }); at >= 0 {
-		s.table.cursor, s.table.steered, s.wanted = at, true, ""
+		s.table.cursor, s.table.pinned, s.wanted = at, true, ""
 	}
 }
 
@@ -76,26 +82,28 @@ func decisionSpan(decision string) span {
 	return span{map[string]tone{"investigating": warning, "retry": good, "wont-fix": muted, "escalated": bad}[decision], decision}
 }
 
-func (*causes) crumb() string { return "Causes" }
-func (*causes) scope() scope  { return onCauses }
+func (*causes) breadcrumb() string { return "Causes" }
+func (*causes) scope() scope       { return onCauses }
 
 func (s *causes) leave() {
 	s.read.stop()
 	s.originRead.stop()
 	s.times.read.stop()
 	s.insight.read.stop()
+	s.insight.first.stop()
+	s.returnsRead.stop()
 	s.close()
 }
 
 func (s *causes) refresh() {
 	filter := s.filter
-	s.version = s.visit.version
+	s.version, s.returnsRead.outdated = s.queueView.version, true
 	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) }, s.setRows)
 }
 
-func (s *causes) settle() {
-	s.visit.settle()
-	if s.read.wanted() || s.follows(&s.read, s.version) {
+func (s *causes) startReads() {
+	s.queueView.startReads()
+	if s.read.wanted() || s.needsReread(&s.read, s.version) {
 		s.refresh()
 	}
 	if s.movesSeen != s.moves {
@@ -105,7 +113,8 @@ func (s *causes) settle() {
 	s.times.follow(s.c, s.table.visible(), s.filter)
 	row, found := s.table.current()
 	if found && s.steady() && !s.read.busy() {
-		s.insight.follow(s.visit, s.filterFor(row))
+		s.insight.follow(s.queueView, s.filterFor(row))
+		s.countReturns()
 	}
 	if row.Origin != s.originName {
 		s.originRead.reset()
@@ -116,6 +125,20 @@ func (s *causes) settle() {
 		load(s.c, &s.originRead, func(context.Context) (triage.Queue, error) { return s.service.Queue(s.c.ctx, row.Origin) },
 			func(origin triage.Queue) { s.origin = origin })
 	}
+}
+
+func (s *causes) countReturns() {
+	if !s.returnsRead.wanted() {
+		return
+	}
+	filter := s.filter + " " + cameBackFilter
+	load(s.c, &s.returnsRead, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) },
+		func(rows []triage.Cause) {
+			s.cameBack = map[string]int{}
+			for _, row := range rows {
+				s.cameBack[row.ID] = row.Count
+			}
+		})
 }
 
 func (s *causes) setFilter(text string) {
@@ -132,12 +155,12 @@ func (s *causes) filterFor(cause triage.Cause) string {
 func (s *causes) works(cmd command) bool {
 	switch cmd {
 	case back, filter, reload, force, protect, collect, importFile:
-		return s.visit.works(cmd)
+		return s.queueView.works(cmd)
 	case restore:
 		return s.canRestore(s.filter) && s.table.works(cmd)
 	case showCameBack:
-		row, found := s.table.current()
-		return found && s.insight.filter == s.filterFor(row) && s.insight.cameBack > 0
+		row, _ := s.table.current()
+		return s.cameBack[row.ID] > 0
 	}
 	return s.table.works(cmd)
 }
@@ -149,12 +172,12 @@ func (s *causes) press(cmd command) {
 	case filter:
 		s.openFilter(s.filter, s.setFilter)
 	case reload, force, protect, collect, importFile:
-		s.visit.press(cmd)
+		s.queueView.press(cmd)
 	case allMessages:
-		s.c.push(newMessages(s.visit, "All messages", "", s.filter))
+		s.c.push(newMessages(s.queueView, "All messages", "", s.filter))
 	case markAll:
 		rows := s.table.rows
-		s.marking.add(s.visit, s.filter, func(found triage.Marks) {
+		s.marking.add(s.queueView, s.filter, func(found triage.Marks) {
 			s.parts[""] = s.parts[""].Union(found)
 			for _, row := range rows {
 				s.markedIDs[row.ID] = true
@@ -162,11 +185,11 @@ func (s *causes) press(cmd command) {
 		})
 	case redrive, annotate, park, discard, restore, export:
 		if s.marking.any() {
-			s.marking.act(s.visit, cmd, s.unmarkAll)
+			s.marking.act(s.queueView, cmd, s.unmarkAll)
 		} else if row, found := s.table.choose(); found {
 			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: dotted("Cause: "+causeSpan(row).text, s.filter)})
 		}
-	case open, mark, yank, showFacets, showCameBack:
+	case open, mark, copyText, showFacets, showCameBack:
 		if row, found := s.table.choose(); found {
 			s.pressOn(row, cmd)
 		}
@@ -189,18 +212,18 @@ func (s *causes) back() {
 func (s *causes) pressOn(row triage.Cause, cmd command) {
 	switch {
 	case cmd == open:
-		s.c.push(newMessages(s.visit, causeSpan(row).text, "cause:"+row.ID, s.filter))
+		s.c.push(newMessages(s.queueView, causeSpan(row).text, "cause:"+row.ID, s.filter))
 	case cmd == showFacets:
-		s.c.push(newFacets(s.visit, causeSpan(row).text, "cause:"+row.ID, s.filter))
+		s.c.push(newFacets(s.queueView, causeSpan(row).text, "cause:"+row.ID, s.filter))
 	case cmd == showCameBack:
-		s.c.push(newMessages(s.visit, causeSpan(row).text, "cause:"+row.ID, strings.TrimSpace(s.filter+" "+cameBackFilter)))
-	case cmd == yank:
+		s.c.push(newMessages(s.queueView, causeSpan(row).text, "cause:"+row.ID, strings.TrimSpace(s.filter+" "+cameBackFilter)))
+	case cmd == copyText:
 		s.c.copy("the filter for this cause", s.filterFor(row))
 	case !s.markedIDs[row.ID]:
-		s.marking.add(s.visit, s.filterFor(row), func(found triage.Marks) { s.parts[row.ID], s.markedIDs[row.ID] = found, true })
+		s.marking.add(s.queueView, s.filterFor(row), func(found triage.Marks) { s.parts[row.ID], s.markedIDs[row.ID] = found, true })
 		s.table.move(down)
 	case s.parts[""].Len() > 0:
-		s.c.say(warning, "All that matched were marked as one. Press esc to unmark them.")
+		s.c.showFlash(warning, "All that matched were marked as one. Press esc to unmark them.")
 	default:
 		delete(s.parts, row.ID)
 		delete(s.markedIDs, row.ID)
@@ -226,7 +249,7 @@ func (s *causes) pane(width int) pane {
 	}
 	row, found := s.table.current()
 	if !found {
-		return s.dress(p, false)
+		return s.withScanStatus(p, false)
 	}
 	total := 0
 	for _, cause := range s.table.rows {
@@ -236,7 +259,7 @@ func (s *causes) pane(width int) pane {
 	p.hints = append([]hint{{open, "messages"}, {showCameBack, "came back"}}, listHints(&s.marking, s.filter, hint{allMessages, "all messages"})...)
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
 	p.rows, p.details = len(s.table.rows), s.details(row, width)
-	return s.dress(p, true)
+	return s.withScanStatus(p, true)
 }
 
 var emptyListHints = []hint{{protect, "protect"}, {collect, "collect"}, {force, "scan anyway"}, {back, "back"}, {reload, "scan again"}, {filter, "filter"}}
@@ -259,6 +282,9 @@ func (s *causes) details(row triage.Cause, width int) []string {
 	origin := s.originSpan(row)
 	lines = append(lines[:min(2, len(lines))], t.paint(plain, s.times.sentence(row)),
 		t.paint(origin.tone, origin.text)+t.paint(muted, " · "+dotted(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "cause:"+row.ID)))
+	if back := s.cameBack[row.ID]; back > 0 {
+		lines = append(lines, t.paint(bad, output.Number(back)+" of these came back from a redrive. Press b to list them."))
+	}
 	for _, note := range row.Notes[max(0, len(row.Notes)-2):] {
 		lines = append(lines, noteLine(t, note))
 	}

@@ -32,7 +32,7 @@ type confirmation struct {
 
 	reason, count    *field
 	canary, rate, to *field // nil where the kind has none
-	shapers          []func(*triage.Request) error
+	requestEdits     []func(*triage.Request) error
 
 	planning loader
 	edits    int
@@ -46,9 +46,9 @@ func newConfirmation(c *console, request triage.Request) *confirmation {
 	return f
 }
 
-// shapes ties a field to the request.
-func (f *confirmation) shapes(field *field, apply func(*triage.Request) error) *field {
-	f.shapers = append(f.shapers, apply)
+// bindField ties a field to the request.
+func (f *confirmation) bindField(field *field, apply func(*triage.Request) error) *field {
+	f.requestEdits = append(f.requestEdits, apply)
 	field.changed = func() {
 		f.dropPlan()
 		edits := f.edits
@@ -68,11 +68,11 @@ func (f *confirmation) ask(fields ...*field) {
 	}
 	f.dialog = dialog{
 		title: capital(string(f.request.Kind)), text: f.text, vhost: f.service.Info().Vhost,
-		danger:  f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
-		fields:  slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
-		buttons: slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
-		closed:  func() { f.edits++; f.planning.stop() },
-		owed:    f.owed,
+		danger:       f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
+		fields:       slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
+		buttons:      slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
+		closed:       func() { f.edits++; f.planning.stop() },
+		nextRequired: f.nextRequired,
 	}
 	f.c.dialog = &f.dialog
 	f.replan()
@@ -86,7 +86,7 @@ func (f *confirmation) dropPlan() {
 func (f *confirmation) replan() {
 	f.dropPlan()
 	request := f.request
-	for _, shape := range f.shapers {
+	for _, shape := range f.requestEdits {
 		if f.invalid = shape(&request); f.invalid != nil {
 			return
 		}
@@ -107,8 +107,8 @@ func (f *confirmation) needsCount() bool {
 	return f.dialog.danger || f.plan.Count > typedCountAbove
 }
 
-// owed is the field that Enter leads to before the buttons.
-func (f *confirmation) owed() *field {
+// nextRequired is the field that Enter leads to before the buttons.
+func (f *confirmation) nextRequired() *field {
 	switch {
 	case errors.Is(f.planning.err, triage.ErrNoOrigin):
 		return f.to
@@ -129,7 +129,7 @@ func (f *confirmation) check() error {
 		return err
 	}
 	if typed, err := f.count.number(); f.needsCount() && (err != nil || typed != f.plan.Count) {
-		return f.dialog.blame(f.count, fmt.Errorf("type %s to go on", output.Number(f.plan.Count)))
+		return f.dialog.focusOnError(f.count, fmt.Errorf("type %s to go on", output.Number(f.plan.Count)))
 	}
 	return nil
 }
@@ -139,12 +139,12 @@ func runOptions(d *dialog, reason, canary, rate *field) (options triage.RunOptio
 	options.Reason = reason.value()
 	if canary != nil {
 		if options.Canary, err = canary.optionalNumber(); err != nil {
-			return options, d.blame(canary, err)
+			return options, d.focusOnError(canary, err)
 		}
 	}
 	if rate != nil {
 		if options.Rate, err = rate.optionalNumber(); err != nil {
-			return options, d.blame(rate, err)
+			return options, d.focusOnError(rate, err)
 		}
 	}
 	return options, nil
@@ -189,7 +189,7 @@ func (f *confirmation) text(t *theme, width int) []string {
 func warningLines(t *theme, width int, warnings ...string) (lines []string) {
 	for _, text := range warnings {
 		if text != "" {
-			lines = append(lines, t.hang(t.paint(warning, "! "), warning, text, width)...)
+			lines = append(lines, t.wrapBeside(t.paint(warning, "! "), warning, text, width)...)
 		}
 	}
 	return lines
@@ -207,7 +207,7 @@ func planLines(t *theme, plan *triage.Plan, width int) []string {
 		}
 		text := fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state)
 		text += when(plan.Kind == triage.Redrive || plan.Kind == triage.Edit, ", "+target.Route)
-		lines = append(lines, t.hang(t.paint(accent, "→ "), plain, text, width)...)
+		lines = append(lines, t.wrapBeside(t.paint(accent, "→ "), plain, text, width)...)
 	}
 	return lines
 }

@@ -60,7 +60,7 @@ func TestANewcomerGoesFromOneURLToARedriveInAnyVhost(t *testing.T) {
 	x.press("r").see("Redrive 3 messages").confirm().see("Redrive finished")
 	s.wantIDs(work, "order-1", "order-2", "order-3")
 
-	x.press("1").see("1 message", "!"+s.Vhost).press("/").write(quiet.Vhost).press("Enter").press("Enter").see("is late", "local /"+quiet.Vhost)
+	x.press("1").see("1 message", "!"+s.Vhost+" +orders").press("/").write(quiet.Vhost).press("Enter").press("Enter").see("is late", "local /"+quiet.Vhost)
 	x.press("C").see("only copies", "temporary").confirm().see("1 in custody, from orders.dlq").seeWholeFrame()
 	x.press("2").see("1 in custody", "collect", "redrive")
 	x.press("q").see("Quit with messages in custody").press("Right", "Right", "Enter").seeExit(0)

@@ -13,15 +13,15 @@ import (
 
 // screen is one level of the path that Enter goes into and Esc comes out of. No method may wait for I/O.
 type screen interface {
-	crumb() string
+	breadcrumb() string
 	scope() scope
 	press(command)
 	// works reports whether a key of this screen would do something now.
 	works(command) bool
 	// refresh reads again what the screen shows.
 	refresh()
-	// settle starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
-	settle()
+	// startReads starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
+	startReads()
 	pane(width int) pane
 	// leave drops the reads that are under way.
 	leave()
@@ -55,7 +55,7 @@ type console struct {
 	commands   []tea.Cmd // for Bubble Tea, at the end of this Update
 	health     health
 	custody    custody
-	visit      *visit                     // the queue that is open, if any
+	queueView  *queueView                 // the queue that is open, if any
 	scanEnds   map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
 	runs       []*run
 	meters     map[string]*meter // by action id
@@ -81,7 +81,7 @@ func newConsole(ctx context.Context, service *triage.Service, options Options) *
 
 func (c *console) Init() tea.Cmd {
 	c.tick()
-	c.sayElsewhere()
+	c.warnOfOtherNames()
 	return tea.Batch(tea.RequestBackgroundColor, c.awaitMail)
 }
 
@@ -96,7 +96,7 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		}
 		c.commands = append(c.commands, c.awaitMail)
 	case tea.WindowSizeMsg:
-		if c.width != 0 {
+		if c.height != 0 && c.height != msg.Height {
 			// A scroll that crossed the resize has left the old height as the terminal's margins.
 			c.commands = append(c.commands, tea.Sequence(tea.Raw(ansi.SetTopBottomMargins(0, 0)), tea.ClearScreen))
 		}
@@ -117,7 +117,7 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	c.watchHealth()
 	c.watchCustody()
 	c.watchResults()
-	c.top().settle()
+	c.top().startReads()
 	commands := c.commands
 	c.commands = nil
 	return c, tea.Batch(commands...)
@@ -147,7 +147,7 @@ func (c *console) press(key string) {
 		return
 	}
 	if binding.acts && c.readOnly {
-		c.say(warning, "This console is read-only.")
+		c.showFlash(warning, "This console is read-only.")
 		return
 	}
 	from := c.top()
@@ -210,5 +210,5 @@ func (c *console) switchTo(s screen) {
 // copy puts text on the clipboard with OSC 52, which a terminal never confirms.
 func (c *console) copy(what, text string) {
 	c.commands = append(c.commands, tea.SetClipboard(text))
-	c.say(good, "Sent "+what+" to the terminal's clipboard.")
+	c.showFlash(good, "Sent "+what+" to the terminal's clipboard.")
 }

@@ -30,7 +30,7 @@ func differs[T any, V comparable](rows []T, value func(T) V) bool {
 
 func rootError(row triage.Message) string { return cmp.Or(row.RootError, row.Error) }
 
-func (k *contrast) follow(v *visit, rows []triage.Message) {
+func (k *contrast) follow(v *queueView, rows []triage.Message) {
 	if len(rows) != len(k.rows) || len(rows) > 0 && &rows[0] != &k.rows[0] {
 		k.rows = rows
 		k.compare()
@@ -107,7 +107,7 @@ func differences(bodies map[string][]string) map[string]string {
 		}
 		length := func(part string) int { return min(len(part[strings.Index(part, ": ")+1:])/longValue, 1) }
 		slices.SortStableFunc(own, func(a, b string) int { return length(a) - length(b) })
-		shown[id] = strings.Join(own, "  ")
+		shown[id] = strings.Join(own, " · ")
 	}
 	return shown
 }

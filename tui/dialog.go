@@ -26,8 +26,8 @@ type dialog struct {
 	vhost   string
 	nowhere bool
 	closed  func()
-	// owed names a field that Enter leads to before the buttons. It may be nil, and may return nil.
-	owed func() *field
+	// nextRequired names a field that Enter leads to before the buttons. It may be nil, and may return nil.
+	nextRequired func() *field
 
 	focus   int // among the fields, then the buttons
 	problem string
@@ -84,8 +84,8 @@ func (d *dialog) input(c *console, msg tea.Msg) {
 			}
 			d.step(1)
 		}
-	case key == "enter" && d.owed != nil && d.owed() != nil && d.owed() != f:
-		d.focus = slices.Index(d.fields, d.owed())
+	case key == "enter" && d.nextRequired != nil && d.nextRequired() != nil && d.nextRequired() != f:
+		d.focus = slices.Index(d.fields, d.nextRequired())
 	case key == "enter":
 		d.focus = len(d.fields)
 		if d.harmless {
@@ -125,8 +125,8 @@ func (d *dialog) onButton(c *console, key string) {
 	}
 }
 
-// blame moves the focus to the field that an error is about.
-func (d *dialog) blame(f *field, err error) error {
+// focusOnError moves the focus to the field that an error is about.
+func (d *dialog) focusOnError(f *field, err error) error {
 	if err != nil {
 		d.focus = slices.Index(d.fields, f)
 	}

@@ -5,7 +5,11 @@ import (
 	"strings"
 )
 
-const dialogWidth = 92
+const (
+	dialogWidth = 92
+	// A longer form scrolls before the plan above it does.
+	leastFormHeight = 8
+)
 
 // over draws the dialog on top of the faded screen.
 func (d *dialog) over(t *theme, behind []string, screenWidth int, mark string) []string {
@@ -31,7 +35,8 @@ func (d *dialog) box(t *theme, width, height int, mark string) []string {
 	if d.danger {
 		edge = bad
 	}
-	form, text := d.form(t, inner, height-4), d.text(t, inner)
+	text := d.text(t, inner)
+	form := d.form(t, inner, min(height-4, max(height-3-len(text), leastFormHeight)))
 	lines := d.scroll.window(text, height-3-len(form))
 	more := when(len(lines) < len(text), t.paint(warning, "… "+d.scroll.position()+"; pgdown and pgup scroll"))
 	title := t.clip(t.paint(strong, d.title)+" "+mark, width-4)
@@ -58,7 +63,7 @@ func (d *dialog) form(t *theme, width, height int) []string {
 	}
 	var note []string
 	if d.problem != "" {
-		note = t.hang("  ", bad, d.problem, width)
+		note = t.wrapBeside("  ", bad, d.problem, width)
 	} else if f := d.focused(); f != nil {
 		note = []string{spaces(labelWidth) + t.paint(accent, when(f.hint != "", "↳ "+f.hint))}
 	} else if len(d.fields) > 0 {

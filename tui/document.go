@@ -65,7 +65,7 @@ func (d *document) add(title, note string, lines []string) {
 		d.lines = append(d.lines, "")
 	}
 	d.sections = append(d.sections, len(d.lines))
-	d.lines = append(d.lines, d.t.hang(d.t.paint(heading, title+"  "), muted, note, d.width)...)
+	d.lines = append(d.lines, d.t.wrapBeside(d.t.paint(heading, title+"  "), muted, note, d.width)...)
 	d.lines = append(d.lines, lines...)
 }
 
@@ -92,7 +92,7 @@ func (d *document) addEnvelope(m *triage.Detail) {
 		{"duplicate", span{warning, when(m.PossibleDuplicate, "possibly: an action that was cut short may have dealt with it already")}},
 		{"decision", decisionSpan(m.Decision)},
 		{"origin", span{plain, m.Origin}},
-		{"failed", span{plain, dotted(clock(m.FailedAt), output.Age(m.FailedAt)+" ago", when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},
+		{"failed", span{plain, dotted(failureTime(m.Message), when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},
 		{"tenant", span{plain, m.Tenant}},
 		{"schema", span{plain, m.Schema}},
 		{"message id", span{plain, m.MessageID}},
@@ -101,7 +101,7 @@ func (d *document) addEnvelope(m *triage.Detail) {
 		{"earlier id", span{plain, m.PreviousID}},
 	} {
 		if row.text != "" {
-			lines = append(lines, d.t.hang(d.t.fit(d.t.paint(muted, row.label), 13), row.tone, row.text, d.width)...)
+			lines = append(lines, d.t.wrapBeside(d.t.fit(d.t.paint(muted, row.label), 13), row.tone, row.text, d.width)...)
 		}
 	}
 	d.add("Envelope", m.ID, lines)
@@ -142,7 +142,7 @@ func (d *document) fields(fields []triage.Field) []string {
 			lines, name = append(lines, t.wrap(syntaxKey, f.Name, d.width)...), ""
 		}
 		label := t.fit(name, nameWidth) + "  " + t.fit(t.paint(muted, f.Type), typeWidth) + "  "
-		lines = append(lines, t.hang(label, plain, f.Value, d.width)...)
+		lines = append(lines, t.wrapBeside(label, plain, f.Value, d.width)...)
 	}
 	return lines
 }
@@ -150,7 +150,7 @@ func (d *document) fields(fields []triage.Field) []string {
 func (d *document) addHistory(m *triage.Detail) {
 	t, timeWidth, kindWidth := d.t, 0, 0
 	for _, event := range m.Timeline {
-		timeWidth, kindWidth = max(timeWidth, len(clock(event.At))), max(kindWidth, min(len(event.Kind), 10))
+		timeWidth, kindWidth = max(timeWidth, len(eventTime(m.Message, event))), max(kindWidth, min(len(event.Kind), 10))
 	}
 	var lines []string
 	for _, event := range m.Timeline {
@@ -158,14 +158,14 @@ func (d *document) addHistory(m *triage.Detail) {
 		if kind == plain {
 			kind = good
 		}
-		label := t.fit(t.paint(muted, when(!event.At.IsZero(), clock(event.At))), timeWidth+2) + t.fit(t.paint(kind, event.Kind), kindWidth) + "  "
-		lines = append(lines, t.hang(label, plain, when(event.Actor != "", event.Actor+": ")+event.Text, d.width)...)
+		label := t.fit(t.paint(muted, eventTime(m.Message, event)), timeWidth+2) + t.fit(t.paint(kind, event.Kind), kindWidth) + "  "
+		lines = append(lines, t.wrapBeside(label, plain, when(event.Actor != "", event.Actor+": ")+event.Text, d.width)...)
 	}
 	d.add("Timeline", "", lines)
 
 	lines = nil
 	for _, other := range m.Related {
-		lines = append(lines, t.hang(t.paint(accent, other.ID+"  "), plain, dotted(whereabouts[other.State]+other.Queue, other.Error), d.width)...)
+		lines = append(lines, t.wrapBeside(t.paint(accent, other.ID+"  "), plain, dotted(whereabouts[other.State]+other.Queue, other.Error), d.width)...)
 	}
 	d.add("Same correlation id", "", lines)
 }

@@ -57,7 +57,7 @@ func TestAnyMessageFitsItsWidthWithNoControlCharacter(t *testing.T) {
 			Message: row, ErrorType: text, Stack: text, Headers: fields, Body: text, BodyFormat: "json",
 			Timeline: []triage.Event{{At: time.Now(), Kind: "annotate", Actor: text, Text: text}}, Related: []triage.Message{row},
 		}
-		list := newMessages(&visit{}, "", "", "").pager.table
+		list := newMessages(&queueView{}, "", "", "").pager.table
 		list.setRows([]triage.Message{row, row})
 		for _, line := range append(layOut(theme, &detail, width).lines, list.view(theme, width, 5)...) {
 			if theme.widthOf(line) > width || strings.ContainsFunc(ansi.Strip(line), safetext.Unsafe) || strings.Contains(line, "\x1b[31m") {

@@ -18,18 +18,18 @@ import (
 
 // editing is one message's trip to the editor and back to a confirmation.
 type editing struct {
-	*visit
+	*queueView
 	row      triage.Message
 	original triage.Draft
 	// As they were last saved.
 	body, headers []byte
 }
 
-func (v *visit) startEdit(row triage.Message) {
-	attempt(v.c, func(ctx context.Context) (triage.Draft, error) {
+func (v *queueView) startEdit(row triage.Message) {
+	callOnce(v.c, func(ctx context.Context) (triage.Draft, error) {
 		return v.service.Draft(ctx, row.ID, "opened in the editor")
 	}, func(draft triage.Draft) {
-		e := &editing{visit: v, row: row, original: draft, body: draft.Body, headers: draft.Headers}
+		e := &editing{queueView: v, row: row, original: draft, body: draft.Body, headers: draft.Headers}
 		if draft.Refusal != nil {
 			e.offerHeaders(capital(draft.Refusal.Error()) + ".")
 		} else {
@@ -44,7 +44,7 @@ func (e *editing) openHeaders() { e.open(&e.headers, "json") }
 func (e *editing) open(part *[]byte, format string) {
 	c, content := e.c, *part
 	var command *exec.Cmd
-	attempt(c, func(context.Context) (*editor.Draft, error) {
+	callOnce(c, func(context.Context) (*editor.Draft, error) {
 		draft, err := editor.New(content, format)
 		if err != nil {
 			return nil, err
@@ -73,7 +73,7 @@ func (e *editing) readBack(draft *editor.Draft, part *[]byte, editorErr error) {
 	e.c.mailbox.post(func() {
 		e.c.draft = nil
 		if err := cmp.Or(editorErr, err); err != nil {
-			e.c.say(bad, "The editor failed, so nothing was changed: "+err.Error())
+			e.c.showFlash(bad, "The editor failed, so nothing was changed: "+err.Error())
 			return
 		}
 		*part = saved
@@ -108,7 +108,7 @@ func (e *editing) offerHeaders(why string) {
 
 func (f *confirmation) setHeaderField() *field {
 	header := textField("Set header", "", "", "As NAME=TEXT.")
-	return f.shapes(header, func(r *triage.Request) error {
+	return f.bindField(header, func(r *triage.Request) error {
 		name, text, found := strings.Cut(header.value(), "=")
 		if found {
 			set := map[string]string{}
@@ -123,7 +123,7 @@ func (f *confirmation) setHeaderField() *field {
 
 func (f *confirmation) dropHeaderField() *field {
 	header := textField("Drop header", "", "", "The name of a header to leave out.")
-	return f.shapes(header, func(r *triage.Request) error {
+	return f.bindField(header, func(r *triage.Request) error {
 		if header.value() != "" {
 			r.Headers.Drop = append(slices.Clip(r.Headers.Drop), header.value())
 		}

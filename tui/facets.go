@@ -11,7 +11,7 @@ import (
 
 // facets lists what a cause's or a filter's messages have in common.
 type facets struct {
-	*visit
+	*queueView
 	title, cause, filter string
 	read                 loader
 	version              int // of the index, when it was last read
@@ -19,19 +19,19 @@ type facets struct {
 	table                table[triage.Facet]
 }
 
-func newFacets(v *visit, title, cause, filter string) *facets {
-	s := &facets{visit: v, title: title, cause: cause, filter: filter}
+func newFacets(v *queueView, title, cause, filter string) *facets {
+	s := &facets{queueView: v, title: title, cause: cause, filter: filter}
 	s.table.key = func(row triage.Facet) string { return row.Field + "\x00" + row.Value }
 	s.table.columns = []column[triage.Facet]{
-		{title: "THESE", most: 5, right: true, cell: func(row triage.Facet) span { return span{strong, percent(row.Share)} }},
-		{title: "OTHERS", most: 6, right: true, expendable: 1, cell: func(row triage.Facet) span {
+		{title: "THESE", maxWidth: 5, right: true, cell: func(row triage.Facet) span { return span{strong, percent(row.Share)} }},
+		{title: "OTHERS", maxWidth: 6, right: true, dropOrder: 1, cell: func(row triage.Facet) span {
 			return span{plain, when(s.found.Rest > 0, percent(row.ShareElsewhere))}
 		}},
-		{title: "COUNT", most: 13, right: true, expendable: 2, cell: func(row triage.Facet) span {
+		{title: "COUNT", maxWidth: 13, right: true, dropOrder: 2, cell: func(row triage.Facet) span {
 			return span{muted, when(row.Of == s.found.Selected, output.Number(row.Count))}
 		}},
-		{title: "FIELD", most: 36, cell: func(row triage.Facet) span { return span{syntaxKey, row.Field} }},
-		{title: "VALUE", least: 16, cell: func(row triage.Facet) span { return span{plain, row.Value} }},
+		{title: "FIELD", maxWidth: 36, cell: func(row triage.Facet) span { return span{syntaxKey, row.Field} }},
+		{title: "VALUE", minWidth: 16, cell: func(row triage.Facet) span { return span{plain, row.Value} }},
 	}
 	return s
 }
@@ -47,12 +47,12 @@ func percent(share float64) string {
 	return fmt.Sprintf("%.0f%%", 100*share)
 }
 
-func (*facets) crumb() string { return "Facets" }
-func (*facets) scope() scope  { return onFacets }
-func (s *facets) leave()      { s.read.stop() }
+func (*facets) breadcrumb() string { return "Facets" }
+func (*facets) scope() scope       { return onFacets }
+func (s *facets) leave()           { s.read.stop() }
 
 func (s *facets) refresh() {
-	s.version = s.visit.version
+	s.version = s.queueView.version
 	filter := strings.TrimSpace(s.cause + " " + s.filter)
 	load(s.c, &s.read, func(ctx context.Context) (triage.Facets, error) { return s.service.Facets(ctx, s.queue, filter, "") },
 		func(found triage.Facets) {
@@ -61,9 +61,9 @@ func (s *facets) refresh() {
 		})
 }
 
-func (s *facets) settle() {
-	s.visit.settle()
-	if s.read.wanted() || s.steady() && s.follows(&s.read, s.version) {
+func (s *facets) startReads() {
+	s.queueView.startReads()
+	if s.read.wanted() || s.steady() && s.needsReread(&s.read, s.version) {
 		s.refresh()
 	}
 }
@@ -80,12 +80,12 @@ func (s *facets) press(cmd command) {
 	case back:
 		s.c.pop()
 	case reload:
-		s.visit.press(cmd)
+		s.queueView.press(cmd)
 	case open:
 		if row, found := s.table.choose(); found && row.Filter == "" {
-			s.c.say(warning, "This value is masked or empty, so no filter can name it.")
+			s.c.showFlash(warning, "This value is masked or empty, so no filter can name it.")
 		} else if found {
-			s.c.push(newMessages(s.visit, s.title, s.cause, strings.TrimSpace(s.filter+" "+row.Filter)))
+			s.c.push(newMessages(s.queueView, s.title, s.cause, strings.TrimSpace(s.filter+" "+row.Filter)))
 		}
 	default:
 		s.table.move(cmd)
@@ -99,11 +99,11 @@ func (s *facets) pane(width int) pane {
 	if !found {
 		p.body = func(int) []string {
 			if !s.read.loaded {
-				return t.explain(width, span{muted, "Comparing the messages…"})
+				return t.emptyScreen(width, span{muted, "Comparing the messages…"})
 			}
-			return t.explain(width, span{strong, "These messages share no value that sets them apart."}, "Press esc, then Enter, to read them.")
+			return t.emptyScreen(width, span{strong, "These messages share no value that sets them apart."}, "Press esc, then Enter, to read them.")
 		}
-		return s.dress(p, false)
+		return s.withScanStatus(p, false)
 	}
 	p.summary = output.Counted(s.found.Selected, "message")
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
@@ -114,5 +114,5 @@ func (s *facets) pane(width int) pane {
 	p.rows, p.details = len(s.table.rows), append([]string{t.paint(strong, cellText(span{text: s.title}))},
 		t.wrap(plain, fmt.Sprintf("%s of these have %s = %s. %s", percent(row.Share), row.Field, row.Value, others)+
 			when(s.found.Sampled(), " The shares come from a sample.")+when(row.Filter != "", "\nEnter lists them, by the filter "+row.Filter), width)...)
-	return s.dress(p, true)
+	return s.withScanStatus(p, true)
 }

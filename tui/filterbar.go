@@ -127,5 +127,5 @@ func (f *filterBar) pointAt(t *theme, mistake error, width int) []string {
 	if t.widthOf(caret) > width/2 {
 		return append([]string{caret}, t.wrap(bad, located.Message, width)...)
 	}
-	return t.hang(caret, bad, located.Message, width)
+	return t.wrapBeside(caret, bad, located.Message, width)
 }

@@ -8,7 +8,7 @@ type flash struct {
 	at time.Time
 }
 
-func (c *console) say(of tone, text string) { c.flash = flash{span{of, text}, time.Now()} }
+func (c *console) showFlash(of tone, text string) { c.flash = flash{span{of, text}, time.Now()} }
 
 // dismiss lets a key clear the flash, once there has been time to notice it.
 func (f *flash) dismiss() {

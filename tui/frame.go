@@ -95,12 +95,12 @@ func (c *console) path(width int) string {
 		case s.scope()&(onActions|onAudit|onReport) != 0 && s == c.top():
 			crumbs = nil
 		case s.scope() == onCauses:
-			crumbs = append(crumbs, t.paint(accent, c.visit.queue))
+			crumbs = append(crumbs, t.paint(accent, c.queueView.queue))
 		}
 		if s == c.top() {
-			crumbs = append(crumbs, t.paint(strong, s.crumb()))
+			crumbs = append(crumbs, t.paint(strong, s.breadcrumb()))
 		} else if s.scope() != onCauses {
-			crumbs = append(crumbs, t.paint(muted, s.crumb()))
+			crumbs = append(crumbs, t.paint(muted, s.breadcrumb()))
 		}
 	}
 	separator := t.paint(muted, " › ")
@@ -120,7 +120,7 @@ func (c *console) frame(p pane, height int) []string {
 		p.notices = append(p.notices, span{bad, p.err.Error()})
 	}
 	for _, notice := range p.notices {
-		above = append(above, t.hang(t.paint(notice.tone, "! "), notice.tone, notice.text, width)...)
+		above = append(above, t.wrapBeside(t.paint(notice.tone, "! "), notice.tone, notice.text, width)...)
 	}
 	above = above[:min(len(above), height/3)]
 	if free := height - 3 - len(above); p.rows > 0 && len(p.details) > 0 {

@@ -36,9 +36,9 @@ func (c *console) watchHealth() {
 			return
 		}
 		h.lost = false
-		c.say(good, "Connected again.")
-		if c.visit != nil {
-			c.visit.catchUp()
+		c.showFlash(good, "Connected again.")
+		if c.queueView != nil {
+			c.queueView.catchUp()
 		}
 		c.top().refresh()
 	})
@@ -55,13 +55,13 @@ func (h *health) problem() string {
 	return ""
 }
 
-// sayElsewhere keeps custody from being overlooked because the broker goes by another name today.
-func (c *console) sayElsewhere() {
+// warnOfOtherNames keeps custody from being overlooked because the broker goes by another name today.
+func (c *console) warnOfOtherNames() {
 	service := c.service
 	c.spawn(func() {
 		// If the database does not answer, the banner says so.
 		if notices, _ := service.Elsewhere(c.ctx, ""); len(notices) > 0 {
-			c.mailbox.post(func() { c.say(warning, strings.Join(notices, " ")) })
+			c.mailbox.post(func() { c.showFlash(warning, strings.Join(notices, " ")) })
 		}
 	})
 }

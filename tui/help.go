@@ -9,11 +9,11 @@ type help struct {
 	scroll scroller
 }
 
-func (*help) crumb() string { return "Help" }
-func (*help) scope() scope  { return onHelp }
-func (*help) refresh()      {}
-func (*help) settle()       {}
-func (*help) leave()        {}
+func (*help) breadcrumb() string { return "Help" }
+func (*help) scope() scope       { return onHelp }
+func (*help) refresh()           {}
+func (*help) startReads()        {}
+func (*help) leave()             {}
 
 func (h *help) works(cmd command) bool { return cmd == back || h.scroll.total > h.scroll.height }
 
@@ -57,7 +57,7 @@ func (h *help) group(group keyGroup, width int) []string {
 			if len(keys) > 7 {
 				keys = b.keys[0]
 			}
-			lines = append(lines, t.hang(t.fit(t.paint(strong, keys), 9), plain, b.meaning, width)...)
+			lines = append(lines, t.wrapBeside(t.fit(t.paint(strong, keys), 9), plain, b.meaning, width)...)
 		}
 	}
 	if len(lines) == 1 {

@@ -135,7 +135,7 @@ func (x *tmux) inBothSizes(name string, patterns ...string) *tmux {
 		x.resize(size[0], size[1]).seeWholeFrame().see(patterns...)
 		if *screensDir != "" {
 			file := filepath.Join(*screensDir, fmt.Sprintf("%s-%d.ansi", name, size[0]))
-			testenv.Must(x.t, os.WriteFile(file, []byte(x.do("capture-pane", "-e", "-p")), 0o600))
+			testenv.Must(x.t, os.WriteFile(file, []byte(x.do("capture-pane", "-e", "-N", "-p")), 0o600))
 		}
 	}
 	return x
@@ -153,19 +153,19 @@ func TestAnIncidentIsCarriedFromOneURLInFewKeys(t *testing.T) {
 		x.press("Enter").inBothSizes("refused", "holds 10,000 messages", "delivery limit of 20", "(?s)Press L to protect.*C to collect", `!scanned \d`)
 		x.press("L").inBothSizes("protect", "Lift the delivery limit").press("Enter", "Right", "Enter")
 		x.inBothSizes("causes", `scanned \d`, `▸ +8,800 +SocketTimeoutException: Read timed out +~2 h`, `1,000 +PSQLException: duplicate key`, `200 +PriceMissingException`,
-			"own timestamps", `100% +body.gateway = paylink +\(0% of the others`, "!java.net", "!LAST HOUR")
+			"Own timestamps", `100% +body.gateway = paylink +\(0% of the others`, "!java.net", "!LAST HOUR")
 		x.press("a").write("paylink was down").press("Enter").see("oncall: paylink was down")
 		x.press("r").inBothSizes("redrive", "Redrive 8,800 messages", `Canary +5 go first`).write("paylink is back").press("Enter").write("8800").press("Enter", "Right", "Enter")
-		x.inBothSizes("passed", "Canary passed. 8,800 sent, none back so far", `▸ +1,000 +PSQL`, "In common", "!finished", "!in custody")
+		x.inBothSizes("passed", "Canary passed. 8,800 sent, none back so far", `▸ +1,000 +PSQL`, "Nothing sets these apart", "!finished", "!in custody")
 	})
 	testenv.AwaitCount(t, timeouts, "orders that were handled", func() int { return int(in.handled.Load()) })
 	in.shop.AwaitReady(dlq, duplicates+unpriced)
 
 	x.press("j", "r").see("Redrive 200 messages", "Canary +5", "!last canary").write("is it fixed?").confirm()
-	x.inBothSizes("failed", "Canary failed: 5 of 5 came back. The other 195 are still in the queue", `▸ +1,000 +PSQL`, `200 +PriceMissing`, "!resume")
+	x.inBothSizes("failed", "Canary failed: 5 of 5 came back. The other 195 are still in the queue", `▸ +1,000 +PSQL`, `200 +5 +PriceMissing`, "!resume")
 	x.press("j").see("5 of these came back").press("r").inBothSizes("redrive-again", "the last canary of cause .* failed").press("Escape")
 	x.press("b").inBothSizes("came-back", "5 messages", `came back +order: 0 `, "!buyer0@")
-	x.press("2").inBothSizes("actions", `▸ +stopped +redrive`, "is it fixed", `cause +PriceMissingException`, "vhost "+in.shop.Vhost, "!r resume")
+	x.press("2").inBothSizes("actions", `▸ +stopped +redrive`, "is it fixed", `came back +5 as PriceMissing`, `cause +PriceMissingException`, "vhost "+in.shop.Vhost, "!r resume")
 	x.press("3").inBothSizes("audit", "redrive.stopped · 5 of 200", `cause +PriceMissingException`, "vhost "+in.shop.Vhost)
 
 	x.press("1").inBothSizes("queues", `orders.dlq +1,200 .*PSQLException`)
@@ -175,9 +175,9 @@ func TestAnIncidentIsCarriedFromOneURLInFewKeys(t *testing.T) {
 	x.within(1, "learn what the errorless messages share", func() {
 		x.press("f").inBothSizes("facets", `▸ +100% +120 +body.client.version +4.2.0`)
 	})
-	x.press("Enter").inBothSizes("filtered", "/ body.client.version=4.2.0", "120 messages", `device: d-1 +os: ios`)
+	x.press("Enter").inBothSizes("filtered", "/ body.client.version=4.2.0", "120 messages", `device: d-1 · os: ios`)
 
-	x.press("1").see(`usage.dlq`).press("G", "Enter").see("usage.dlq › Causes", `scanned \d`, "▸").press("Enter").inBothSizes("protobuf-list", `1: meter-0 +2: 1500`)
+	x.press("1").see(`usage.dlq`).press("G", "Enter").see("usage.dlq › Causes", `scanned \d`, "▸").press("Enter").inBothSizes("protobuf-list", `1: meter-0 · 2: 1500`)
 	x.press("Enter").see("Envelope").press("Tab", "Tab").inBothSizes("protobuf", `"1": "meter-0"`, `"2": 1500`)
 
 	x.within(1, "hand over", func() { x.press("R").inBothSizes("report", `saved as incident-`) })

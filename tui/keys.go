@@ -54,10 +54,10 @@ const (
 	switchPlace
 	sortNext
 	sortReverse
-	unfold
-	widen
+	showEmpty
+	includeMore
 	openByName
-	yank
+	copyText
 	verify
 
 	report
@@ -137,13 +137,13 @@ var keyTable = []keyGroup{
 		bind(allMessages, onCauses, "list the messages of every cause", "m"),
 		bind(sortNext, onMessages, "sort by the next column", "s"),
 		bind(sortReverse, onMessages, "reverse the order", "S"),
-		bind(unfold, onQueues, "show or fold the empty queues", "z"),
-		bind(widen, onQueues, "include work and retry queues", "w"),
-		bind(widen, onAudit, "include the consumers' entries", "w"),
+		bind(showEmpty, onQueues, "show or fold the empty queues", "z"),
+		bind(includeMore, onQueues, "include work and retry queues", "w"),
+		bind(includeMore, onAudit, "include the consumers' entries", "w"),
 		bind(openByName, onQueues, "open a queue by its name", "o"),
-		bind(yank, onQueues|onLists|onActions|onAudit, "copy the row's name or id", "y"),
-		bind(yank, onMessage, "copy the body as it is shown", "y"),
-		bind(yank, onReport, "copy the report", "y"),
+		bind(copyText, onQueues|onLists|onActions|onAudit, "copy the row's name or id", "y"),
+		bind(copyText, onMessage, "copy the body as it is shown", "y"),
+		bind(copyText, onReport, "copy the report", "y"),
 		bind(verify, onAudit, "verify the hash chains", "V"),
 	}},
 	{"Move", []binding{

@@ -11,7 +11,8 @@ import (
 
 const (
 	knownCausesEvery = 15 * time.Second
-	knownCausesKept  = 40
+	knownCausesKept  = 12
+	knownActions     = 50 // of the vhost
 )
 
 // knownCauses is what earlier scans found in the queues on the screen. It asks only the store.
@@ -21,11 +22,13 @@ type knownCauses struct {
 }
 
 type queueCauses struct {
-	causes []triage.Cause // the largest
-	total  int            // of all of them
-	scan   triage.Scan
-	oldest triage.Message
-	readAt time.Time
+	causes  []triage.Cause // the largest
+	more    int            // causes than those
+	total   int            // of messages
+	scan    triage.Scan
+	oldest  triage.Message
+	actions []triage.Action // the newest first
+	readAt  time.Time
 }
 
 func (k *knownCauses) of(row triage.Queue) queueCauses {
@@ -74,6 +77,11 @@ func readQueueCauses(ctx context.Context, service *triage.Service, queue string)
 		known.total += cause.Count
 	}
 	known.causes = slices.Clone(causes[:min(len(causes), knownCausesKept)])
+	known.more = len(causes) - len(known.causes)
+	if known.actions, err = service.Actions(ctx, knownActions); err != nil {
+		return known, err
+	}
+	known.actions = slices.DeleteFunc(known.actions, func(a triage.Action) bool { return a.Queue != queue })
 	oldest, err := service.Messages(ctx, triage.Query{Queue: queue, Sort: triage.ByFailedAt, Limit: 1})
 	if known.readAt = time.Now(); len(oldest) > 0 {
 		known.oldest = oldest[0]
@@ -110,6 +118,14 @@ func (k *knownCauses) lines(t *theme, row triage.Queue, width int) []string {
 	for _, cause := range known.causes {
 		count, name := output.Number(cause.Count), causeSpan(cause)
 		lines = append(lines, t.paint(strong, spaces(countWidth-len(count))+count)+"  "+t.bar(cause.Count, known.total, 10)+"  "+t.paint(name.tone, cellText(name)))
+	}
+	lines = append(lines, t.paint(muted, when(known.more > 0, "and "+output.Number(known.more)+" more")))
+	if len(known.actions) > 0 {
+		lines = append(lines, t.paint(heading, "Done so far"))
+	}
+	for _, a := range known.actions {
+		lines = append(lines, t.paint(muted, clock(a.StartedAt)+" ")+t.paint(accent, a.Actor+" ")+t.paint(stateTones[a.State], string(a.Kind)+" "+string(a.State))+
+			t.paint(plain, " · "+dotted(countsText(a), a.Reason)))
 	}
 	return lines
 }

@@ -145,7 +145,7 @@ func TestReadOnlyConsoleHasNoActingKeys(t *testing.T) {
 	s.fail(1, 3, "no stock for item %d")
 	x := s.open(200, 50, "--read-only").see("read-only", "!redrive", "!discard")
 	x.press("r", "a", "p", "D", "u", "x", "C", "I", "Space", "C-a", "Enter").see("1 of 3", "!Cancel", "!marked")
-	x.press("e", "Enter").see("tab section").press("v", "?").see("next section", "!redrive", "!reveal", "!discard", "!annotate", "!export")
+	x.press("e", "Enter").see("Envelope", "n next").press("v", "?").see("next message", "!redrive", "!reveal", "!discard", "!annotate", "!export")
 	x.press("q").seeExit(0)
 	s.wantIDs(dlq, "order-1", "order-2", "order-3")
 	if entries := s.Count("SELECT count(*) FROM audits"); entries != 0 {

@@ -13,7 +13,7 @@ type marking struct {
 }
 
 // add marks what matches a filter now, and hands that to then.
-func (m *marking) add(v *visit, filter string, then func(triage.Marks)) {
+func (m *marking) add(v *queueView, filter string, then func(triage.Marks)) {
 	m.pending++
 	turn := m.turn
 	c := v.c
@@ -25,7 +25,7 @@ func (m *marking) add(v *visit, filter string, then func(triage.Marks)) {
 			}
 			m.pending--
 			if err != nil {
-				c.say(bad, "Nothing more was marked: "+err.Error())
+				c.showFlash(bad, "Nothing more was marked: "+err.Error())
 				return
 			}
 			m.marks = m.marks.Union(found)
@@ -46,9 +46,9 @@ func (m *marking) badge() span {
 }
 
 // act runs a command on the marks, and calls done once it has been confirmed.
-func (m *marking) act(v *visit, cmd command, done func()) {
+func (m *marking) act(v *queueView, cmd command, done func()) {
 	if m.pending > 0 {
-		v.c.say(warning, "Still marking. Press the key again in a moment.")
+		v.c.showFlash(warning, "Still marking. Press the key again in a moment.")
 		return
 	}
 	v.act(cmd, subject{

@@ -16,18 +16,18 @@ type message struct {
 	scroll  scroller
 }
 
-func (s *message) crumb() string { return s.row.ID }
-func (*message) scope() scope    { return onMessage }
-func (s *message) leave()        { s.reader.stop() }
+func (s *message) breadcrumb() string { return s.row.ID }
+func (*message) scope() scope         { return onMessage }
+func (s *message) leave()             { s.reader.stop() }
 
-func (s *message) refresh() { s.version, s.reader.read.outdated = s.list.visit.version, true }
+func (s *message) refresh() { s.version, s.reader.read.outdated = s.list.queueView.version, true }
 
-func (s *message) settle() {
+func (s *message) startReads() {
 	s.list.follow()
-	if s.list.follows(&s.reader.read, s.version) {
+	if s.list.needsReread(&s.reader.read, s.version) {
 		s.refresh()
 	}
-	s.reader.settle(s.row.ID, s.list.c.width-frameSides)
+	s.reader.startReads(s.row.ID, s.list.c.width-frameSides)
 }
 
 func (s *message) revealed() bool { return s.reader.has(s.row.ID) && s.reader.detail.Revealed }
@@ -49,7 +49,7 @@ func (s *message) press(cmd command) {
 	case back:
 		s.list.c.pop()
 	case reload:
-		s.list.visit.press(cmd)
+		s.list.queueView.press(cmd)
 	case nextSection:
 		s.scroll.top = s.reader.document.sectionAfter(s.scroll.top, s.scroll.total-s.scroll.height)
 	case nextMessage:
@@ -58,7 +58,7 @@ func (s *message) press(cmd command) {
 		s.turn(up)
 	case reveal:
 		s.toggleReveal()
-	case yank:
+	case copyText:
 		if s.reader.has(s.row.ID) {
 			s.list.c.copy("the body, as it is shown,", safetext.Block(s.reader.detail.Body))
 		}
@@ -89,7 +89,7 @@ func (s *message) toggleReveal() {
 	}
 	show := func() {
 		why := reason.value()
-		attempt(c, func(ctx context.Context) (triage.Detail, error) { return s.list.service.Reveal(ctx, id, why) },
+		callOnce(c, func(ctx context.Context) (triage.Detail, error) { return s.list.service.Reveal(ctx, id, why) },
 			func(detail triage.Detail) {
 				if s.row.ID == id {
 					s.reader.read.stop()
@@ -113,7 +113,7 @@ func (s *message) pane(int) pane {
 		body: func(height int) []string { return s.scroll.window(s.reader.lines(s.row.ID), height) },
 		hints: []hint{
 			{nextSection, "section"}, {restore, "restore"}, {redrive, "redrive"}, {annotate, "annotate"}, {edit, "edit"}, {reveal, revealLabel},
-			{nextMessage, "next"}, {yank, "copy"}, {back, "back"}, {park, "park"}, {discard, "discard"}, {export, "export"},
+			{nextMessage, "next"}, {copyText, "copy"}, {back, "back"}, {park, "park"}, {discard, "discard"}, {export, "export"},
 		},
 	}
 	if row, _ := s.list.pager.table.current(); row.ID == s.row.ID {
@@ -122,5 +122,5 @@ func (s *message) pane(int) pane {
 	if s.reader.has(s.row.ID) {
 		p.err = s.reader.read.err
 	}
-	return s.list.dress(p, true)
+	return s.list.withScanStatus(p, true)
 }

@@ -17,7 +17,7 @@ var sorts = []triage.Sort{triage.ByPosition, triage.ByFailedAt, triage.ByAttempt
 
 // messages lists one cause's messages, or all of a queue's.
 type messages struct {
-	*visit
+	*queueView
 	title    string
 	cause    string // the filter that the user cannot change
 	filter   string
@@ -31,25 +31,25 @@ type messages struct {
 	total    int
 }
 
-func newMessages(v *visit, title, cause, filter string) *messages {
-	s := &messages{visit: v, title: title, cause: cause, filter: filter, preview: reader{c: v.c}}
+func newMessages(v *queueView, title, cause, filter string) *messages {
+	s := &messages{queueView: v, title: title, cause: cause, filter: filter, preview: reader{c: v.c}}
 	s.pager = pager{c: v.c, query: triage.Query{Queue: v.queue, Filter: strings.TrimSpace(cause + " " + filter)}}
 	table := &s.pager.table
 	table.key = func(row triage.Message) string { return row.ID }
 	table.marked = func(row triage.Message) bool { return s.marking.marks.Has(row) }
 	table.columns = []column[triage.Message]{
-		{title: "ID", most: 16, cell: func(row triage.Message) span { return span{accent, row.ID} }},
-		{title: "FAILED", least: 6, most: 7, right: true, cell: func(row triage.Message) span { return ageSpan(row.FailedAt, row.TimeSource) }},
-		{title: "TRIES", most: 5, right: true, expendable: 4, cell: func(row triage.Message) span {
+		{title: "ID", maxWidth: 16, cell: func(row triage.Message) span { return span{accent, row.ID} }},
+		{title: "FAILED", minWidth: 6, maxWidth: 7, right: true, cell: func(row triage.Message) span { return ageSpan(row.FailedAt, row.TimeSource) }},
+		{title: "TRIES", maxWidth: 5, right: true, dropOrder: 4, cell: func(row triage.Message) span {
 			return span{plain, when(s.contrast.attempts || s.pager.query.Sort == triage.ByAttempts, strconv.Itoa(row.Attempts))}
 		}},
-		{title: "SIZE", most: 10, right: true, expendable: 6, cell: func(row triage.Message) span {
+		{title: "SIZE", maxWidth: 10, right: true, dropOrder: 6, cell: func(row triage.Message) span {
 			return span{muted, when(s.pager.query.Sort == triage.BySize, output.Bytes(row.Size))}
 		}},
-		{title: "TENANT", most: 14, expendable: 5, cell: func(row triage.Message) span { return span{plain, when(s.contrast.tenant, row.Tenant)} }},
-		{title: "ORIGIN", most: 26, expendable: 7, cell: func(row triage.Message) span { return span{muted, when(s.contrast.origin, row.Origin)} }},
-		{title: "ERROR", most: 30, expendable: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
-		{title: "STATE", most: 10, expendable: 1, cell: func(row triage.Message) span {
+		{title: "TENANT", maxWidth: 14, dropOrder: 5, cell: func(row triage.Message) span { return span{plain, when(s.contrast.tenant, row.Tenant)} }},
+		{title: "ORIGIN", maxWidth: 26, dropOrder: 7, cell: func(row triage.Message) span { return span{muted, when(s.contrast.origin, row.Origin)} }},
+		{title: "ERROR", maxWidth: 30, dropOrder: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
+		{title: "STATE", maxWidth: 10, dropOrder: 1, cell: func(row triage.Message) span {
 			if row.PossibleDuplicate {
 				return span{warning, "duplicate?"}
 			}
@@ -58,13 +58,13 @@ func newMessages(v *visit, title, cause, filter string) *messages {
 			}
 			return span{marked, when(row.State != triage.Waiting, string(row.State))}
 		}},
-		{title: "DECISION", most: 13, expendable: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
-		{title: "BODY", least: 18, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
+		{title: "DECISION", maxWidth: 13, dropOrder: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
+		{title: "BODY", minWidth: 18, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
 	}
 	return s
 }
 
-func (s *messages) crumb() string {
+func (s *messages) breadcrumb() string {
 	return s.c.theme.clip(cellText(span{text: s.title}), max(20, s.c.width/4))
 }
 func (*messages) scope() scope { return onMessages }
@@ -77,26 +77,26 @@ func (s *messages) leave() {
 }
 
 func (s *messages) refresh() {
-	s.version = s.visit.version
+	s.version = s.queueView.version
 	s.pager.reload()
 	s.counting.outdated, s.preview.read.outdated = true, true
 }
 
-func (s *messages) settle() {
+func (s *messages) startReads() {
 	s.follow()
-	s.contrast.follow(s.visit, s.pager.table.rows)
+	s.contrast.follow(s.queueView, s.pager.table.rows)
 	if row, found := s.pager.table.current(); found && s.c.width >= previewFrom {
-		s.preview.settle(row.ID, s.previewWidth(s.c.width-frameSides))
+		s.preview.startReads(row.ID, s.previewWidth(s.c.width-frameSides))
 	}
 }
 
 // follow keeps the list up with the index and the cursor, also while one of its messages is open.
 func (s *messages) follow() {
-	s.visit.settle()
-	if s.follows(&s.pager.read, s.version) {
+	s.queueView.startReads()
+	if s.needsReread(&s.pager.read, s.version) {
 		s.refresh()
 	}
-	s.pager.settle()
+	s.pager.startReads()
 	if s.counting.wanted() && !s.pager.read.busy() {
 		query := s.pager.query
 		load(s.c, &s.counting, func(ctx context.Context) (int, error) { return s.service.Count(ctx, query.Queue, query.Filter) },
@@ -119,7 +119,7 @@ func (s *messages) setFilter(text string) {
 func (s *messages) works(cmd command) bool {
 	switch cmd {
 	case back, filter, reload, force, protect, collect, importFile:
-		return s.visit.works(cmd)
+		return s.queueView.works(cmd)
 	case restore:
 		return s.canRestore(s.filter) && s.pager.table.works(cmd)
 	case edit:
@@ -136,9 +136,9 @@ func (s *messages) press(cmd command) {
 	case filter:
 		s.openFilter(s.filter, s.setFilter)
 	case showFacets:
-		s.c.push(newFacets(s.visit, s.title, s.cause, s.filter))
+		s.c.push(newFacets(s.queueView, s.title, s.cause, s.filter))
 	case reload, force, protect, collect, importFile:
-		s.visit.press(cmd)
+		s.queueView.press(cmd)
 	case sortNext:
 		query.Sort = sorts[(slices.Index(sorts, query.Sort)+1)%len(sorts)]
 		query.Descending = query.Sort != triage.ByPosition
@@ -147,7 +147,7 @@ func (s *messages) press(cmd command) {
 		query.Descending = !query.Descending
 		s.pager.restart()
 	case markAll:
-		s.marking.add(s.visit, query.Filter, func(triage.Marks) {})
+		s.marking.add(s.queueView, query.Filter, func(triage.Marks) {})
 	case up, down, pageUp, pageDown, first, last:
 		s.pager.move(cmd)
 	default:
@@ -170,16 +170,16 @@ func (s *messages) pressOnRow(cmd command) {
 	row, found := s.pager.table.choose()
 	switch {
 	case s.marking.any() && cmd == edit:
-		s.c.say(warning, "An edit changes one message. Press esc to unmark, or enter to open this one.")
-	case s.marking.any() && cmd != open && cmd != mark && cmd != yank:
-		s.marking.act(s.visit, cmd, s.marking.clear)
+		s.c.showFlash(warning, "An edit changes one message. Press esc to unmark, or enter to open this one.")
+	case s.marking.any() && cmd != open && cmd != mark && cmd != copyText:
+		s.marking.act(s.queueView, cmd, s.marking.clear)
 	case !found:
 	case cmd == open:
 		s.c.push(&message{list: s, row: row, reader: reader{c: s.c}})
 	case cmd == mark:
 		s.marking.marks = s.marking.marks.Toggle(row)
 		s.pager.move(down)
-	case cmd == yank:
+	case cmd == copyText:
 		s.c.copy("the message's id", row.ID)
 	default:
 		s.actOnMessage(cmd, row)
@@ -197,7 +197,7 @@ func (s *messages) pane(width int) pane {
 	}
 	row, found := table.current()
 	if !found {
-		return s.dress(p, false)
+		return s.withScanStatus(p, false)
 	}
 	p.summary = "counting…"
 	if s.counting.loaded {
@@ -209,13 +209,13 @@ func (s *messages) pane(width int) pane {
 		facts := dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID, timeNotes[row.TimeSource])
 		failure := errorSpan(rootError(row))
 		p.details = []string{t.paint(failure.tone, cellText(failure)), t.paint(muted, facts)}
-		return s.dress(p, true)
+		return s.withScanStatus(p, true)
 	}
 	p.body = func(height int) []string {
 		listWidth := width - s.previewWidth(width) - 3
 		return t.beside(table.view(t, listWidth, height), exactly(s.preview.lines(row.ID), height), listWidth)
 	}
-	return s.dress(p, true)
+	return s.withScanStatus(p, true)
 }
 
 func (s *messages) position() string {

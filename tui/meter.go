@@ -25,8 +25,8 @@ func (c *console) measure(action triage.Action) {
 	m.samples = recent(m.samples, action.Done+action.Failed, rateWindow)
 }
 
-// pace returns the rate and the time left, or nothing until they can be told.
-func (m *meter) pace(action triage.Action) (rate, left string) {
+// rateAndTimeLeft returns the rate and the time left, or nothing until they can be told.
+func (m *meter) rateAndTimeLeft(action triage.Action) (rate, left string) {
 	if m == nil {
 		return "", ""
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // refusal is why the queue was not scanned, unless the broker holds nothing that a scan could add.
-func (v *visit) refusal() *triage.RefusedError {
+func (v *queueView) refusal() *triage.RefusedError {
 	if v.scanning.busy() || v.polling.loaded && v.live.Ready == 0 {
 		return nil
 	}
@@ -17,7 +17,7 @@ func (v *visit) refusal() *triage.RefusedError {
 }
 
 // offers are the ways on from a refusal, the least drastic first.
-func (v *visit) offers(refused *triage.RefusedError) (offers []string) {
+func (v *queueView) offers(refused *triage.RefusedError) (offers []string) {
 	add := func(possible bool, text string) {
 		if possible && !v.c.readOnly {
 			offers = append(offers, text)
@@ -31,21 +31,21 @@ func (v *visit) offers(refused *triage.RefusedError) (offers []string) {
 }
 
 // shortOffer is for a line above a list.
-func (v *visit) shortOffer(refused *triage.RefusedError) string {
+func (v *queueView) shortOffer(refused *triage.RefusedError) string {
 	return when(!v.c.readOnly, when(refused.CanProtect, " Press L to protect the queue.")+
 		when(refused.CanCollect, " Press C to collect them.")+when(refused.CanForce, " Press F to scan anyway."))
 }
 
 // arrivals counts what has reached the broker since the queue was collected.
-func (v *visit) arrivals() int {
+func (v *queueView) arrivals() int {
 	if v.steady() && v.polling.loaded && v.live.InCustody > 0 && v.scan.Depth == 0 {
 		return v.live.Ready
 	}
 	return 0
 }
 
-// dress puts on a pane how fresh and how whole the index is.
-func (v *visit) dress(p pane, hasRows bool) pane {
+// withScanStatus puts on a pane how fresh and how whole the index is.
+func (v *queueView) withScanStatus(p pane, hasRows bool) pane {
 	switch {
 	case v.scanning.busy() && v.progress.Depth > 0:
 		p.freshness = span{warning, "scanning " + output.Number(v.progress.Seen) + " of " + output.Number(v.progress.Depth)}
@@ -64,7 +64,7 @@ func (v *visit) dress(p pane, hasRows bool) pane {
 	return p
 }
 
-func (v *visit) notice(hasRows bool) span {
+func (v *queueView) notice(hasRows bool) span {
 	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
 	case v.c.actingOn(v.queue):
@@ -95,30 +95,30 @@ func (v *visit) notice(hasRows bool) span {
 }
 
 // empty says why a list of this queue has no rows.
-func (v *visit) empty(width int, read *loader, filtered bool) []string {
+func (v *queueView) empty(width int, read *loader, filtered bool) []string {
 	t := v.c.theme
 	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
 	case v.c.actingOn(v.queue) && !filtered:
-		return t.explain(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
+		return t.emptyScreen(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
 	case v.refusal() != nil && !filtered:
 		offers := v.offers(refused)
 		if len(offers) == 0 || refused.CanForce {
 			offers = append(offers, when(len(offers) > 0 || v.c.readOnly, "Outside the console: ")+refused.WayForward)
 		}
-		return t.explain(width, span{warning, "This queue was not scanned" + when(v.polling.loaded, ". It holds "+output.Counted(v.live.Ready, "message")) + "."},
+		return t.emptyScreen(width, span{warning, "This queue was not scanned" + when(v.polling.loaded, ". It holds "+output.Counted(v.live.Ready, "message")) + "."},
 			append([]string{capital(refused.Reason) + "."}, offers...)...)
 	case v.scanning.busy():
-		return t.explain(width, span{muted, "Scanning…"})
+		return t.emptyScreen(width, span{muted, "Scanning…"})
 	case busy != nil:
-		return t.explain(width, span{muted, "It will be scanned as soon as it is free."})
+		return t.emptyScreen(width, span{muted, "It will be scanned as soon as it is free."})
 	case err != nil:
-		return t.explain(width, span{bad, "The scan failed."}, err.Error(), "Press ctrl+r to try again, or esc for the queues.")
+		return t.emptyScreen(width, span{bad, "The scan failed."}, err.Error(), "Press ctrl+r to try again, or esc for the queues.")
 	case read.busy() || !read.loaded || read.err != nil:
-		return t.explain(width, span{muted, "Reading…"})
+		return t.emptyScreen(width, span{muted, "Reading…"})
 	case filtered:
-		return t.explain(width, span{strong, "No message matches the filter."}, "Press / to change it, or esc to clear it.")
+		return t.emptyScreen(width, span{strong, "No message matches the filter."}, "Press / to change it, or esc to clear it.")
 	}
-	return t.explain(width, span{good, "Nothing here waits for a decision."},
+	return t.emptyScreen(width, span{good, "Nothing here waits for a decision."},
 		"Press esc to go back, or ctrl+r to scan again. The filters state:sent and state:discarded show what has left.")
 }

@@ -95,8 +95,8 @@ func (p *pager) move(cmd command) {
 	}
 }
 
-// settle extends the window on the side that the cursor is near.
-func (p *pager) settle() {
+// startReads extends the window on the side that the cursor is near.
+func (p *pager) startReads() {
 	rows, margin := p.table.rows, p.pageSize()/2
 	switch {
 	case p.read.wanted():
@@ -131,7 +131,7 @@ func (p *pager) prependPage(page []triage.Message, more bool) {
 	if keep := max(windowPages*p.pageSize(), len(page)+p.table.top+p.table.height); len(rows) > keep {
 		rows, p.atEnd = rows[:keep], false
 	}
-	p.table.steered = true
+	p.table.pinned = true
 	p.table.setRows(rows)
 }
 

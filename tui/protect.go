@@ -59,7 +59,7 @@ func protectionLines(t *theme, plans []triage.Protection, width int) (lines []st
 			continue
 		}
 		lines = slices.Concat(lines, t.wrap(strong, plan.Summary(), width),
-			t.hang(t.paint(accent, "→ "), plain, "policy "+plan.Policy+when(len(plans) > 1, " in vhost "+plan.Vhost)+"; no message moves", width))
+			t.wrapBeside(t.paint(accent, "→ "), plain, "policy "+plan.Policy+when(len(plans) > 1, " in vhost "+plan.Vhost)+"; no message moves", width))
 		for _, text := range plan.Warnings {
 			if !slices.Contains(warnings, text) {
 				warnings = append(warnings, text)
@@ -71,7 +71,7 @@ func protectionLines(t *theme, plans []triage.Protection, width int) (lines []st
 
 func (c *console) protect(plans []triage.Protection, reason string) {
 	service := c.service
-	c.say(warning, "Waiting for the broker to confirm the policy…")
+	c.showFlash(warning, "Waiting for the broker to confirm the policy…")
 	c.spawn(func() {
 		var done []queueKey
 		var failures []error
@@ -95,13 +95,13 @@ func (c *console) protected(done []queueKey, err error) {
 		c.flash = flash{}
 		c.dialog = &dialog{title: "Not protected", text: prose(capital(err.Error())), buttons: []button{{label: "Close"}}}
 	case err != nil:
-		c.say(bad, err.Error())
+		c.showFlash(bad, err.Error())
 	case len(done) == 1:
-		c.say(good, done[0].queue+" is protected: the broker confirms its policy.")
+		c.showFlash(good, done[0].queue+" is protected: the broker confirms its policy.")
 	default:
-		c.say(good, output.Counted(len(done), "queue")+" are protected: the broker confirms their policies.")
+		c.showFlash(good, output.Counted(len(done), "queue")+" are protected: the broker confirms their policies.")
 	}
-	if v := c.visit; v != nil && slices.Contains(done, queueKey{c.info.Vhost, v.queue}) {
+	if v := c.queueView; v != nil && slices.Contains(done, queueKey{c.info.Vhost, v.queue}) {
 		v.catchUp()
 	} else if len(done) > 0 {
 		c.top().refresh()

@@ -48,31 +48,31 @@ func newQueues(c *console) *queues {
 	q := &queues{c: c}
 	q.table.key = keyOf
 	q.table.columns = []column[triage.Queue]{
-		{title: "QUEUE", most: 40, cell: func(row triage.Queue) span {
+		{title: "QUEUE", maxWidth: 40, cell: func(row triage.Queue) span {
 			if held(row) == 0 {
 				return span{muted, row.Name}
 			}
 			return span{plain, row.Name}
 		}},
-		{title: "KIND", most: 7, expendable: 6, cell: func(row triage.Queue) span { return span{muted, when(q.every, row.Kind)} }},
-		{title: "DEPTH", most: 13, right: true, cell: func(row triage.Queue) span {
+		{title: "KIND", maxWidth: 7, dropOrder: 6, cell: func(row triage.Queue) span { return span{muted, when(q.every, row.Kind)} }},
+		{title: "DEPTH", maxWidth: 13, right: true, cell: func(row triage.Queue) span {
 			if row.Unavailable != "" {
 				return span{bad, "?"}
 			}
 			return span{strong, output.Number(row.Ready)}
 		}},
-		{title: "UNACKED", most: 13, right: true, expendable: 5, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
-		{title: "CUSTODY", most: 13, right: true, expendable: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
-		{title: "LAST MINUTE", most: 13, right: true, expendable: 3, cell: q.change},
-		{title: "OLDEST", most: 7, right: true, expendable: 4, cell: func(row triage.Queue) span {
+		{title: "UNACKED", maxWidth: 13, right: true, dropOrder: 5, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
+		{title: "CUSTODY", maxWidth: 13, right: true, dropOrder: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
+		{title: "LAST MINUTE", maxWidth: 13, right: true, dropOrder: 3, cell: q.change},
+		{title: "OLDEST", maxWidth: 7, right: true, dropOrder: 4, cell: func(row triage.Queue) span {
 			oldest := q.known.of(row).oldest
 			return ageSpan(oldest.FailedAt, oldest.TimeSource)
 		}},
-		{title: "LARGEST CAUSE", least: 26, cell: q.known.largest},
+		{title: "LARGEST CAUSE", minWidth: 26, cell: q.known.largest},
 	}
 	if c.allVhosts {
 		q.table.columns = slices.Insert(q.table.columns, 0,
-			column[triage.Queue]{title: "VHOST", most: 16, cell: func(row triage.Queue) span { return span{accent, row.Vhost} }})
+			column[triage.Queue]{title: "VHOST", maxWidth: 16, cell: func(row triage.Queue) span { return span{accent, row.Vhost} }})
 	}
 	return q
 }
@@ -111,15 +111,15 @@ func (q *queues) change(row triage.Queue) span {
 	return span{}
 }
 
-func (*queues) crumb() string { return "Queues" }
-func (*queues) scope() scope  { return onQueues }
+func (*queues) breadcrumb() string { return "Queues" }
+func (*queues) scope() scope       { return onQueues }
 
 func (q *queues) leave() {
 	q.read.stop()
 	q.known.read.stop()
 }
 
-func (q *queues) settle() {
+func (q *queues) startReads() {
 	if q.read.due(queuesEvery) {
 		q.survey()
 	}
@@ -132,7 +132,7 @@ func (q *queues) refresh() {
 }
 
 func (q *queues) survey() {
-	load(q.c, &q.read, q.c.surveyor(q.every),
+	load(q.c, &q.read, q.c.queueLister(q.every),
 		func(survey triage.Survey) {
 			all := survey.Queues
 			q.unread, q.c.vhosts = survey.Failures, survey.Vhosts
@@ -141,11 +141,11 @@ func (q *queues) survey() {
 				depths[keyOf(queue)] = recent(q.depths[keyOf(queue)], held(queue), trendWindow)
 			}
 			q.all, q.depths = all, depths
-			q.sift()
+			q.applyFilter()
 		})
 }
 
-func (q *queues) sift() {
+func (q *queues) applyFilter() {
 	var rows []triage.Queue
 	q.folded = 0
 	for _, queue := range q.all {
@@ -165,7 +165,7 @@ func (q *queues) setFilter(text string) {
 	if q.filter = text; text != "" {
 		q.table.clear()
 	}
-	q.sift()
+	q.applyFilter()
 }
 
 func (q *queues) works(cmd command) bool {
@@ -177,13 +177,13 @@ func (q *queues) works(cmd command) bool {
 		return q.restorable() != nil
 	case collect, protect:
 		return row.Ready > 0
-	case unfold:
+	case showEmpty:
 		return q.folded > 0 || q.unfolded
 	case showAllCauses:
 		return slices.ContainsFunc(q.all, func(queue triage.Queue) bool { return held(queue) > 0 })
 	case switchPlace:
 		return q.c.info.HasManagement || len(q.c.contexts) > 0
-	case filter, reload, widen, openByName, prune:
+	case filter, reload, includeMore, openByName, prune:
 		return true
 	}
 	return q.table.works(cmd)
@@ -209,10 +209,10 @@ func (q *queues) press(cmd command) {
 		c.openFilter(grammar{example: "part of a name", instant: true}, q.filter, q.setFilter)
 	case reload:
 		q.refresh()
-	case unfold:
+	case showEmpty:
 		q.unfolded = !q.unfolded
-		q.sift()
-	case widen:
+		q.applyFilter()
+	case includeMore:
 		q.every = !q.every
 		q.refresh()
 	case openByName, prune:
@@ -232,9 +232,9 @@ func (q *queues) press(cmd command) {
 		if queue := q.restorable(); queue != nil {
 			c.askRestore(c.service.InVhost(queue.Vhost), queue.Name)
 		} else {
-			c.say(warning, "Nothing here was collected. To undo a discard, open its queue and filter by state:discarded.")
+			c.showFlash(warning, "Nothing here was collected. To undo a discard, open its queue and filter by state:discarded.")
 		}
-	case open, yank, protect, collect, importFile:
+	case open, copyText, protect, collect, importFile:
 		if row, found := q.table.choose(); found {
 			c.enter(row.Vhost)
 			q.pressOn(row.Name, cmd)
@@ -248,7 +248,7 @@ func (q *queues) pressOn(queue string, cmd command) {
 	switch cmd {
 	case open:
 		q.c.openQueue(queue)
-	case yank:
+	case copyText:
 		q.c.copy("the queue's name", queue)
 	default:
 		q.c.actOnQueue(cmd, queue)
@@ -279,7 +279,7 @@ func (q *queues) pane(width int) pane {
 		filter: q.filter, err: q.read.err, position: q.table.position,
 		hints: []hint{
 			{open, "open"}, {restore, "restore"}, {showAllCauses, "all causes"}, {switchPlace, "switch"}, {filter, "filter"}, {quit, "quit"},
-			{unfold, "empty ones"}, {openByName, "by name"}, {widen, "work queues"}, {protect, "protect"}, {collect, "collect"},
+			{showEmpty, "empty ones"}, {openByName, "by name"}, {includeMore, "work queues"}, {protect, "protect"}, {collect, "collect"},
 		},
 		body: func(height int) []string {
 			if len(q.table.rows) == 0 {
@@ -337,16 +337,16 @@ func (q *queues) empty(width int) []string {
 	unlisted := when(!q.c.info.HasManagement, "Other queues are listed with --management-url, or RABBITMQ_MANAGEMENT_URL beside RABBITMQ_URL.")
 	switch {
 	case !q.read.loaded:
-		return t.explain(width, span{muted, "Reading the queues…"})
+		return t.emptyScreen(width, span{muted, "Reading the queues…"})
 	case q.filter != "":
-		return t.explain(width, span{strong, fmt.Sprintf("No queue's name holds %q.", q.filter)},
+		return t.emptyScreen(width, span{strong, fmt.Sprintf("No queue's name holds %q.", q.filter)},
 			"Esc clears the filter, w includes work and retry queues, and o opens a queue by its name.", unlisted)
 	case len(q.unread) > 0:
-		return t.explain(width, span{warning, "No dead letters in the vhosts that could be read."})
+		return t.emptyScreen(width, span{warning, "No dead letters in the vhosts that could be read."})
 	case q.folded > 0:
-		return t.explain(width, span{good, "No dead letters."},
+		return t.emptyScreen(width, span{good, "No dead letters."},
 			"Press z to list the "+output.Counted(q.folded, "empty queue")+", or o to open another by its name.", unlisted)
 	}
-	return t.explain(width, span{strong, "No dead-letter queue or parking lot was found in " + when(q.c.allVhosts, "any") + when(!q.c.allVhosts, "this") + " vhost."},
+	return t.emptyScreen(width, span{strong, "No dead-letter queue or parking lot was found in " + when(q.c.allVhosts, "any") + when(!q.c.allVhosts, "this") + " vhost."},
 		"Press o to open a queue by its name, or w to include work and retry queues.", unlisted)
 }

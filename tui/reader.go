@@ -28,8 +28,8 @@ func (r *reader) stop() {
 	r.layout.stop()
 }
 
-// settle lets a read end before it starts the next, so that a held key costs one query at a time.
-func (r *reader) settle(id string, width int) {
+// startReads lets a read end before it starts the next, so that a held key costs one query at a time.
+func (r *reader) startReads(id string, width int) {
 	revealed := r.has(id) && r.detail.Revealed
 	if !r.read.busy() && (r.asked != id || r.read.wanted() && !revealed) {
 		r.asked = id

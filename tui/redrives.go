@@ -30,7 +30,7 @@ func (c *console) askRedrives(selections map[queueKey]triage.Selection, confirme
 	f.dialog = dialog{
 		title: "Redrive", nowhere: true, text: f.text, fields: []*field{f.reason, f.canary, f.rate, f.count}, closed: f.planning.stop,
 		buttons: []button{cancelButton, {label: "Redrive", check: f.check, press: func() { f.run(); confirmed() }}},
-		owed: func() *field {
+		nextRequired: func() *field {
 			if !f.count.hidden && f.count.value() == "" {
 				return f.count
 			}
@@ -86,7 +86,7 @@ func (f *redrives) check() error {
 		return err
 	}
 	if typed, err := f.count.number(); !f.count.hidden && (err != nil || typed != f.total) {
-		return f.dialog.blame(f.count, fmt.Errorf("type %s to go on", output.Number(f.total)))
+		return f.dialog.focusOnError(f.count, fmt.Errorf("type %s to go on", output.Number(f.total)))
 	}
 	return nil
 }

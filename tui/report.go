@@ -33,10 +33,10 @@ type savedReport struct {
 // mayReport is false for a login that cannot write the report's audit entry.
 func (c *console) mayReport() bool { return c.info.CanAct }
 
-func (*reportScreen) crumb() string { return "Report" }
-func (*reportScreen) scope() scope  { return onReport }
-func (*reportScreen) settle()       {}
-func (s *reportScreen) leave()      { s.read.stop() }
+func (*reportScreen) breadcrumb() string { return "Report" }
+func (*reportScreen) scope() scope       { return onReport }
+func (*reportScreen) startReads()        {}
+func (s *reportScreen) leave()           { s.read.stop() }
 
 // refresh makes the report only once: each one is audited, and is a file.
 func (s *reportScreen) refresh() {
@@ -79,7 +79,7 @@ func (s *reportScreen) press(cmd command) {
 	switch {
 	case cmd == back:
 		s.c.pop()
-	case cmd == yank && s.read.loaded:
+	case cmd == copyText && s.read.loaded:
 		s.c.copy("the report", safetext.Block(s.report.Markdown))
 	default:
 		s.scroll.move(cmd)
@@ -88,16 +88,16 @@ func (s *reportScreen) press(cmd command) {
 
 func (s *reportScreen) pane(width int) pane {
 	t := s.c.theme
-	p := pane{position: s.scroll.position, hints: []hint{{yank, "copy"}, {down, "scroll"}, {back, "back"}, {quit, "quit"}}}
+	p := pane{position: s.scroll.position, hints: []hint{{copyText, "copy"}, {down, "scroll"}, {back, "back"}, {quit, "quit"}}}
 	switch {
 	case s.read.err != nil:
 		p.body = func(int) []string {
-			return t.explain(width, span{bad, "No report was made."}, capital(s.read.err.Error())+".", "Press esc to go back.")
+			return t.emptyScreen(width, span{bad, "No report was made."}, capital(s.read.err.Error())+".", "Press esc to go back.")
 		}
 		return p
 	case !s.read.loaded:
 		p.body = func(int) []string {
-			return t.explain(width, span{muted, "Scanning the queues, and writing the report…"})
+			return t.emptyScreen(width, span{muted, "Scanning the queues, and writing the report…"})
 		}
 		return p
 	case s.report.unsaved != nil:

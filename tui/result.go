@@ -38,7 +38,7 @@ func (c *console) dismissResults() {
 
 // watchResults keeps the count of what came back up with the scans of the open queue.
 func (c *console) watchResults() {
-	v := c.visit
+	v := c.queueView
 	for _, r := range c.results {
 		if v == nil || r.action.Vhost != c.info.Vhost || r.action.Queue != v.queue || !r.redrives() || r.action.Done == 0 || !v.steady() {
 			continue
@@ -69,6 +69,8 @@ func (r *result) outcome(fromCustody bool) span {
 	}
 	whole := a.State == triage.Finished && r.err == nil && a.InDoubt == 0
 	switch left := a.Selected - a.Done; {
+	case whole && r.kind == triage.Annotate:
+		return span{success, "Noted on " + output.Counted(a.Done, "message") + "."}
 	case a.CanaryFailed():
 		rest := "still in the queue"
 		if fromCustody {
@@ -86,7 +88,7 @@ func (r *result) outcome(fromCustody bool) span {
 	if why == "" && r.err != nil && !errors.Is(r.err, context.Canceled) {
 		why = r.err.Error()
 	}
-	outcome := span{alarm, fmt.Sprintf("%s %s: %s.", capital(string(r.kind)), a.State, dotted(tally(a), when(r.counted && a.CameBack == 0, "none back so far"), why))}
+	outcome := span{alarm, fmt.Sprintf("%s %s: %s.", capital(string(r.kind)), a.State, dotted(countsText(a), when(r.counted && a.CameBack == 0, "none back so far"), why))}
 	switch {
 	case whole && a.CameBack == 0:
 		outcome.tone = success
@@ -103,7 +105,7 @@ func (c *console) resultLines() (lines []string) {
 	for i, r := range c.results {
 		a := r.action
 		outcomes[i] = r.outcome(c.inCustody(a.Vhost, a.Queue) > 0)
-		here := c.visit != nil && c.visit.queue == a.Queue && c.info.Vhost == a.Vhost
+		here := c.queueView != nil && c.queueView.queue == a.Queue && c.info.Vhost == a.Vhost
 		outcomes[i].text = when(!here && a.Queue != "", c.queueLabel(queueKey{a.Vhost, a.Queue})+": ") + outcomes[i].text +
 			when(invitesResume(a) && c.top().scope() != onActions, " Press 2 to see or resume it.")
 	}

@@ -54,8 +54,8 @@ func (c *console) advance(r *run, action triage.Action) {
 	if r.action.ID == "" && r.recorded != nil {
 		r.recorded()
 	}
-	if c.visit != nil && c.visit.queue == action.Queue && c.info.Vhost == action.Vhost && action.Done != r.action.Done {
-		c.visit.version++
+	if c.queueView != nil && c.queueView.queue == action.Queue && c.info.Vhost == action.Vhost && action.Done != r.action.Done {
+		c.queueView.version++
 	}
 	r.action = action
 	c.measure(action)
@@ -73,7 +73,7 @@ func (c *console) finish(r *run) {
 	if r.final.ID == "" && r.unrecorded != nil {
 		r.unrecorded(r.err)
 	}
-	if v := c.visit; v != nil && v.queue == r.action.Queue && c.info.Vhost == r.action.Vhost {
+	if v := c.queueView; v != nil && v.queue == r.action.Queue && c.info.Vhost == r.action.Vhost {
 		if v.version++; moves(r.action.Kind) && r.final.ID != "" {
 			v.moves++
 			v.catchUp()
@@ -101,7 +101,7 @@ func resumable(action triage.Action) bool {
 // invitesResume is false after a failed canary: the rest would fail too.
 func invitesResume(action triage.Action) bool { return resumable(action) && !action.CanaryFailed() }
 
-func tally(action triage.Action) string {
+func countsText(action triage.Action) string {
 	return dotted(
 		output.Number(action.Done)+" of "+output.Number(action.Selected)+" done",
 		when(action.Failed > 0, output.Number(action.Failed)+" failed"),
@@ -118,8 +118,8 @@ func (c *console) progressLine(width int) string {
 	t, action := c.theme, c.runs[len(c.runs)-1].action
 	text := "starting…"
 	if action.ID != "" {
-		_, left := c.meters[action.ID].pace(action)
-		text = dotted(tally(action), when(left != "", left+" left"), when(len(c.runs) > 1, fmt.Sprintf("%d more running", len(c.runs)-1)), action.Detail)
+		_, left := c.meters[action.ID].rateAndTimeLeft(action)
+		text = dotted(countsText(action), when(left != "", left+" left"), when(len(c.runs) > 1, fmt.Sprintf("%d more running", len(c.runs)-1)), action.Detail)
 	}
 	line := t.paint(heading, string(action.Kind)) + " " + t.bar(action.Done, action.Selected, 10) + " " + t.paint(plain, text)
 	return t.spread(line, t.paint(heading, "2")+t.paint(muted, " watch"), width)
@@ -138,7 +138,7 @@ func (c *console) quit(verb string, then func()) {
 	text := func(t *theme, width int) []string {
 		var paragraphs []string
 		for _, r := range c.runs {
-			paragraphs = append(paragraphs, fmt.Sprintf("%s of %s: %s", capital(string(r.action.Kind)), r.action.Queue, tally(r.action)))
+			paragraphs = append(paragraphs, fmt.Sprintf("%s of %s: %s", capital(string(r.action.Kind)), r.action.Queue, countsText(r.action)))
 		}
 		if len(paragraphs) == 0 {
 			return prose("Nothing is running any more.")(t, width)

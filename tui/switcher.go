@@ -24,7 +24,7 @@ func newSwitcher(c *console) *switcher {
 	s := &switcher{c: c}
 	s.table.key = func(row destination) string { return row.context + "\x00" + row.vhost }
 	s.table.columns = []column[destination]{
-		{title: "SWITCH TO", least: 30, cell: func(row destination) span {
+		{title: "SWITCH TO", minWidth: 30, cell: func(row destination) span {
 			switch {
 			case row.context != "":
 				return span{accent, "context " + row.context}
@@ -33,8 +33,8 @@ func newSwitcher(c *console) *switcher {
 			}
 			return span{plain, "all vhosts"}
 		}},
-		{title: "DEAD LETTERS", most: 13, right: true, cell: func(row destination) span { return span{strong, when(row.context == "", output.Number(row.messages))} }},
-		{title: "", most: 12, cell: func(row destination) span { return span{good, when(s.isHere(row), "you are here")} }},
+		{title: "DEAD LETTERS", maxWidth: 13, right: true, cell: func(row destination) span { return span{strong, when(row.context == "", output.Number(row.messages))} }},
+		{title: "", maxWidth: 12, cell: func(row destination) span { return span{good, when(s.isHere(row), "you are here")} }},
 	}
 	s.list(nil)
 	return s
@@ -65,10 +65,10 @@ func (s *switcher) list(survey *triage.Survey) {
 	s.table.setRows(rows)
 }
 
-func (*switcher) crumb() string { return "Switch" }
-func (*switcher) scope() scope  { return onSwitch }
-func (*switcher) settle()       {}
-func (s *switcher) leave()      { s.read.stop() }
+func (*switcher) breadcrumb() string { return "Switch" }
+func (*switcher) scope() scope       { return onSwitch }
+func (*switcher) startReads()        {}
+func (s *switcher) leave()           { s.read.stop() }
 
 func (s *switcher) refresh() {
 	if service := s.c.service; s.c.info.HasManagement {
@@ -110,7 +110,7 @@ func (s *switcher) pane(width int) pane {
 		when(!s.c.info.HasManagement, "Vhosts are listed once RABBITMQ_MANAGEMENT_URL is set."))
 	p.body = func(height int) []string {
 		if len(s.table.rows) == 0 {
-			return t.explain(width, span{muted, when(s.read.busy(), "Reading the vhosts…")}, advice, "Press esc to go back.")
+			return t.emptyScreen(width, span{muted, when(s.read.busy(), "Reading the vhosts…")}, advice, "Press esc to go back.")
 		}
 		return s.table.view(t, width, height)
 	}

@@ -14,15 +14,15 @@ const (
 	cellBytes = 1000
 )
 
-// column is as wide as its cells, between least and most. The one with no most takes the room that is left,
-// and its least is how much it is given before other columns go.
+// column is as wide as its cells, between minWidth and maxWidth. The one with no maxWidth takes the room that is left,
+// and its minWidth is how much it is given before other columns go.
 type column[T any] struct {
-	title       string
-	least, most int
-	right       bool
-	// expendable columns go when room is short, the highest first.
-	expendable int
-	cell       func(T) span
+	title              string
+	minWidth, maxWidth int
+	right              bool
+	// Columns with a dropOrder go when room is short, the highest first.
+	dropOrder int
+	cell      func(T) span
 }
 
 // table holds the cursor by key, so that new rows cannot move it to another one, and draws only what is visible.
@@ -35,12 +35,12 @@ type table[T any] struct {
 	widths              []int // of the widest cell so far
 	measured            bool
 	cursor, top, height int
-	// steered is false until the user has chosen a row. Until then the cursor stays on the first, whichever that is.
-	steered bool
+	// pinned is false until the user has chosen a row. Until then the cursor stays on the first, whichever that is.
+	pinned bool
 }
 
 func (tb *table[T]) setRows(rows []T) {
-	if current, found := tb.current(); found && tb.steered {
+	if current, found := tb.current(); found && tb.pinned {
 		if at := slices.IndexFunc(rows, func(row T) bool { return tb.key(row) == tb.key(current) }); at >= 0 {
 			tb.top, tb.cursor = tb.top+at-tb.cursor, at
 		}
@@ -50,11 +50,11 @@ func (tb *table[T]) setRows(rows []T) {
 }
 
 func (tb *table[T]) clear() {
-	tb.rows, tb.widths, tb.cursor, tb.top, tb.steered = nil, nil, 0, 0, false
+	tb.rows, tb.widths, tb.cursor, tb.top, tb.pinned = nil, nil, 0, 0, false
 }
 
 // toTop puts the cursor on the first row, and keeps it there while the rows change.
-func (tb *table[T]) toTop() { tb.cursor, tb.top, tb.steered = 0, 0, false }
+func (tb *table[T]) toTop() { tb.cursor, tb.top, tb.pinned = 0, 0, false }
 
 // works reports whether the table has the rows for a key that moves the cursor, or that acts on it.
 func (tb *table[T]) works(cmd command) bool {
@@ -76,7 +76,7 @@ func (tb *table[T]) current() (row T, found bool) {
 
 // choose returns the row that a key acts on, and keeps the cursor on it from now on.
 func (tb *table[T]) choose() (T, bool) {
-	tb.steered = tb.steered || len(tb.rows) > 0
+	tb.pinned = tb.pinned || len(tb.rows) > 0
 	return tb.current()
 }
 
@@ -88,7 +88,7 @@ func (tb *table[T]) move(cmd command) {
 	if cmd == pageUp || cmd == pageDown {
 		tb.top += to - tb.cursor
 	}
-	tb.cursor, tb.steered = to, cmd != first
+	tb.cursor, tb.pinned = to, cmd != first
 }
 
 func (tb *table[T]) position() string {
@@ -147,10 +147,10 @@ func (tb *table[T]) layOut(t *theme, room int) []int {
 	widths, flexible := make([]int, len(tb.columns)), 0
 	room += columnGap - 1
 	for i, c := range tb.columns {
-		widths[i] = max(c.least, t.widthOf(c.title), min(tb.widths[i], c.most))
-		if c.most == 0 {
-			flexible, widths[i] = i, max(t.widthOf(c.title), min(c.least, tb.widths[i]))
-		} else if c.expendable > 0 && tb.widths[i] == 0 {
+		widths[i] = max(c.minWidth, t.widthOf(c.title), min(tb.widths[i], c.maxWidth))
+		if c.maxWidth == 0 {
+			flexible, widths[i] = i, max(t.widthOf(c.title), min(c.minWidth, tb.widths[i]))
+		} else if c.dropOrder > 0 && tb.widths[i] == 0 {
 			widths[i] = 0
 			continue
 		}
@@ -158,7 +158,7 @@ func (tb *table[T]) layOut(t *theme, room int) []int {
 	}
 	for rank := len(tb.columns); rank > 0 && room < 0; rank-- {
 		for i, c := range tb.columns {
-			if c.expendable == rank && widths[i] > 0 {
+			if c.dropOrder == rank && widths[i] > 0 {
 				room, widths[i] = room+widths[i]+columnGap, 0
 			}
 		}

@@ -40,8 +40,8 @@ func (t *theme) wrap(of tone, text string, width int) []string {
 	return lines
 }
 
-// hang wraps text to the right of a painted label.
-func (t *theme) hang(label string, of tone, text string, width int) []string {
+// wrapBeside wraps text to the right of a painted label.
+func (t *theme) wrapBeside(label string, of tone, text string, width int) []string {
 	indent := t.widthOf(label)
 	lines := t.wrap(of, text, width-indent)
 	for i := range lines {
@@ -62,7 +62,7 @@ type labelled struct {
 func (t *theme) labelled(width int, rows ...labelled) (lines []string) {
 	for _, row := range rows {
 		if row.text != "" {
-			lines = append(lines, t.hang(t.fit(t.paint(muted, row.label), 13), row.tone, row.text, width)...)
+			lines = append(lines, t.wrapBeside(t.fit(t.paint(muted, row.label), 13), row.tone, row.text, width)...)
 		}
 	}
 	return lines
@@ -105,14 +105,14 @@ func (t *theme) beside(left, right []string, leftWidth int) []string {
 // fade takes the colour out of a line that is not live.
 func (t *theme) fade(painted string) string { return t.paint(rule, ansi.Strip(painted)) }
 
-// explain fills an empty screen: what is the case, then what to do next.
-func (t *theme) explain(width int, title span, paragraphs ...string) []string {
+// emptyScreen fills an empty screen: what is the case, then what to do next.
+func (t *theme) emptyScreen(width int, title span, paragraphs ...string) []string {
 	margin := spaces(max(1, (width-72)/2))
 	width = min(72, width-2)
-	lines := append([]string{"", ""}, t.hang(margin, title.tone, title.text, width+len(margin))...)
+	lines := append([]string{"", ""}, t.wrapBeside(margin, title.tone, title.text, width+len(margin))...)
 	for _, paragraph := range paragraphs {
 		if paragraph != "" {
-			lines = append(append(lines, ""), t.hang(margin, plain, paragraph, width+len(margin))...)
+			lines = append(append(lines, ""), t.wrapBeside(margin, plain, paragraph, width+len(margin))...)
 		}
 	}
 	return lines

@@ -27,6 +27,25 @@ func ageSpan(at time.Time, source triage.TimeSource) span {
 	return span{}
 }
 
+func failureTime(m triage.Message) string {
+	switch m.TimeSource {
+	case triage.TimeOfMessage:
+		return "not recorded; its own timestamp is " + clock(m.FailedAt)
+	case triage.TimeOfScan:
+		return "not recorded; before " + clock(m.FailedAt)
+	}
+	return dotted(clock(m.FailedAt), output.Age(m.FailedAt)+" ago")
+}
+
+// eventTime marks the time of a death that nothing recorded.
+func eventTime(m triage.Message, event triage.Event) string {
+	assumed := event.Kind == "death" && event.At.Equal(m.FailedAt)
+	if event.At.IsZero() || assumed && m.TimeSource == triage.TimeOfScan {
+		return ""
+	}
+	return when(assumed && m.TimeSource == triage.TimeOfMessage, "~") + clock(event.At)
+}
+
 // causeTimes knows what the last failure's time rests on, for the causes that have been on the screen.
 type causeTimes struct {
 	read   loader
@@ -90,7 +109,7 @@ func (ct *causeTimes) sentence(row triage.Cause) string {
 	case triage.TimeOfFailure:
 		return "Failed " + period + "."
 	case triage.TimeOfMessage:
-		return "~ Their own timestamps, " + period + ". No failure time was recorded."
+		return "~ Own timestamps, " + period + ". None says when it failed."
 	case triage.TimeOfScan:
 		return "Nothing recorded when they failed. It was before " + clock(row.LastSeen) + "."
 	}

@@ -34,7 +34,7 @@ func RunWithContexts(ctx context.Context, service *triage.Service, options Optio
 	c := newConsole(ctx, service, options)
 	c.contexts = contexts
 	if failure != nil {
-		c.say(bad, capital(failure.Error()))
+		c.showFlash(bad, capital(failure.Error()))
 	}
 	err = c.run(ctx)
 	return c.nextContext, err

@@ -49,10 +49,10 @@ func (c *console) dialogMark() string {
 	if vhost == "" {
 		vhost = c.info.Vhost
 	}
-	return when(c.info.Production, c.contextMark()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.nowhere, c.theme.paint(strong, "vhost "+vhost)+" ")
+	return when(c.info.Production, c.contextMark()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.nowhere, c.theme.paint(plain, "in vhost "+vhost)+" ")
 }
 
-func (c *console) surveyor(every bool) func(context.Context) (triage.Survey, error) {
+func (c *console) queueLister(every bool) func(context.Context) (triage.Survey, error) {
 	service, allVhosts := c.service, c.allVhosts
 	return func(ctx context.Context) (triage.Survey, error) {
 		if allVhosts {

@@ -45,11 +45,11 @@ func TestAListShowsWhatDiffersBetweenBodies(t *testing.T) {
 		return []string{"{", `  "id": "` + strings.Repeat(id, 30) + `",`, `  "data": {`, `    "app": "shop",`, `    "n": ` + n, "  }", "}"}
 	}
 	got := differences(map[string][]string{"a": body("a", "1"), "b": body("b", "2")})
-	want := map[string]string{"a": "n: 1  id: " + strings.Repeat("a", 30), "b": "n: 2  id: " + strings.Repeat("b", 30)}
+	want := map[string]string{"a": "n: 1 · id: " + strings.Repeat("a", 30), "b": "n: 2 · id: " + strings.Repeat("b", 30)}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	if got := differences(map[string][]string{"a": {"plain", "text"}, "b": {"plain", "text"}})["a"]; got != "plain  text" {
+	if got := differences(map[string][]string{"a": {"plain", "text"}, "b": {"plain", "text"}})["a"]; got != "plain · text" {
 		t.Errorf("equal bodies show %q", got)
 	}
 }

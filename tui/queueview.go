@@ -14,8 +14,8 @@ const (
 	busyRetry = 10 * time.Second
 )
 
-// visit is an open queue: its scan and its live depth, which the causes, messages and message screens share.
-type visit struct {
+// queueView is an open queue: its scan and its live depth, which the causes, messages and message screens share.
+type queueView struct {
 	c       *console
 	service *triage.Service
 	queue   string
@@ -27,7 +27,7 @@ type visit struct {
 	progress                   triage.Scan
 	live                       triage.Queue
 	forced                     bool
-	owed                       bool // a scan starts as soon as nothing of ours holds the queue
+	scanPending                bool // a scan starts as soon as nothing of ours holds the queue
 	// version rises whenever the index may have changed.
 	version int
 	// moves counts this console's actions that moved its messages.
@@ -39,8 +39,8 @@ type visit struct {
 }
 
 func (c *console) openQueue(queue string) *causes {
-	v := &visit{c: c, service: c.service, queue: queue}
-	c.visit = v
+	v := &queueView{c: c, service: c.service, queue: queue}
+	c.queueView = v
 	load(c, &v.history, func(ctx context.Context) (triage.Scan, error) { return v.service.LastScan(ctx, queue) },
 		func(scan triage.Scan) { v.scan = scan })
 	v.rescan(false)
@@ -49,17 +49,17 @@ func (c *console) openQueue(queue string) *causes {
 	return s
 }
 
-func (v *visit) close() {
+func (v *queueView) close() {
 	v.scanning.stop()
 	v.history.stop()
 	v.polling.stop()
 	v.fieldsRead.stop()
-	v.c.visit = nil
+	v.c.queueView = nil
 }
 
-func (v *visit) rescan(force bool) {
+func (v *queueView) rescan(force bool) {
 	c := v.c
-	if v.owed = v.scanning.busy() || c.actingOn(v.queue); v.owed {
+	if v.scanPending = v.scanning.busy() || c.actingOn(v.queue); v.scanPending {
 		return
 	}
 	v.progress, v.forced = triage.Scan{}, v.forced || force
@@ -89,10 +89,12 @@ func (c *console) nextScan(service *triage.Service, queue string, options triage
 }
 
 // steady reports whether the index has stopped changing, so that slower reads are worth making.
-func (v *visit) steady() bool { return !v.scanning.busy() && !v.owed && !v.c.actingOn(v.queue) }
+func (v *queueView) steady() bool {
+	return !v.scanning.busy() && !v.scanPending && !v.c.actingOn(v.queue)
+}
 
 // openFilter also completes the fields of the queue's own messages.
-func (v *visit) openFilter(current string, apply func(string)) {
+func (v *queueView) openFilter(current string, apply func(string)) {
 	if !v.fieldsRead.loaded || v.fieldsVersion != v.version {
 		v.fieldsVersion = v.version
 		load(v.c, &v.fieldsRead, func(ctx context.Context) ([]string, error) { return v.service.FilterFields(ctx, v.queue) },
@@ -105,7 +107,7 @@ func (v *visit) openFilter(current string, apply func(string)) {
 }
 
 // works answers for the keys that concern the whole queue.
-func (v *visit) works(cmd command) bool {
+func (v *queueView) works(cmd command) bool {
 	refused := v.refusal()
 	switch cmd {
 	case protect:
@@ -119,12 +121,12 @@ func (v *visit) works(cmd command) bool {
 }
 
 // canRestore reports whether a list with this filter may hold messages that are in custody.
-func (v *visit) canRestore(filter string) bool {
+func (v *queueView) canRestore(filter string) bool {
 	return v.c.inCustody(v.c.info.Vhost, v.queue) > 0 || strings.Contains(filter, "state:")
 }
 
 // catchUp follows an action or an outage. A scan that had to be forced is never repeated unasked.
-func (v *visit) catchUp() {
+func (v *queueView) catchUp() {
 	v.version++
 	v.polling.reset()
 	if !v.forced {
@@ -132,8 +134,8 @@ func (v *visit) catchUp() {
 	}
 }
 
-func (v *visit) settle() {
-	if v.owed || !v.forced && v.busy != nil && v.scanning.due(busyRetry) {
+func (v *queueView) startReads() {
+	if v.scanPending || !v.forced && v.busy != nil && v.scanning.due(busyRetry) {
 		v.rescan(false)
 	}
 	if v.polling.due(depthEvery) && !v.scanning.busy() {
@@ -143,7 +145,7 @@ func (v *visit) settle() {
 }
 
 // press handles the keys that concern the whole queue.
-func (v *visit) press(cmd command) {
+func (v *queueView) press(cmd command) {
 	switch cmd {
 	case reload:
 		v.version++
@@ -155,10 +157,10 @@ func (v *visit) press(cmd command) {
 	}
 }
 
-func (v *visit) askForce() {
+func (v *queueView) askForce() {
 	refused := v.refused
 	if refused == nil || !refused.CanForce {
-		v.c.say(warning, "There is no refusal here that can be overruled.")
+		v.c.showFlash(warning, "There is no refusal here that can be overruled.")
 		return
 	}
 	v.c.dialog = &dialog{
@@ -168,9 +170,9 @@ func (v *visit) askForce() {
 	}
 }
 
-// follows reports whether to repeat a read that was made at an earlier version of the index.
+// needsReread reports whether to repeat a read that was made at an earlier version of the index.
 // While a scan or an action keeps changing it, reads leave the database half of the time.
-func (v *visit) follows(read *loader, version int) bool {
+func (v *queueView) needsReread(read *loader, version int) bool {
 	changing := v.scanning.busy() || v.c.actingOn(v.queue)
 	return version != v.version && !read.busy() && (!changing || time.Since(read.ended) >= read.ended.Sub(read.started))
 }
