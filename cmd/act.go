@@ -171,6 +171,8 @@ func (a *app) concludeAction(action triage.Action, err error) error {
 		return nil
 	case action.State == triage.Finished:
 		return fmt.Errorf("%w\n%s", err, outcome)
+	case action.CanaryFailed():
+		return fmt.Errorf("%w\n%s. Fix the fault first; only then run `dlqctl resume %s`", err, outcome, action.ID)
 	default:
 		return fmt.Errorf("%w\n%s. `dlqctl resume %s` goes on with the rest", err, outcome, action.ID)
 	}

@@ -14,8 +14,9 @@ see() {
   done
 }
 
-screen new-session -d -x 120 -y 24 'TERM=xterm-256color COLORTERM=truecolor bin/dlqctl demo'
+screen new-session -d -x 120 -y 28 'TERM=xterm-256color COLORTERM=truecolor bin/dlqctl demo'
 see '▸.*flood.command.parking'
 screen send-keys Enter
 see 'the vendor has restored its maps'
+see "first one's body"
 screen capture-pane -e -p | go run ./scripts/screenshot >"$1"

@@ -153,7 +153,7 @@ func TestAnIncidentIsCarriedFromOneURLInFewKeys(t *testing.T) {
 		x.press("Enter").inBothSizes("refused", "holds 10,000 messages", "delivery limit of 20", "(?s)Press L to protect.*C to collect", `!scanned \d`)
 		x.press("L").inBothSizes("protect", "Lift the delivery limit").press("Enter", "Right", "Enter")
 		x.inBothSizes("causes", `scanned \d`, `▸ +8,800 +SocketTimeoutException: Read timed out +~2 h`, `1,000 +PSQLException: duplicate key`, `200 +PriceMissingException`,
-			"Own timestamps", `100% +body.gateway = paylink +\(0% of the others`, "!java.net", "!LAST HOUR")
+			"Own timestamps", `100% +body.gateway = paylink +\(0% of the others`, "!▸.*java.net", "!LAST HOUR")
 		x.press("a").write("paylink was down").press("Enter").see("oncall: paylink was down")
 		x.press("r").inBothSizes("redrive", "Redrive 8,800 messages", `Canary +5 go first`).write("paylink is back").press("Enter").write("8800").press("Enter", "Right", "Enter")
 		x.inBothSizes("passed", "Canary passed. 8,800 sent, none back so far", `▸ +1,000 +PSQL`, "Nothing sets these apart", "!finished", "!in custody")
