@@ -189,8 +189,10 @@ func (c *console) push(s screen) {
 
 func (c *console) pop() {
 	if len(c.stack) > 1 {
-		c.drop()
-		c.top().refresh()
+		wasHelp := c.top().scope() == onHelp
+		if c.drop(); !wasHelp { // a look at the keys is not worth a scan of every queue
+			c.top().refresh()
+		}
 	}
 }
 

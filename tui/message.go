@@ -112,7 +112,7 @@ func (s *message) pane(int) pane {
 		position: s.scroll.position, badge: span{bad, when(s.revealed(), "personal data is revealed")},
 		body: func(height int) []string { return s.scroll.window(s.reader.lines(s.row.ID), height) },
 		hints: []hint{
-			{nextSection, "section"}, {restore, "restore"}, {redrive, "redrive"}, {annotate, "annotate"}, {edit, "edit"}, {reveal, revealLabel},
+			{nextSection, "section"}, {restore, "restore"}, {redrive, "redrive"}, {annotate, "note"}, {edit, "edit"}, {reveal, revealLabel},
 			{nextMessage, "next"}, {copyText, "copy"}, {back, "back"}, {park, "park"}, {discard, "discard"}, {export, "export"},
 		},
 	}

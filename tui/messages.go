@@ -13,6 +13,8 @@ import (
 // From this width on, the message under the cursor is shown beside the list.
 const previewFrom = 136
 
+const errorTitle = "ERROR"
+
 var sorts = []triage.Sort{triage.ByPosition, triage.ByFailedAt, triage.ByAttempts, triage.BySize}
 
 // messages lists one cause's messages, or all of a queue's.
@@ -48,7 +50,7 @@ func newMessages(v *queueView, title, cause, filter string) *messages {
 		}},
 		{title: "TENANT", maxWidth: 14, dropOrder: 5, cell: func(row triage.Message) span { return span{plain, when(s.contrast.tenant, row.Tenant)} }},
 		{title: "ORIGIN", maxWidth: 26, dropOrder: 7, cell: func(row triage.Message) span { return span{muted, when(s.contrast.origin, row.Origin)} }},
-		{title: "ERROR", maxWidth: 30, dropOrder: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
+		{title: errorTitle, maxWidth: 30, dropOrder: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
 		{title: "STATE", maxWidth: 10, dropOrder: 1, cell: func(row triage.Message) span {
 			if row.PossibleDuplicate {
 				return span{warning, "duplicate?"}
@@ -59,7 +61,7 @@ func newMessages(v *queueView, title, cause, filter string) *messages {
 			return span{marked, when(row.State != triage.Waiting, string(row.State))}
 		}},
 		{title: "DECISION", maxWidth: 13, dropOrder: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
-		{title: "BODY", minWidth: 18, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
+		{title: "BODY", minWidth: 12, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
 	}
 	return s
 }
@@ -205,7 +207,7 @@ func (s *messages) pane(width int) pane {
 	}
 	p.hints = append([]hint{{open, "read"}}, listHints(&s.marking, s.filter, hint{markAll, "mark all"}, hint{sortNext, "sort"}, hint{edit, "edit"}, hint{export, "export"})...)
 	if s.c.width < previewFrom {
-		p.body = func(height int) []string { return table.view(t, width, height) }
+		p.body = func(height int) []string { return s.listLines(width, height) }
 		facts := dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID, timeNotes[row.TimeSource])
 		failure := errorSpan(rootError(row))
 		p.details = []string{t.paint(failure.tone, cellText(failure)), t.paint(muted, facts)}
@@ -213,9 +215,17 @@ func (s *messages) pane(width int) pane {
 	}
 	p.body = func(height int) []string {
 		listWidth := width - s.previewWidth(width) - 3
-		return t.beside(table.view(t, listWidth, height), exactly(s.preview.lines(row.ID), height), listWidth)
+		return t.beside(s.listLines(listWidth, height), exactly(s.preview.lines(row.ID), height), listWidth)
 	}
 	return s.withScanStatus(p, true)
+}
+
+// listLines shares the width between errors and bodies.
+func (s *messages) listLines(width, height int) []string {
+	table := &s.pager.table
+	errors := slices.IndexFunc(table.columns, func(c column[triage.Message]) bool { return c.title == errorTitle })
+	table.columns[errors].maxWidth = max(22, width/2-16)
+	return table.view(s.c.theme, width, height)
 }
 
 func (s *messages) position() string {

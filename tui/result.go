@@ -74,7 +74,7 @@ func (r *result) outcome(fromCustody bool) span {
 	case a.CanaryFailed():
 		rest := "still in the queue"
 		if fromCustody {
-			rest = "not sent"
+			rest = "still unsent"
 		}
 		return span{alarm, fmt.Sprintf("Canary failed: %s of %s came back.", output.Number(a.CameBack), output.Number(a.Done)) +
 			when(left == 1, " The other one is "+rest+".") + when(left > 1, fmt.Sprintf(" The other %s are %s.", output.Number(left), rest)) +

@@ -25,7 +25,7 @@ func TestAResultClaimsOnlyWhatWasConfirmed(t *testing.T) {
 		{result{action: ended(triage.Finished, 5, 200, 2, 0, ""), counted: true}, false, span{caution, "Canary passed. 200 sent, but 2 came back."}},
 		{result{action: ended(triage.Finished, 0, 200, 0, 0, "")}, false, span{success, "Redrive finished: 200 of 200 done."}},
 		{result{action: ended(triage.Finished, 5, 200, 0, 7, "")}, false, span{caution, "Redrive finished: 200 of 200 done · 7 may be duplicates."}},
-		{result{action: ended(triage.Stopped, 5, 5, 4, 0, "the canary failed: …")}, true, span{alarm, "Canary failed: 4 of 5 came back. The other 195 are not sent."}},
+		{result{action: ended(triage.Stopped, 5, 5, 4, 0, "the canary failed: …")}, true, span{alarm, "Canary failed: 4 of 5 came back. The other 195 are still unsent."}},
 		{result{action: ended(triage.Finished, 200, 200, 1, 0, "the canary failed: …")}, false, span{alarm, "Canary failed: 1 of 200 came back."}},
 		{
 			result{action: ended(triage.Finished, 200, 200, 0, 0, "the canary is inconclusive"), err: errors.New("inconclusive")}, false,
