@@ -14,9 +14,12 @@ see() {
   done
 }
 
-screen new-session -d -x 120 -y 28 'TERM=xterm-256color COLORTERM=truecolor bin/dlqctl demo'
+screen new-session -d -x 110 -y 24 'TERM=xterm-256color COLORTERM=truecolor bin/dlqctl demo'
 see '▸.*flood.command.parking'
 screen send-keys Enter
 see 'the vendor has restored its maps'
-see "first one's body"
+see mapEdition
 screen capture-pane -e -p | go run ./scripts/screenshot >"$1"
+# Quitting lets the demo remove its vhost and its database.
+screen send-keys q
+while screen has-session 2>/dev/null; do sleep 0.2; done

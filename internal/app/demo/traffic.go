@@ -166,9 +166,21 @@ func (t *traffic) send(ctx context.Context, n int) (map[string]int, error) {
 type details struct {
 	CountyFIPS string `json:"countyFips"`
 	State      string `json:"state"`
+	// Only the new edition's maps are missing, for the facets to find.
+	MapEdition string `json:"mapEdition,omitempty"`
 	// Personal data, for the masks to hide.
 	Email string `json:"borrowerEmail"`
 	Phone string `json:"borrowerPhone"`
+}
+
+func mapEdition(o order) string {
+	switch {
+	case o.loans == unmappedLoans:
+		return "2026"
+	case o.vendor == "flood":
+		return "2019"
+	}
+	return ""
 }
 
 // address says where the message about the n-th loan of its range goes, and what it holds.
@@ -184,7 +196,7 @@ func (t *traffic) address(o order, n int) (out broker.Outgoing, queue string, da
 	fields := map[string]any{"loanId": loan}
 	if !o.noDetails {
 		fields[o.vendor+"Data"] = details{
-			CountyFIPS: counties[n%len(counties)], State: "TX",
+			CountyFIPS: counties[n%len(counties)], State: "TX", MapEdition: mapEdition(o),
 			Email: fmt.Sprintf("borrower%d@example.com", n), Phone: fmt.Sprintf("+1 713 555 01%02d", n%100),
 		}
 	}
