@@ -190,14 +190,19 @@ func (q *queues) works(cmd command) bool {
 }
 
 // restorable is the queue under the cursor if it has messages in custody, or else the first that has.
-func (q *queues) restorable() *triage.Queue {
+// It goes by what the header says, which may be newer than the list.
+func (q *queues) restorable() (first *triage.Custody) {
+	c := q.c
 	row, _ := q.table.current()
-	for _, queue := range append([]triage.Queue{row}, q.all...) {
-		if queue.InCustody > 0 {
-			return &queue
+	for _, held := range c.custody.held {
+		if held.Vhost == row.Vhost && held.Queue == row.Name {
+			return &held
+		}
+		if first == nil && (c.allVhosts || held.Vhost == c.info.Vhost) {
+			first = &held
 		}
 	}
-	return nil
+	return first
 }
 
 func (q *queues) press(cmd command) {
@@ -230,7 +235,7 @@ func (q *queues) press(cmd command) {
 		c.push(newSwitcher(c))
 	case restore:
 		if queue := q.restorable(); queue != nil {
-			c.askRestore(c.service.InVhost(queue.Vhost), queue.Name)
+			c.askRestore(c.service.InVhost(queue.Vhost), queue.Queue)
 		} else {
 			c.showFlash(warning, "Nothing here was collected. To undo a discard, open its queue and filter by state:discarded.")
 		}
