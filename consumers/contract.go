@@ -22,21 +22,27 @@ type Contract struct {
 	Name string
 	// Schema is a JSON Schema, and Example is data that satisfies it.
 	Schema, Example string
-	// Recognise, if set, says whether data that names no schema is of this one, and not of its queue's first.
-	Recognise func(fields map[string]json.RawMessage) bool
-	// Adapt, if set, turns other accepted forms of the data into the one that Schema describes.
-	Adapt func(fields map[string]any) map[string]any
+	// Forms is nil for data that always names its schema and has one form.
+	Forms *Forms
 
 	once     sync.Once
 	compiled *jsonschema.Schema
 	broken   error
 }
 
+// Forms lets a contract take data as another system sends it.
+type Forms struct {
+	// Recognise says whether data that names no schema is of this one, and not of its queue's first.
+	Recognise func(fields map[string]json.RawMessage) bool
+	// Adapt turns the other accepted forms into the one that Schema describes.
+	Adapt func(fields map[string]any) map[string]any
+}
+
 // ContractOf finds the contract of data that names no schema.
 func ContractOf(handler Handler, data []byte) *Contract {
 	var fields map[string]json.RawMessage
 	for _, contract := range handler.Contracts() {
-		if contract.Recognise != nil && json.Unmarshal(data, &fields) == nil && contract.Recognise(fields) {
+		if contract.Forms != nil && json.Unmarshal(data, &fields) == nil && contract.Forms.Recognise(fields) {
 			return contract
 		}
 	}
@@ -61,8 +67,8 @@ func (c *Contract) decode(data []byte, target any) error {
 	if err := unmarshal(data, &fields); err != nil {
 		return errors.New("it is not a JSON object")
 	}
-	if c.Adapt != nil {
-		fields = c.Adapt(fields)
+	if c.Forms != nil {
+		fields = c.Forms.Adapt(fields)
 	}
 	if err := respell(c.compiled, fields); err != nil {
 		return err

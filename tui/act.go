@@ -23,7 +23,7 @@ func one(row triage.Message) subject {
 	return subject{selection: triage.Selection{IDs: []string{row.ID}}, name: dotted("Message "+row.ID, row.Error)}
 }
 
-func (v *visit) actOnMessage(cmd command, row triage.Message) {
+func (v *queueView) actOnMessage(cmd command, row triage.Message) {
 	if cmd == edit {
 		v.startEdit(row)
 	} else {
@@ -31,7 +31,7 @@ func (v *visit) actOnMessage(cmd command, row triage.Message) {
 	}
 }
 
-func (v *visit) confirmation(kind triage.Kind, on subject) *confirmation {
+func (v *queueView) confirmation(kind triage.Kind, on subject) *confirmation {
 	f := newConfirmation(v.c, triage.Request{Kind: kind, Queue: v.queue, Selection: on.selection, Force: v.forced})
 	f.subject = on
 	if v.scanning.busy() {
@@ -40,14 +40,14 @@ func (v *visit) confirmation(kind triage.Kind, on subject) *confirmation {
 	return f
 }
 
-func (v *visit) act(cmd command, on subject) {
+func (v *queueView) act(cmd command, on subject) {
 	switch cmd {
 	case annotate:
 		v.askAnnotation(on)
 	case redrive:
 		f := v.confirmation(triage.Redrive, on)
-		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("each message's origin")},
-			fold(f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
+		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("the queue where each one failed")},
+			fold("send only some, or change them on the way", f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	case park:
 		f := v.confirmation(triage.Park, on)
 		f.ask(f.toField("the parking lot"), f.limitField())
@@ -77,7 +77,7 @@ func exportName(queue string, now time.Time) string {
 func (c *console) actOnQueue(cmd command, queue string) {
 	switch cmd {
 	case protect:
-		c.askProtect(queue)
+		c.askProtect(queueKey{c.info.Vhost, queue})
 		return
 	case restore:
 		c.askRestore(c.service, queue)
@@ -88,17 +88,17 @@ func (c *console) actOnQueue(cmd command, queue string) {
 		return
 	}
 	f := newConfirmation(c, triage.Request{Kind: triage.Collect, Queue: queue})
-	live := choiceField("Live queue", "Collecting takes messages away from any consumers.", "refuse", "force")
-	f.ask(fold(f.shapes(live, func(r *triage.Request) error {
+	live := choiceField("If it is in use", "Collecting takes messages away from its consumers.", "leave it alone", "collect anyway")
+	f.ask(f.bindField(live, func(r *triage.Request) error {
 		r.Force = live.choice == 1
 		return nil
-	}))...)
+	}))
 }
 
 func (c *console) askPrune() {
 	f := newConfirmation(c, triage.Request{Kind: triage.Prune})
 	age := textField("Older than", "90d", "", "Only what is gone, sent or discarded is removed.")
-	f.ask(f.shapes(age, func(r *triage.Request) (err error) {
+	f.ask(f.bindField(age, func(r *triage.Request) (err error) {
 		r.OlderThan, err = age.duration()
 		return cmp.Or(err, required(age))
 	}))
@@ -112,15 +112,19 @@ func required(f *field) error {
 }
 
 func canaryField(placeholder string) *field {
-	return textField("Canary", "", placeholder, "Sends this many first; goes on only if they succeed.")
+	f := textField("Canary", "", placeholder, "This many go first; the rest only if they succeed.")
+	f.unit = "go first; the rest only if they succeed"
+	return f
 }
 
 func rateField(placeholder string) *field {
-	return textField("Rate", "", placeholder, "Messages a second.")
+	f := textField("Speed", "", placeholder, "At most this many messages a second.")
+	f.unit = "a second"
+	return f
 }
 
 func (f *confirmation) canaryField() *field {
-	f.canary = canaryField("none; try 5")
+	f.canary = canaryField("none: all go at once")
 	return f.canary
 }
 
@@ -130,17 +134,17 @@ func (f *confirmation) rateField() *field {
 }
 
 func (f *confirmation) toField(usual string) *field {
-	to := textField("To", "", usual, "The name of another queue.")
+	to := textField("Send to", "", usual, "The name of another queue.")
 	f.to = to
-	return f.shapes(to, func(r *triage.Request) error {
+	return f.bindField(to, func(r *triage.Request) error {
 		r.To = to.value()
 		return nil
 	})
 }
 
 func (f *confirmation) limitField() *field {
-	limit := textField("Limit", "", "all of them", "Takes only the first so many.")
-	return f.shapes(limit, func(r *triage.Request) (err error) {
+	limit := textField("At most", "", "all of them", "Takes only the first so many.")
+	return f.bindField(limit, func(r *triage.Request) (err error) {
 		if r.Selection.Limit, err = limit.number(); err == nil && r.Selection.Limit == 0 && limit.value() != "" {
 			return errors.New("a limit of 0 selects nothing")
 		}
@@ -149,24 +153,24 @@ func (f *confirmation) limitField() *field {
 }
 
 func (f *confirmation) routeField() *field {
-	route := choiceField("Route", "Through the first exchange, others may get a copy.", "only to the queue", "via the first exchange")
-	return f.shapes(route, func(r *triage.Request) error {
+	route := choiceField("Deliver", "Through the exchange, other queues may get a copy.", "to that queue only", "through its exchange")
+	return f.bindField(route, func(r *triage.Request) error {
 		r.ViaExchange = route.choice == 1
 		return nil
 	})
 }
 
 func (f *confirmation) jqField() *field {
-	program := textField("jq", "", "leave the bodies as they are", "A jq program that rewrites each body.")
-	return f.shapes(program, func(r *triage.Request) error {
+	program := textField("Rewrite with jq", "", "leave the bodies as they are", "A jq program that rewrites each body.")
+	return f.bindField(program, func(r *triage.Request) error {
 		r.JQ = program.value()
 		return nil
 	})
 }
 
 func (f *confirmation) waitField() *field {
-	wait := textField("Canary wait", "", "30s", "How long the canary waits for evidence.")
-	return f.shapes(wait, func(r *triage.Request) (err error) {
+	wait := textField("Wait for canary", "", "30s", "How long to wait for proof that it succeeded.")
+	return f.bindField(wait, func(r *triage.Request) (err error) {
 		r.CanaryWait, err = wait.duration()
 		return err
 	})
@@ -174,7 +178,7 @@ func (f *confirmation) waitField() *field {
 
 func (f *confirmation) fileField(name string) *field {
 	file := textField("File", name, "a file that export wrote", "JSON Lines, on the machine that this console runs on.")
-	return f.shapes(file, func(r *triage.Request) error {
+	return f.bindField(file, func(r *triage.Request) error {
 		r.File = file.value()
 		// No shell has seen this path.
 		if rest, cut := strings.CutPrefix(r.File, "~/"); cut {

@@ -66,13 +66,13 @@ func (c *console) spawn(work func()) {
 	}()
 }
 
-// attempt makes one call off the loop, and flashes its error.
-func attempt[T any](c *console, call func(context.Context) (T, error), then func(T)) {
+// callOnce makes one call off the loop, and flashes its error.
+func callOnce[T any](c *console, call func(context.Context) (T, error), then func(T)) {
 	c.spawn(func() {
 		value, err := call(c.ctx)
 		c.mailbox.post(func() {
 			if err != nil {
-				c.say(bad, err.Error())
+				c.showFlash(bad, err.Error())
 				return
 			}
 			then(value)
@@ -127,6 +127,9 @@ func (l *loader) reset() {
 }
 
 func (l *loader) busy() bool { return l.cancel != nil }
+
+// free reports whether a read may start that nothing polls. One that failed waits a little.
+func (l *loader) free() bool { return !l.busy() && (l.err == nil || l.due(3*time.Second)) }
 
 // slow reports a read that has gone on for long enough to tell the user.
 func (l *loader) slow() bool { return l.busy() && time.Since(l.started) > 400*time.Millisecond }

@@ -15,6 +15,7 @@ import (
 const (
 	// More messages than this are moved only once their count has been typed.
 	typedCountAbove = 1000
+	usualCanary     = "5"
 	typingPause     = 300 * time.Millisecond
 )
 
@@ -31,7 +32,7 @@ type confirmation struct {
 
 	reason, count    *field
 	canary, rate, to *field // nil where the kind has none
-	shapers          []func(*triage.Request) error
+	requestEdits     []func(*triage.Request) error
 
 	planning loader
 	edits    int
@@ -45,9 +46,9 @@ func newConfirmation(c *console, request triage.Request) *confirmation {
 	return f
 }
 
-// shapes ties a field to the request.
-func (f *confirmation) shapes(field *field, apply func(*triage.Request) error) *field {
-	f.shapers = append(f.shapers, apply)
+// bindField ties a field to the request.
+func (f *confirmation) bindField(field *field, apply func(*triage.Request) error) *field {
+	f.requestEdits = append(f.requestEdits, apply)
 	field.changed = func() {
 		f.dropPlan()
 		edits := f.edits
@@ -67,11 +68,11 @@ func (f *confirmation) ask(fields ...*field) {
 	}
 	f.dialog = dialog{
 		title: capital(string(f.request.Kind)), text: f.text, vhost: f.service.Info().Vhost,
-		danger:  f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
-		fields:  slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
-		buttons: slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
-		closed:  func() { f.edits++; f.planning.stop() },
-		owed:    f.owed,
+		danger:       f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
+		fields:       slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
+		buttons:      slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
+		closed:       func() { f.edits++; f.planning.stop() },
+		nextRequired: f.nextRequired,
 	}
 	f.c.dialog = &f.dialog
 	f.replan()
@@ -85,7 +86,7 @@ func (f *confirmation) dropPlan() {
 func (f *confirmation) replan() {
 	f.dropPlan()
 	request := f.request
-	for _, shape := range f.shapers {
+	for _, shape := range f.requestEdits {
 		if f.invalid = shape(&request); f.invalid != nil {
 			return
 		}
@@ -93,6 +94,9 @@ func (f *confirmation) replan() {
 	load(f.c, &f.planning, func(ctx context.Context) (*triage.Plan, error) { return f.service.Plan(ctx, request) },
 		func(plan *triage.Plan) {
 			f.plan = plan
+			if f.canary != nil {
+				f.canary.suggest(when(plan.CanWatchCanary(), usualCanary))
+			}
 			f.count.text.Placeholder = "to show that you mean " + output.Number(plan.Count)
 			// Once shown it stays, so that the focus is never left on a hidden field.
 			f.count.hidden = f.count.hidden && !f.needsCount()
@@ -103,8 +107,8 @@ func (f *confirmation) needsCount() bool {
 	return f.dialog.danger || f.plan.Count > typedCountAbove
 }
 
-// owed is the field that Enter leads to before the buttons.
-func (f *confirmation) owed() *field {
+// nextRequired is the field that Enter leads to before the buttons.
+func (f *confirmation) nextRequired() *field {
 	switch {
 	case errors.Is(f.planning.err, triage.ErrNoOrigin):
 		return f.to
@@ -125,7 +129,7 @@ func (f *confirmation) check() error {
 		return err
 	}
 	if typed, err := f.count.number(); f.needsCount() && (err != nil || typed != f.plan.Count) {
-		return f.dialog.blame(f.count, fmt.Errorf("type %s to go on", output.Number(f.plan.Count)))
+		return f.dialog.focusOnError(f.count, fmt.Errorf("type %s to go on", output.Number(f.plan.Count)))
 	}
 	return nil
 }
@@ -135,12 +139,12 @@ func runOptions(d *dialog, reason, canary, rate *field) (options triage.RunOptio
 	options.Reason = reason.value()
 	if canary != nil {
 		if options.Canary, err = canary.optionalNumber(); err != nil {
-			return options, d.blame(canary, err)
+			return options, d.focusOnError(canary, err)
 		}
 	}
 	if rate != nil {
 		if options.Rate, err = rate.optionalNumber(); err != nil {
-			return options, d.blame(rate, err)
+			return options, d.focusOnError(rate, err)
 		}
 	}
 	return options, nil
@@ -169,7 +173,7 @@ func (f *confirmation) text(t *theme, width int) []string {
 	case f.invalid != nil:
 		return append(t.wrap(warning, capital(f.invalid.Error())+".", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNoOrigin):
-		return append(t.wrap(warning, "Nothing says where some of these failed. Name a queue for them under To.", width), about...)
+		return append(t.wrap(warning, "Nothing says where some of these failed. Name a queue for them under Send to.", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNothingSelected):
 		return append(t.wrap(warning, "There is nothing to "+string(f.request.Kind)+"."+
 			when(f.request.Kind == triage.Restore, " The filter state:discarded lists what can be restored."), width), about...)
@@ -179,12 +183,22 @@ func (f *confirmation) text(t *theme, width int) []string {
 		return append([]string{t.paint(muted, "Planning…")}, about...)
 	}
 	lines := append(t.wrap(strong, f.plan.Summary(), width), about...)
-	for _, text := range append([]string{f.caution}, f.plan.Warnings...) {
+	return slices.Concat(lines, warningLines(t, width, f.caution), planLines(t, f.plan, width), diffLines(t, f.plan.Diff, width))
+}
+
+func warningLines(t *theme, width int, warnings ...string) (lines []string) {
+	for _, text := range warnings {
 		if text != "" {
-			lines = append(lines, t.hang(t.paint(warning, "! "), warning, text, width)...)
+			lines = append(lines, t.wrapBeside(t.paint(warning, "! "), warning, text, width)...)
 		}
 	}
-	for _, target := range f.plan.Targets {
+	return lines
+}
+
+// planLines are a plan's warnings and targets.
+func planLines(t *theme, plan *triage.Plan, width int) []string {
+	lines := warningLines(t, width, plan.Warnings...)
+	for _, target := range plan.Targets {
 		state := output.Counted(target.Consumers, "consumer") + " and " + output.Number(target.Ready) + " waiting"
 		if target.Create {
 			state = "will be created"
@@ -192,10 +206,10 @@ func (f *confirmation) text(t *theme, width int) []string {
 			state = "depth unknown"
 		}
 		text := fmt.Sprintf("%s to %s (%s)", output.Number(target.Count), target.Queue, state)
-		text += when(f.plan.Kind == triage.Redrive || f.plan.Kind == triage.Edit, ", "+target.Route)
-		lines = append(lines, t.hang(t.paint(accent, "→ "), plain, text, width)...)
+		text += when(plan.Kind == triage.Redrive || plan.Kind == triage.Edit, ", "+target.Route)
+		lines = append(lines, t.wrapBeside(t.paint(accent, "→ "), plain, text, width)...)
 	}
-	return append(lines, diffLines(t, f.plan.Diff, width)...)
+	return lines
 }
 
 func diffLines(t *theme, diff string, width int) []string {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	tea "charm.land/bubbletea/v2"
+	"github.com/charmbracelet/x/ansi"
 
 	"github.com/dlqctl/dlqctl/internal/text/editor"
 	"github.com/dlqctl/dlqctl/triage"
@@ -12,13 +13,15 @@ import (
 
 // screen is one level of the path that Enter goes into and Esc comes out of. No method may wait for I/O.
 type screen interface {
-	crumb() string
+	breadcrumb() string
 	scope() scope
 	press(command)
+	// works reports whether a key of this screen would do something now.
+	works(command) bool
 	// refresh reads again what the screen shows.
 	refresh()
-	// settle starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
-	settle()
+	// startReads starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
+	startReads()
 	pane(width int) pane
 	// leave drops the reads that are under way.
 	leave()
@@ -29,11 +32,16 @@ type console struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	// service is that of the vhost that keys act on. Work off the loop takes its own copy first.
-	service   *triage.Service
-	info      triage.Info
-	readOnly  bool
-	allVhosts bool
-	vhosts    []string // those that were last listed
+	service    *triage.Service
+	info       triage.Info
+	readOnly   bool
+	allVhosts  bool
+	vhosts     []string // those that were last listed
+	startVhost string
+	// contexts can be switched to. The console ends with nextContext set when one was chosen.
+	contexts    []string
+	nextContext string
+	reports     []string // the files that were written
 
 	theme         *theme
 	width, height int
@@ -41,22 +49,25 @@ type console struct {
 	dialog        *dialog
 	filterBar     *filterBar
 	flash         flash
+	results       []*result // of the latest actions
 
-	mailbox  *mailbox
-	commands []tea.Cmd // for Bubble Tea, at the end of this Update
-	health   health
-	custody  custody
-	visit    *visit                     // the queue that is open, if any
-	scanEnds map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
-	runs     []*run
-	meters   map[string]*meter // by action id
-	draft    *editor.Draft
+	mailbox    *mailbox
+	commands   []tea.Cmd // for Bubble Tea, at the end of this Update
+	health     health
+	custody    custody
+	queueView  *queueView                 // the queue that is open, if any
+	scanEnds   map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
+	runs       []*run
+	meters     map[string]*meter // by action id
+	causeNames map[causeKey]string
+	draft      *editor.Draft
 }
 
 func newConsole(ctx context.Context, service *triage.Service, options Options) *console {
 	info := service.Info()
 	c := &console{
 		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct || info.ReadOnly, allVhosts: options.AllVhosts,
+		startVhost: info.Vhost, causeNames: map[causeKey]string{},
 		theme: newTheme(terminal{}), mailbox: newMailbox(),
 		scanEnds: map[queueKey]chan struct{}{}, meters: map[string]*meter{},
 	}
@@ -70,7 +81,7 @@ func newConsole(ctx context.Context, service *triage.Service, options Options) *
 
 func (c *console) Init() tea.Cmd {
 	c.tick()
-	c.sayElsewhere()
+	c.warnOfOtherNames()
 	return tea.Batch(tea.RequestBackgroundColor, c.awaitMail)
 }
 
@@ -85,6 +96,10 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		}
 		c.commands = append(c.commands, c.awaitMail)
 	case tea.WindowSizeMsg:
+		if c.height != 0 && c.height != msg.Height {
+			// A scroll that crossed the resize has left the old height as the terminal's margins.
+			c.commands = append(c.commands, tea.Sequence(tea.Raw(ansi.SetTopBottomMargins(0, 0)), tea.ClearScreen))
+		}
 		c.width, c.height = msg.Width, msg.Height
 	case tea.KeyPressMsg:
 		c.flash.dismiss()
@@ -101,7 +116,8 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	}
 	c.watchHealth()
 	c.watchCustody()
-	c.top().settle()
+	c.watchResults()
+	c.top().startReads()
 	commands := c.commands
 	c.commands = nil
 	return c, tea.Batch(commands...)
@@ -131,17 +147,25 @@ func (c *console) press(key string) {
 		return
 	}
 	if binding.acts && c.readOnly {
-		c.say(warning, "This console is read-only.")
+		c.showFlash(warning, "This console is read-only.")
 		return
 	}
+	from := c.top()
+	defer func() {
+		if (from.scope()|c.top().scope())&onHelp == 0 && c.top() != from {
+			c.dismissResults()
+		}
+	}()
 	switch binding.command {
 	case quit:
-		c.quit()
+		c.quit("Quit", func() {})
+	case report:
+		c.switchTo(&reportScreen{c: c})
 	case showHelp:
 		if c.top().scope() == onHelp {
 			c.pop()
 		} else {
-			c.push(&help{c: c, about: c.top().scope()})
+			c.push(&help{c: c, about: c.top()})
 		}
 	case showQueues:
 		for len(c.stack) > 1 {
@@ -165,8 +189,10 @@ func (c *console) push(s screen) {
 
 func (c *console) pop() {
 	if len(c.stack) > 1 {
-		c.drop()
-		c.top().refresh()
+		wasHelp := c.top().scope() == onHelp
+		if c.drop(); !wasHelp { // a look at the keys is not worth a scan of every queue
+			c.top().refresh()
+		}
 	}
 }
 
@@ -177,7 +203,7 @@ func (c *console) drop() {
 
 // switchTo opens a side screen in place of any other, so that Esc leads back to the messages.
 func (c *console) switchTo(s screen) {
-	for c.top().scope()&(onActions|onAudit|onHelp) != 0 {
+	for c.top().scope()&aside != 0 {
 		c.drop()
 	}
 	c.push(s)
@@ -186,5 +212,5 @@ func (c *console) switchTo(s screen) {
 // copy puts text on the clipboard with OSC 52, which a terminal never confirms.
 func (c *console) copy(what, text string) {
 	c.commands = append(c.commands, tea.SetClipboard(text))
-	c.say(good, "Sent "+what+" to the terminal's clipboard.")
+	c.showFlash(good, "Sent "+what+" to the terminal's clipboard.")
 }

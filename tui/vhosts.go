@@ -21,7 +21,7 @@ func (c *console) enter(vhost string) {
 
 // where names the broker, and the vhost of what is on the screen.
 func (c *console) where() string {
-	if c.allVhosts && c.top().scope()&inQueue == 0 {
+	if c.allVhosts && c.top().scope()&(inQueue|onFacets) == 0 {
 		return c.info.Cluster + " · all vhosts"
 	}
 	return c.info.Cluster + " " + vhostLabel(c.info.Vhost)
@@ -49,10 +49,10 @@ func (c *console) dialogMark() string {
 	if vhost == "" {
 		vhost = c.info.Vhost
 	}
-	return when(c.info.Production, c.contextMark()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.nowhere, c.theme.paint(strong, "vhost "+vhost)+" ")
+	return when(c.info.Production, c.contextMark()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.nowhere, c.theme.paint(plain, "in vhost "+vhost)+" ")
 }
 
-func (c *console) surveyor(every bool) func(context.Context) (triage.Survey, error) {
+func (c *console) queueLister(every bool) func(context.Context) (triage.Survey, error) {
 	service, allVhosts := c.service, c.allVhosts
 	return func(ctx context.Context) (triage.Survey, error) {
 		if allVhosts {
@@ -80,4 +80,9 @@ func (c *console) actionLister() func(context.Context) ([]triage.Action, error) 
 		slices.SortStableFunc(all, func(a, b triage.Action) int { return b.StartedAt.Compare(a.StartedAt) })
 		return all[:min(len(all), actionsListed)], nil
 	}
+}
+
+// queueLabel names a queue, with its vhost where there may be several.
+func (c *console) queueLabel(key queueKey) string {
+	return key.queue + when(c.allVhosts || key.vhost != c.info.Vhost, " in "+vhostLabel(key.vhost))
 }

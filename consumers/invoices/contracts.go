@@ -64,14 +64,16 @@ var (
   }
 }`,
 		Example: `{"payload": {"op": "c", "before": null, "after": {"id": "M-1", "metadata": {"tax": {"issuanceMode": "SCHEDULED", "taxCode": "0100000001"}}}}}`,
-		Recognise: func(fields map[string]json.RawMessage) bool {
-			return (fields["payload"] != nil || fields["op"] != nil) && fields["saleOrderId"] == nil && fields["sale_order_id"] == nil
-		},
-		Adapt: func(fields map[string]any) map[string]any {
-			if _, wrapped := fields["payload"]; wrapped || fields["op"] == nil {
-				return fields
-			}
-			return map[string]any{"payload": fields}
+		Forms: &consumers.Forms{
+			Recognise: func(fields map[string]json.RawMessage) bool {
+				return (fields["payload"] != nil || fields["op"] != nil) && fields["saleOrderId"] == nil && fields["sale_order_id"] == nil
+			},
+			Adapt: func(fields map[string]any) map[string]any {
+				if _, wrapped := fields["payload"]; wrapped || fields["op"] == nil {
+					return fields
+				}
+				return map[string]any{"payload": fields}
+			},
 		},
 	}
 	unreadableContract = &consumers.Contract{
