@@ -2,6 +2,7 @@ package intake_test
 
 import (
 	"fmt"
+	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -211,4 +212,23 @@ LN-1,Sample Borrower,200000.00,6%,360,2020-01-01,181000.00,2025-01-01,500.00,700
 	r.Dof("disbursement.command", `{"payment_id": "P", "rail_reference": "R", "loan_id": "LN-1", "type": "check", "amount_minor": 119910,
 		"currency": "USD", "received_on": "2025-01-01"}`)
 	r.ExpectText("(18070590,0,50000)", "SELECT (principal, fees_receivable, escrow) FROM ledger_balances") // 905.00 of it is interest
+}
+
+func TestAWorkbookIsImportedAndItsLoanBoarded(t *testing.T) {
+	t.Parallel()
+	r := servetest.New(t)
+	r.Serve("import.command", "boarding")
+	for _, name := range []string{"openpyxl.xlsx", "two-tapes.xlsx"} {
+		content, err := os.ReadFile("internal/tape/testdata/" + name)
+		testenv.Must(t, err)
+		put(r, servetest.Tenant, name, string(content))
+	}
+	r.ExpectFailure(r.Sendf("import.command", `{"key": "two-tapes.xlsx"}`), "give the import a sheet")
+	r.Expect(0, "loan_candidates")
+	r.Dof("import.command", `{"key": "two-tapes.xlsx", "sheet": "April"}`)
+	r.Dof("import.command", `{"key": "openpyxl.xlsx"}`)
+	r.Expect(2, "imports WHERE loaded = 2 AND refused = 0 AND ignored_columns = '{}'")
+	r.ExpectText("{LN-1,LN-2,LN-3,LN-4}", "SELECT array_agg(id ORDER BY id) FROM loan_candidates")
+	r.Dof("loan.board.request.q", `{"loan_id": "LN-2"}`)
+	r.ExpectText(`("José Muestra",123450,61250,180,2025-03-15)`, "SELECT (borrower_name, amount_minor, rate_ppm, term_months, first_due_on) FROM loans")
 }

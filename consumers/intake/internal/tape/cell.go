@@ -3,6 +3,7 @@ package tape
 import (
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -12,6 +13,9 @@ import (
 
 // noResult stands for a cell whose formula gave no value. No text of a workbook can hold its first character.
 const noResult = "\x00formula"
+
+// digitPlace is no text of a workbook either.
+const digitPlace = "\x00"
 
 type cell struct {
 	kind, style, value string
@@ -46,8 +50,8 @@ func (w *workbook) show(c cell) string {
 // format is what a cell's number format adds to the meaning of its number.
 type format struct {
 	date, percent bool
-	// digits is the least that it shows, as of a loan number with leading zeros.
-	digits int
+	// picture is how it shows a whole number, such as a loan's, if it has only digits and text: a place for each digit, and that text.
+	picture string
 	// unit is a currency other than the dollar, or words such as "years".
 	unit string
 }
@@ -56,6 +60,8 @@ var (
 	literal = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`"[^"]*"|\[[^\]]*\]|[\\_*].`) })
 	escaped = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`_x[0-9A-Fa-f]{4}_`) })
 )
+
+var usLocales = []string{"", "409", "540a", "500a", "en-us", "es-us", "es-pr"}
 
 func newFormat(id, code string) (f format) {
 	if code == "" { // one that is built in
@@ -66,7 +72,10 @@ func newFormat(id, code string) (f format) {
 	var words string
 	bare := literal().ReplaceAllStringFunc(code, func(text string) string {
 		if symbol, isCurrency := strings.CutPrefix(text, "[$"); isCurrency {
-			symbol, _, _ = strings.Cut(symbol, "-")
+			symbol, locale, _ := strings.Cut(strings.TrimSuffix(symbol, "]"), "-")
+			if symbol == "$" && !slices.Contains(usLocales, strings.ToLower(strings.TrimLeft(locale, "0"))) {
+				symbol = "¤" // the dollar of Canada, say
+			}
 			words += symbol
 		} else if text[0] == '"' || text[0] == '\\' {
 			words += text
@@ -74,8 +83,8 @@ func newFormat(id, code string) (f format) {
 		return ""
 	})
 	f.date, f.percent = strings.ContainsAny(bare, "dDyY"), strings.Contains(bare, "%")
-	if strings.Trim(bare, "0") == "" {
-		f.digits = len(bare)
+	if strings.Contains(bare, "0") && strings.Trim(bare, "0-/ ") == "" && !strings.Contains(code, "[$") {
+		f.picture = pictureOf(code)
 	}
 	keep := func(text string, wanted func(rune) bool) string {
 		return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return !wanted(r) }), "")
@@ -86,6 +95,28 @@ func newFormat(id, code string) (f format) {
 		f.unit = ""
 	}
 	return f
+}
+
+func pictureOf(code string) (picture string) {
+	from := 0
+	for _, at := range literal().FindAllStringIndex(code, -1) {
+		picture += strings.ReplaceAll(code[from:at[0]], "0", digitPlace)
+		if text := code[at[0]:at[1]]; text[0] == '"' || text[0] == '\\' {
+			picture += strings.TrimSuffix(text[1:], `"`)
+		}
+		from = at[1]
+	}
+	return picture + strings.ReplaceAll(code[from:], "0", digitPlace)
+}
+
+// draw fills the picture's places from the right. The first takes all digits that are left.
+func (f format) draw(digits string) (shown string) {
+	texts := strings.Split(f.picture, digitPlace)
+	digits = strings.Repeat("0", max(0, len(texts)-1-len(digits))) + digits
+	for _, text := range slices.Backward(texts[2:]) {
+		shown, digits = digits[len(digits)-1:]+text+shown, digits[:len(digits)-1]
+	}
+	return texts[0] + digits + texts[1] + shown
 }
 
 func (f format) show(number float64, from1904 bool) string {
@@ -109,7 +140,10 @@ func (f format) show(number float64, from1904 bool) string {
 	if strings.Contains(text, ".") {
 		return text + "000" + f.unit // so that its dot is not taken for one that groups thousands
 	}
-	return strings.Repeat("0", max(0, f.digits-len(text))) + text + f.unit
+	if f.picture != "" && number >= 0 {
+		return f.draw(text)
+	}
+	return text + f.unit
 }
 
 // richText joins the runs of one text, without any guide to its pronunciation.

@@ -24,7 +24,7 @@ func newLayout(header []string) (l layout, err error) {
 	found := make([]meaning, len(header))
 	var named [fieldCount + 1]bool
 	for i, heading := range header {
-		m, known := meanings()[spellOut(heading)]
+		m, known := meaningOf(heading)
 		if !known {
 			m.field = fieldCount
 		} else if strings.Contains(heading, "%") {

@@ -72,8 +72,9 @@ var fallbacks = [fieldCount][]string{
 	appraised: {
 		"appraisal value", "appraisal amount", "original appraised value", "property value",
 	},
-	balance: {"balance", "loan balance", "remaining balance"},
-	nextDue: {"due date", "payment due date", "current due date"},
+	balance:  {"balance", "loan balance", "remaining balance"},
+	nextDue:  {"due date", "payment due date", "current due date"},
+	currency: {"currency cd", "ccy code", "curr code", "currency type", "iso currency", "iso currency code", "note currency"},
 }
 
 func (f field) String() string { return headings[f][0] }
@@ -116,6 +117,15 @@ type meaning struct {
 	fallback bool
 	// unit is that of each bare number below it, or empty.
 	unit string
+}
+
+func meaningOf(heading string) (m meaning, known bool) {
+	// Only before another word do these stand for "current".
+	if word := strings.ToLower(strings.TrimSuffix(tidy(heading), ".")); word == "cur" || word == "curr" {
+		return meaning{field: currency, fallback: true}, true
+	}
+	m, known = meanings()[spellOut(heading)]
+	return m, known
 }
 
 var meanings = sync.OnceValue(func() map[string]meaning {

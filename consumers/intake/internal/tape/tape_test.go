@@ -171,6 +171,15 @@ func TestARowThatWouldBeMisreadIsRefusedAndIgnoredColumnsAreNamed(t *testing.T) 
 	}
 }
 
+func TestAnotherCurrencyIsRefusedUnderAnyOfItsHeadings(t *testing.T) {
+	for _, heading := range []string{"Currency", "CCY", "Curr", "Cur.", "Curr Code", "Currency Cd", "Ccy Code", "Currency Type", "ISO Currency"} {
+		loans, problems, err := read("Loan,Name,Amount,Rate,Term,First Due,Current,"+heading+"\n1,A,1000,6%,360,2025-01-01,Y,EUR\n2,A,1000,6%,360,2025-01-01,Y,USD\n", tape.Options{})
+		if err != nil || len(loans) != 1 || !slices.EqualFunc(problems, []string{"2: currency is not USD"}, strings.HasPrefix) {
+			t.Errorf("%s: %v, %d loans, and %q", heading, err, len(loans), problems)
+		}
+	}
+}
+
 func TestACellMeansWhatItsFormatShows(t *testing.T) {
 	loans, problems, err := read(file(t, "formats.xlsx"), tape.Options{})
 	want := []string{"3: amount is not an amount of dollars", "4: escrow is a formula", "5: loan_id has lost digits", "6: amount is a formula"}
