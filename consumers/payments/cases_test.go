@@ -57,8 +57,12 @@ func TestEachHistoryEndsAsWorkedOutByHand(t *testing.T) {
 		"and then the interest": {january + "pay Z 20092990 02-15; pay I 46573 03-20", "paid_off 0 0 0 0 0 0 large_payment", "paid_off"},
 		"one before the payoff": {"pay Z 20100000 01-01; pay A 5000 01-01", "paid_off 0 0 0 0 0 0 large_payment", "paid_off paid_off"},
 		"one after the payoff":  {"pay Z 20100000 01-01; pay F 132910 02-01", "paid_off 0 0 0 0 0 0 large_payment", "paid_off payment_failed"},
-		"a return":              {january + "return J; return J", "active 20000000 0 0 0 0 0", "payment_returned"},
-		"a return first":        {"return J; " + january + "pay J 132910 01-01", "active 20000000 0 0 0 0 0", "payment_returned"},
+		"a large one after the payoff": {"pay Z 20100000 01-01; pay F 1100000 02-01",
+			"paid_off 0 0 0 0 0 0 large_payment,large_payment", "paid_off payment_failed"},
+		"the same, overtaking it": {"pay F 1100000 01-02; pay Z 20100000 01-01",
+			"paid_off 0 0 0 0 0 0 large_payment,large_payment", "paid_off payment_failed"},
+		"a return":       {january + "return J; return J", "active 20000000 0 0 0 0 0", "payment_returned"},
+		"a return first": {"return J; " + january + "pay J 132910 01-01", "active 20000000 0 0 0 0 0", "payment_returned"},
 		"a returned payoff": {"pay Z 20100000 01-01; pay J 132910 01-05; tick 02-17; return Z",
 			"active 19980090 153127 5996 0 0 0", "late_fee paid_off payment_failed payment_returned"},
 		"one of three returned": {"pay A 800000 01-01; pay B 800000 01-02; pay C 800000 01-03; return B", "active 18622565 0 0 0 0 0", "payment_returned"},
@@ -103,6 +107,52 @@ func TestThePayoffFigureClosesTheLoanAndACentLessDoesNot(t *testing.T) {
 	r.ExpectParts(ask("mid-month", token.Admin, "LN-1/payoff?on=0025-01-01"), "422 ")
 	r.ExpectParts(ask("mid-month", token.Agent, "LN-1/payoff"), "403 ")
 	r.ExpectParts(ask("stranger", token.Admin, "LN-1/payoff"), "404 ")
+}
+
+func TestThePayoffFigureClosesTheLoanWhateverItsKeyAmongThatDaysPayments(t *testing.T) {
+	t.Parallel()
+	r := servetest.New(t)
+	server, _ := r.Serve("payments", "investor", "servicing", "compliance")
+	for name, c := range map[string]struct {
+		script, on string
+		margin     int64
+	}{
+		"a part":          {"pay M 70000 01-10", "01-10", 70000},
+		"a part, due":     {"pay M 70000 02-01", "02-01", 13000},
+		"an instalment":   {"pay M 132910 02-01", "02-01", 0},
+		"extra principal": {"pay M 15000000 02-15", "02-15", 76057},
+	} {
+		for _, id := range []string{"A", "Z"} {
+			tenant := name + " " + id
+			testenv.Must(t, ledger.Seed(t.Context(), r.Pool, tenant, ledger.Sample("LN-1")))
+			play(r, tenant, "pay J 132910 01-01; "+c.script)
+			var figure struct {
+				Payoff int64 `json:"payoff_minor"`
+				Margin int64 `json:"margin_minor"`
+			}
+			answer := r.Call(server, r.Token(tenant, "someone", token.Admin), "GET /api/loans/LN-1/payoff?on=2025-"+c.on, "")
+			testenv.Must(t, json.Unmarshal([]byte(strings.TrimPrefix(answer, "200 ")), &figure))
+			play(r, tenant, fmt.Sprint("pay ", id, " ", figure.Payoff, " ", c.on))
+			if b := booksOf(r, tenant, "LN-1"); !b.PaidOff || figure.Margin != c.margin || b.Refund > c.margin {
+				t.Errorf("%s: %+v left %+v", tenant, figure, b)
+			}
+		}
+	}
+}
+
+// A dollar less of principal leaves February's parts as they were, and takes a cent off its servicing fee.
+func TestInvestorsFollowAPaymentWhoseServicingFeeAloneChanges(t *testing.T) {
+	t.Parallel()
+	r := servetest.New(t)
+	serveMoney(r)
+	testenv.Must(t, ledger.Seed(t.Context(), r.Pool, servetest.Tenant, ledger.Sample("LN-1")))
+	play(r, servetest.Tenant, "pay J 132910 01-01; pay F 132910 02-01; pay A 100 01-01")
+	s := story{amount: 200_000_00, months: 360, payments: []paid{
+		{id: "A", on: dueDate(1), cents: 100}, {id: "J", on: dueDate(1), cents: 1329_10}, {id: "F", on: dueDate(2), cents: 1329_10},
+	}}
+	if got, want := booksOf(r, servetest.Tenant, "LN-1"), s.books(); got != want {
+		t.Errorf("\n got %+v\nwant %+v", got, want)
+	}
 }
 
 func TestMoneyForALoanThatIsNotThereYetIsRedrivenAndCountsFromItsDay(t *testing.T) {

@@ -127,7 +127,7 @@ func (c change) reapply(ctx context.Context, tx *consumers.Tx, was ledger.Booked
 		InterestMinor: now.Interest, PrincipalMinor: now.Principal, ExtraPrincipalMinor: now.ExtraPrincipal, EscrowMinor: now.Escrow,
 		FeesMinor: now.Fees, SuspenseMinor: now.Suspense, RefundMinor: now.Refund, DaysLate: int32(now.DaysLate),
 	})
-	if err != nil || same(was, now) {
+	if err != nil {
 		return err
 	}
 	loan := c.Loan
@@ -135,14 +135,15 @@ func (c change) reapply(ctx context.Context, tx *consumers.Tx, was ledger.Booked
 		identity: identity{was.PaymentID, was.RailReference}, LoanID: loan.ID, Type: was.Type,
 		Amount: number(now.Amount), Currency: loan.Terms.Currency, ReceivedOn: ledger.Date{Time: now.On},
 	}}
+	if same(was, now) { // its servicing fee is no part, and may still have moved by a cent
+		return tx.Emit(ctx, p.calculation(loan.ID, loan.InvestorPriority))
+	}
 	data := reapplied{p.identity, loan.ID, now.Parts, now.DaysLate, now.AfterPayoff}
 	events := []outbox.Event{servicing.Event("payment.reapplied", loan.ID, data), p.calculation(loan.ID, loan.InvestorPriority)}
 	if was.DaysLate != now.DaysLate || was.AfterPayoff != now.AfterPayoff {
 		events = append(events, notice.PaymentCorrected(loan.ID, now.Key, p.ReceivedOn.String()))
 	}
-	if was.AfterPayoff {
-		events = append(events, p.reports()...)
-	} else if now.AfterPayoff {
+	if now.AfterPayoff {
 		err = p.announceRefusal(ctx, tx, errPaidOff)
 	}
 	entry := p.audit("payment.reapplied", loan.ID, data)

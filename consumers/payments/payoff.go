@@ -33,6 +33,8 @@ type figure struct {
 	Interest  int64       `json:"interest_minor"`
 	Fees      int64       `json:"fees_minor"`
 	Suspense  int64       `json:"suspense_minor"`
+	// Margin is what the figure needs beyond those, in case its key puts it before another payment of that day.
+	Margin int64 `json:"margin_minor"`
 	// Escrow is no part of the figure. It is owed back afterwards.
 	Escrow int64 `json:"escrow_balance_minor"`
 }
@@ -74,16 +76,22 @@ func payoff(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, on time.Tim
 	if first := earliestDay(loan); on.Before(first) {
 		return figure{}, httpapi.Refusef(http.StatusUnprocessableEntity, "invalid", "on must be %s or later for this loan", ledger.Date{Time: first})
 	}
-	const afterAnyKey = "\xff"
-	if !loan.Precedes(ledger.Place{On: on, Key: afterAnyKey}) {
+	var sameDay []ledger.Receipt
+	if !loan.Precedes(ledger.Place{On: on}) {
 		history, err := ledger.History(ctx, tx, tx.TenantID(), loan.ID)
 		if err != nil {
 			return figure{}, err
 		}
+		sameDay = slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return !r.On.Equal(on) })
+		slices.SortFunc(sameDay, func(a, b ledger.Receipt) int { return a.Compare(b.Place) })
 		loan.Ticked = ledger.Ticked{}
-		loan = loan.Replay(slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return r.On.After(on) })).Loan
+		loan = loan.Replay(slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return !r.On.Before(on) })).Loan
 	}
-	loan.Charge(on)
+	loan.Ticked = ledger.Ticked{Charged: on}
+	closing := loan.Closing(on, sameDay)
+	loan = loan.Continue(sameDay...).Loan
 	b := loan.Balances
-	return figure{loan.ID, ledger.Date{Time: on}, loan.Terms.Currency, loan.Payoff(on), b.Principal, loan.Earned(on), b.Fees, b.Suspense, b.Escrow}, nil
+	return figure{
+		loan.ID, ledger.Date{Time: on}, loan.Terms.Currency, closing, b.Principal, loan.Earned(on), b.Fees, b.Suspense, closing - loan.Payoff(on), b.Escrow,
+	}, nil
 }

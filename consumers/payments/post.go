@@ -73,7 +73,11 @@ func (p accepted) keepAfterPayoff(ctx context.Context, tx *consumers.Tx) error {
 	if !p.keyIsFree {
 		return errPaidOff
 	}
-	return cmp.Or(p.store(ctx, tx, statusAfterPayoff, ledger.Applied{}), p.announceRefusal(ctx, tx, errPaidOff))
+	err := cmp.Or(p.store(ctx, tx, statusAfterPayoff, ledger.Applied{}), p.announceRefusal(ctx, tx, errPaidOff))
+	for _, report := range p.reports() { // as it would have been, had it overtaken the payoff
+		err = cmp.Or(err, tx.Emit(ctx, report))
+	}
+	return err
 }
 
 // dropReturned settles a payment whose return came first.

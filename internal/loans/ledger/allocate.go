@@ -33,6 +33,21 @@ func (l Loan) Payoff(on time.Time) int64 {
 	return l.Balances.Principal + l.Earned(on) + l.Balances.Fees - l.Balances.Suspense
 }
 
+// Closing is an amount that closes the loan wherever its key puts it among one day's payments, which the loan precedes.
+// That is the Payoff after them, and more only if, coming earlier, it would pass for an instalment and leave something owing.
+func (l Loan) Closing(on time.Time, sameDay []Receipt) int64 {
+	l.Ticked = Ticked{Charged: on}
+	amount := l.Continue(sameDay...).Loan.Payoff(on)
+	for at := 0; at < len(sameDay) && amount > 0; at++ {
+		before := l.Continue(sameDay[:at]...).Loan
+		after := before.Continue(Receipt{Place: Place{On: on}, Amount: amount}).Loan.Continue(sameDay[at:]...).Loan
+		if enough := before.Payoff(on); after.Status != PaidOff && amount < enough {
+			amount, at = min(amount+max(after.Payoff(on), 1), enough), -1 // every place is tried again
+		}
+	}
+	return amount
+}
+
 func (l Loan) allocate(r Receipt) Allocation {
 	if !r.FirstRules && r.Amount >= l.Payoff(r.On) {
 		return l.payOff(r)

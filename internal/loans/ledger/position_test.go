@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -33,6 +34,22 @@ func TestThePartsOfAnyPaymentAddUpAndItsEntryBalances(t *testing.T) {
 			if b := loan.Balances; min(b.Principal, b.Interest, b.Fees, b.Suspense, a.Refund, a.Interest-a.ServicingFee) < 0 ||
 				closes != (loan.Status == ledger.PaidOff) || (a.Refund > 0 && !closes) {
 				t.Fatalf("after %+v the loan is %+v", a, loan)
+			}
+		}
+	})
+}
+
+func TestTheClosingAmountClosesTheLoanAtAnyPlaceInItsDay(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		loan, on := ledger.Sample("LN-1").Loan(), ledger.Day(2024, 12, 20).AddDate(0, 0, rapid.IntRange(0, 100).Draw(t, "day"))
+		var day []ledger.Receipt
+		for _, amount := range rapid.SliceOfN(rapid.OneOf(rapid.Int64Range(1, 3000_00), rapid.Int64Range(1, 60_000_00)), 0, 3).Draw(t, "amounts") {
+			day = append(day, ledger.Receipt{Place: ledger.Place{On: on}, Amount: amount})
+		}
+		closing := ledger.Receipt{Place: ledger.Place{On: on}, Amount: loan.Closing(on, day)}
+		for at := range len(day) + 1 {
+			if end := loan.Continue(slices.Insert(slices.Clone(day), at, closing)...).Loan; end.Status != ledger.PaidOff {
+				t.Fatalf("%d at place %d left %+v", closing.Amount, at, end.Balances)
 			}
 		}
 	})
