@@ -199,6 +199,26 @@ func TestAKeyThatWasRefusedOrReturnedForAnotherLoanIsCorrected(t *testing.T) {
 	r.Expect(2, "payments WHERE status = 'returned'")
 }
 
+// The two hold different loans' locks, so only the payment's row keeps them apart.
+func TestACopyForAClosedLoanLeavesAloneThePaymentThatAnotherPodIsPosting(t *testing.T) {
+	t.Parallel()
+	r := servetest.New(t)
+	serveMoney(r)
+	r.Loans(servetest.Tenant, "LN-1", "LN-2")
+	play(r, servetest.Tenant, "pay Z 20100000 01-01; pay J 100 01-02")
+	other, err := r.Pool.Begin(t.Context())
+	testenv.Must(t, err)
+	defer func() { _ = other.Rollback(t.Context()) }()
+	var pid int
+	testenv.Must(t, other.QueryRow(t.Context(),
+		"UPDATE payments SET loan_id = 'LN-2', status = 'posted', suspense_minor = 100 WHERE payment_id = 'J' RETURNING pg_backend_pid()").Scan(&pid))
+	copied := r.Sendf(direct, "%s", payment("J", "LN-1", 100, "2025-01-02"))
+	r.Await(1, "pg_locks WHERE NOT granted AND $1 = ANY(pg_blocking_pids(pid))", pid)
+	testenv.Must(t, other.Commit(t.Context()))
+	r.Outcome(copied)
+	r.ExpectText("(LN-2,posted)", "SELECT (loan_id, status) FROM payments WHERE payment_id = 'J'")
+}
+
 func TestAReplayKeepsTheEscrowThatEachInstalmentHad(t *testing.T) {
 	t.Parallel()
 	r := servetest.New(t)

@@ -13,7 +13,8 @@ WHERE payments.status = 'refused'
        AND NOT EXISTS (SELECT FROM ledger_entries AS e WHERE e.tenant_id = payments.tenant_id AND e.posting_key = payments.posting_key));
 
 -- name: Post :exec
--- It goes with the ledger entry, whose key refuses a second posting.
+-- It goes with the ledger entry, whose key refuses a second posting. A copy for another loan that has no entry must not
+-- replace one that was posted meanwhile, or the next replay would lose it.
 INSERT INTO payments (
     tenant_id, posting_key, rail_reference, payment_id, loan_id, type, amount_minor, currency, received_on, status,
     interest_minor, principal_minor, extra_principal_minor, escrow_minor, fees_minor, suspense_minor, refund_minor, days_late
@@ -23,7 +24,8 @@ SET loan_id = excluded.loan_id, type = excluded.type, amount_minor = excluded.am
     received_on = excluded.received_on, status = excluded.status, interest_minor = excluded.interest_minor,
     principal_minor = excluded.principal_minor, extra_principal_minor = excluded.extra_principal_minor,
     escrow_minor = excluded.escrow_minor, fees_minor = excluded.fees_minor, suspense_minor = excluded.suspense_minor,
-    refund_minor = excluded.refund_minor, days_late = excluded.days_late, updated_at = clock_timestamp();
+    refund_minor = excluded.refund_minor, days_late = excluded.days_late, updated_at = clock_timestamp()
+WHERE payments.status NOT IN ('posted', 'distributed');
 
 -- name: Reapply :exec
 -- One that counts again skips payments.distribution, which may have seen it before.

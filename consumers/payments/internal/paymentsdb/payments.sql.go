@@ -184,6 +184,7 @@ SET loan_id = excluded.loan_id, type = excluded.type, amount_minor = excluded.am
     principal_minor = excluded.principal_minor, extra_principal_minor = excluded.extra_principal_minor,
     escrow_minor = excluded.escrow_minor, fees_minor = excluded.fees_minor, suspense_minor = excluded.suspense_minor,
     refund_minor = excluded.refund_minor, days_late = excluded.days_late, updated_at = clock_timestamp()
+WHERE payments.status NOT IN ('posted', 'distributed')
 `
 
 type PostParams struct {
@@ -207,7 +208,8 @@ type PostParams struct {
 	DaysLate            int32
 }
 
-// It goes with the ledger entry, whose key refuses a second posting.
+// It goes with the ledger entry, whose key refuses a second posting. A copy for another loan that has no entry must not
+// replace one that was posted meanwhile, or the next replay would lose it.
 func (q *Queries) Post(ctx context.Context, arg PostParams) error {
 	_, err := q.db.Exec(ctx, post,
 		arg.TenantID,
