@@ -73,7 +73,7 @@ func TestEachHistoryEndsAsWorkedOutByHand(t *testing.T) {
 		play(r, name, c.script)
 		r.ExpectText(c.want, standing, name)
 		r.ExpectText(c.told, "SELECT string_agg(payload ->> 'kind', ' ' ORDER BY payload ->> 'kind') FROM outbox_messages WHERE tenant_id = $1", name)
-		booksOf(r, name, "LN-1")
+		booksOf(r, name)
 	}
 	r.Expect(0, "failures")
 }
@@ -133,7 +133,7 @@ func TestThePayoffFigureClosesTheLoanWhateverItsKeyAmongThatDaysPayments(t *test
 			answer := r.Call(server, r.Token(tenant, "someone", token.Admin), "GET /api/loans/LN-1/payoff?on=2025-"+c.on, "")
 			testenv.Must(t, json.Unmarshal([]byte(strings.TrimPrefix(answer, "200 ")), &figure))
 			play(r, tenant, fmt.Sprint("pay ", id, " ", figure.Payoff, " ", c.on))
-			if b := booksOf(r, tenant, "LN-1"); !b.PaidOff || figure.Margin != c.margin || b.Refund > c.margin {
+			if b := booksOf(r, tenant); !b.PaidOff || figure.Margin != c.margin || b.Refund > c.margin {
 				t.Errorf("%s: %+v left %+v", tenant, figure, b)
 			}
 		}
@@ -150,7 +150,7 @@ func TestInvestorsFollowAPaymentWhoseServicingFeeAloneChanges(t *testing.T) {
 	s := story{amount: 200_000_00, months: 360, payments: []paid{
 		{id: "A", on: dueDate(1), cents: 100}, {id: "J", on: dueDate(1), cents: 1329_10}, {id: "F", on: dueDate(2), cents: 1329_10},
 	}}
-	if got, want := booksOf(r, servetest.Tenant, "LN-1"), s.books(); got != want {
+	if got, want := booksOf(r, servetest.Tenant), s.books(); got != want {
 		t.Errorf("\n got %+v\nwant %+v", got, want)
 	}
 }

@@ -55,8 +55,9 @@ func settle(r *servetest.Rig) {
 	})
 }
 
-func booksOf(r *servetest.Rig, tenant, loan string) (b books) {
+func booksOf(r *servetest.Rig, tenant string) (b books) {
 	r.T.Helper()
+	const loan = "LN-1"
 	var distributed, cases, late int64
 	testenv.Must(r.T, r.Pool.QueryRow(r.T.Context(), `
 		SELECT b.principal, b.interest_receivable, b.fees_receivable, b.escrow, b.suspense, b.refund_payable,
@@ -139,7 +140,7 @@ func TestMessagesInAnyOrderEndWithTheBooksOfTheModel(t *testing.T) {
 	settle(r)
 	r.ExpectText("", "SELECT string_agg(error, '; ') FROM failures")
 	for tenant, s := range told {
-		if got, want := booksOf(r, tenant, "LN-1"), s.books(); got != want {
+		if got, want := booksOf(r, tenant), s.books(); got != want {
 			t.Errorf("%s: %+v\n got %+v\nwant %+v", tenant, s, got, want)
 		}
 	}

@@ -58,6 +58,6 @@ func TestWhatTheFirstReleasePostedStandsThroughAnUpgradeAndAReplay(t *testing.T)
 	} {
 		play(r, tenant, c[0])
 		r.ExpectText(c[1], standing, tenant)
-		booksOf(r, tenant, "LN-1")
+		booksOf(r, tenant)
 	}
 }
