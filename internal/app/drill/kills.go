@@ -143,5 +143,9 @@ func redriveCrash(ctx context.Context, s *stage) error {
 	if err := s.run(ctx, "resume", action.ID, "--yes", "--rate", "0"); err != nil {
 		return err
 	}
+	// What may have been sent before the kill is kept and marked. The inbox must make a second copy harmless.
+	if err := s.run(ctx, "redrive", family.Parking, "--filter", "possible_duplicate:true", "--yes", "--force"); err != nil {
+		return err
+	}
 	return load.finish(ctx, nil)
 }
