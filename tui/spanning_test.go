@@ -28,7 +28,7 @@ func TestCausesMarkedAcrossQueuesAreRedrivenAsOneActionForEach(t *testing.T) {
 	first.fail(5, 5, "address %d is unknown")
 	second.fail(6, 8, "card %d was declined")
 	second.fail(9, 10, "no stock for item %d")
-	x := openConsole(t, 120, 30, environ).see(first.Vhost, second.Vhost).press("c").see("10 messages", "!scanning")
+	x := openConsole(t, 120, 30, environ).see(first.Vhost, second.Vhost).press("c").see("All causes", "was declined", "is unknown", "10 messages", "!scanning")
 	x.press("Space", "Space", "Space").see("9 marked")
 	second.fail(11, 11, "card %d was declined")
 	x.press("C-r").see("11 messages", "9 marked", "!scanning")
