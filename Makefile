@@ -23,9 +23,10 @@ test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
 		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 20m $(TEST)
 
-# The tests of triage again, on Debian's RabbitMQ 3.10.
+# The tests of triage again, on Debian's RabbitMQ 3.10, less those that need no broker or are mostly about serve.
+TRIAGE = ./cmd ./internal/dlq/deadletter ./internal/dlq/discover ./internal/infra/broker ./internal/app/doctor ./internal/test/soak
 test-3:
-	DLQCTL_DEV_RABBITMQ=debian $(MAKE) test TEST='./cmd ./triage ./internal/dlq/... ./internal/infra/broker ./internal/app/doctor ./internal/test/soak'
+	DLQCTL_DEV_RABBITMQ=debian $(MAKE) test TEST='-skip "TestDemo|TestStoredData|IntoServe" $(TRIAGE)'
 
 # Every test with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
 race:

@@ -108,8 +108,10 @@ func TestLargeIntegerOfAPythonClientIsRead(t *testing.T) {
 	relay, err := proxy.Start(term.RabbitMQURL)
 	testenv.Must(t, err)
 	defer relay.Close()
-	relay.Tap(func(_ bool, data []byte) bool {
-		copy(data, bytes.ReplaceAll(data, []byte("\x06amountl"), []byte("\x06amountL")))
+	relay.Tap(func(toServer bool, data []byte) bool {
+		if !toServer {
+			copy(data, bytes.ReplaceAll(data, []byte("\x06amountl"), []byte("\x06amountL")))
+		}
 		return false
 	})
 	term.kill("a", broker.Message{Headers: amqp.Table{"amount": int64(1) << 40}})
