@@ -23,10 +23,14 @@ test: build bin/helm
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run scripts/with-test-tools.sh \
 		go test -vet=off -count=1 -p 2 -parallel 4 -timeout 20m $(TEST)
 
-# The tests of triage again, on Debian's RabbitMQ 3.10, less those that need no broker or are mostly about serve.
-TRIAGE = ./cmd ./internal/dlq/deadletter ./internal/dlq/discover ./internal/infra/broker ./internal/app/doctor ./internal/test/soak
+# The tests of triage again, on Debian's RabbitMQ 3.10. CI has no time for those that do not depend on the broker's version,
+# or that start a broker of their own. To run them too: make test-3 SKIP=
+TRIAGE = ./cmd ./internal/dlq/discover ./internal/infra/broker ./internal/app/doctor ./internal/test/soak
+ANY_VERSION = Demo|StoredData|FirstRelease|IntoServe|TookEffect|Catalogue|Rascal|NestJS|Watermill|Facets|Filters|FiveFaults|Context|Password|Mask|Hostile|Encoding|JQ|Report[A-Z]|Prune|Viewer|Scripts|WatchTells|Replicas|SixteenMiB
+OWN_BROKER = MemoryAlarm|AllItsNodes|TwoNodes|SameName|ATokenServes|WithoutStatistics|DoesNotReport
+SKIP ?= $(ANY_VERSION)|$(OWN_BROKER)|./^postgres
 test-3:
-	DLQCTL_DEV_RABBITMQ=debian $(MAKE) test TEST='-skip "TestDemo|TestStoredData|IntoServe" $(TRIAGE)'
+	DLQCTL_DEV_RABBITMQ=debian $(MAKE) test TEST='-skip "$(SKIP)" $(TRIAGE)'
 
 # Every test with the race detector, in the binary too. It needs a C compiler, and takes several times as long.
 race:
