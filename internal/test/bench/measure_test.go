@@ -73,7 +73,11 @@ func (s site) withLetters(n, size int, work func(pair) float64) float64 {
 	p := pair{work: scratch.Name("payments")}
 	p.dlq = p.work + ".dlq"
 	for _, queue := range []string{p.work, p.dlq} {
-		s.Declare(queue, amqp.Table{"x-queue-type": s.kind})
+		arguments := amqp.Table{"x-queue-type": s.kind}
+		if s.kind == broker.Quorum && s.MajorVersion() >= 4 {
+			arguments["x-delivery-limit"] = -1 // or no scan is allowed
+		}
+		s.Declare(queue, arguments)
 		defer s.remove(queue)
 	}
 	var batch []broker.Message

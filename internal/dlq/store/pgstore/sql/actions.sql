@@ -63,9 +63,13 @@ SELECT i.position, i.message_seq, (m.state IN ('waiting', 'gone') AND i.from_sta
 ORDER BY i.position;
 
 -- name: ItemsAt :many
+-- The LIMIT makes it one lookup for each position. The planner takes a new action to have no items, and would read them all.
 SELECT i.position AS item_position, i.from_state, i.edited, sqlc.embed(m)
 FROM unnest(@positions::bigint[]) WITH ORDINALITY AS wanted (position, n)
-JOIN triage_items i ON i.action_seq = @action_seq AND i.position = wanted.position
+CROSS JOIN LATERAL (
+    SELECT p.position, p.message_seq, p.from_state, p.edited FROM triage_items p
+    WHERE p.action_seq = @action_seq AND p.position = wanted.position LIMIT 1
+) i
 JOIN triage_messages m ON m.seq = i.message_seq
 ORDER BY wanted.n;
 

@@ -335,7 +335,10 @@ func (q *Queries) HasWorkLeft(ctx context.Context, actionSeq int64, takes bool) 
 const itemsAt = `-- name: ItemsAt :many
 SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root
 FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (position, n)
-JOIN triage_items i ON i.action_seq = $2 AND i.position = wanted.position
+CROSS JOIN LATERAL (
+    SELECT p.position, p.message_seq, p.from_state, p.edited FROM triage_items p
+    WHERE p.action_seq = $2 AND p.position = wanted.position LIMIT 1
+) i
 JOIN triage_messages m ON m.seq = i.message_seq
 ORDER BY wanted.n
 `
@@ -347,6 +350,7 @@ type ItemsAtRow struct {
 	TriageMessage TriageMessage
 }
 
+// The LIMIT makes it one lookup for each position. The planner takes a new action to have no items, and would read them all.
 func (q *Queries) ItemsAt(ctx context.Context, positions []int64, actionSeq int64) ([]ItemsAtRow, error) {
 	rows, err := q.db.Query(ctx, itemsAt, positions, actionSeq)
 	if err != nil {
