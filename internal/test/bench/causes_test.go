@@ -3,6 +3,7 @@ package bench
 import (
 	"database/sql"
 	"fmt"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -101,4 +102,27 @@ func childrensCPU(b *testing.B) time.Duration {
 	var usage syscall.Rusage
 	testenv.Must(b, syscall.Getrusage(syscall.RUSAGE_CHILDREN, &usage))
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
+// BenchmarkFirstScanBesideARelease has the release as its peer, on PostgreSQL. A ratio of 0.9 is a tenth slower.
+func BenchmarkFirstScanBesideARelease(b *testing.B) {
+	if *release == "" {
+		b.Skip("it needs -release, the path of an earlier binary")
+	}
+	s := site{testenv.New(b), b, broker.Classic}
+	of := func(binary string) contender {
+		environ := (&testenv.Env{Broker: s.Broker, Database: testenv.NewDatabase(b)}).Environ()
+		run := func(args ...string) {
+			command := exec.Command(binary, args...)
+			command.Env = environ
+			if out, err := command.CombinedOutput(); err != nil {
+				b.Fatalf("%s: %v\n%s", args, err, out)
+			}
+		}
+		run("migrate", "--console-only")
+		return func() float64 {
+			return s.withLetters(*messages, kibibyte, func(p pair) float64 { return rate(*messages, func() { run("causes", p.dlq) }) })
+		}
+	}
+	compare(b, of(testenv.Binary(b)), of(*release))
 }
