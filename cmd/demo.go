@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dlqctl/dlqctl/internal/app/demo"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/tui"
 )
@@ -31,7 +31,7 @@ in DLQCTL_DEV_RABBITMQ_URL, DLQCTL_DEV_MANAGEMENT_URL and DLQCTL_DEV_DATABASE_UR
 }
 
 func runDemo(ctx context.Context, a *app) (err error) {
-	servers, err := scratch.FromEnvironment()
+	servers, err := tempenv.FromEnvironment()
 	if err != nil {
 		return err
 	}

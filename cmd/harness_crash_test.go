@@ -14,7 +14,7 @@ import (
 	"github.com/dlqctl/dlqctl/cmd"
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/sim/proxy"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -165,7 +165,7 @@ func eachCrash(t *testing.T, moments []moment, test func(t *testing.T, term term
 			for _, at := range moments {
 				t.Run(fault+" "+at.name, func(t *testing.T) {
 					t.Parallel()
-					queue := scratch.Name("q")
+					queue := tempenv.Name("q")
 					term := shared.with("DLQCTL_CLUSTER=" + queue)
 					term.t, term.Env = t, &testenv.Env{Broker: shared.Broker.For(t), Database: shared.Database}
 					test(t, term, queue, func(args ...string) { term.crash(fault, at, args...) })

@@ -11,7 +11,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/triage"
@@ -285,7 +285,7 @@ func TestHostileMessagesStayText(t *testing.T) {
 
 func TestNamesThatNeedEscapingWork(t *testing.T) {
 	t.Parallel()
-	vhost := scratch.Name("a/b c%2F?#ü")
+	vhost := tempenv.Name("a/b c%2F?#ü")
 	term := terminal{t: t, Env: &testenv.Env{
 		Broker: testenv.NewNamedBroker(t, vhost), Database: testenv.NewDatabase(t, migrations.Console),
 	}}

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/triage"
 )
@@ -15,7 +15,7 @@ import (
 // twoVhosts gives one login two vhosts, each with an orders.dlq, and a URL that names neither.
 func twoVhosts(t *testing.T, first terminal) (_, second terminal) {
 	second = first
-	second.Env = &testenv.Env{Broker: testenv.NewNamedBroker(t, scratch.Name("a/b c")), Database: first.Database}
+	second.Env = &testenv.Env{Broker: testenv.NewNamedBroker(t, tempenv.Name("a/b c")), Database: first.Database}
 	login := first.BrokerLogin("policymaker", ".*", ".*")
 	_, user, _ := splitLogin(t, login)
 	everything := map[string]string{"configure": ".*", "write": ".*", "read": ".*"}

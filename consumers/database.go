@@ -12,7 +12,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/migrations"
 )
@@ -32,13 +32,13 @@ func (r *Runtime) transact(ctx context.Context, work func(context.Context, *post
 	limited, cancel := context.WithTimeout(ctx, transactionTimeout)
 	defer cancel()
 	err := postgres.Transact(limited, r.Pool, func(db *postgres.Pipeline) error { return work(limited, db) })
-	typed := (*fault.Error)(nil)
+	typed := (*errtype.Error)(nil)
 	if ctx.Err() == nil && !errors.As(err, &typed) && postgres.Unavailable(err) {
-		return &fault.Outage{Cause: fmt.Errorf("%w: %w", errDatabase, err), Wait: r.database.await}
+		return &errtype.Outage{Cause: fmt.Errorf("%w: %w", errDatabase, err), Wait: r.database.await}
 	}
 	if postgres.Forbidden(err) {
 		if lost := r.database.checkRole(ctx); lost != nil {
-			return &fault.Outage{Cause: lost, Wait: r.database.await}
+			return &errtype.Outage{Cause: lost, Wait: r.database.await}
 		}
 	}
 	return err

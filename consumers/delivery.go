@@ -8,7 +8,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/serve/tracing"
@@ -74,21 +74,21 @@ func (d *delivery) process() {
 			return // we cut it short ourselves, so the attempt does not count
 		}
 
-		var outage *fault.Outage
+		var outage *errtype.Outage
 		if errors.As(err, &outage) && errors.Is(err, errDatabase) {
 			if databaseFaults++; databaseFaults >= maxDatabaseFaults {
 				outage = nil
 			}
 		}
-		if outage == nil && fault.Of(err).Setting {
-			outage = &fault.Outage{Cause: err, Wait: func(ctx context.Context) { sleep(ctx, max(d.site.Catalogue.Scale(settingWait), leastSettingWait)) }}
+		if outage == nil && errtype.Of(err).Setting {
+			outage = &errtype.Outage{Cause: err, Wait: func(ctx context.Context) { sleep(ctx, max(d.site.Catalogue.Scale(settingWait), leastSettingWait)) }}
 		}
 		if outage == nil {
-			if err = d.fail(job, fault.Of(err), time.Since(started)); err == nil {
+			if err = d.fail(job, errtype.Of(err), time.Since(started)); err == nil {
 				return
 			}
 			// No attempt is spent without its record.
-			outage, databaseFaults = &fault.Outage{Cause: err, Wait: d.runtime.database.await}, 0
+			outage, databaseFaults = &errtype.Outage{Cause: err, Wait: d.runtime.database.await}, 0
 			d.log.Error("cannot record a failure; keeping the message", "error", errorText(err))
 		}
 		if !d.sitOut(outage) {
@@ -111,7 +111,7 @@ func (d *delivery) try(j job) error {
 }
 
 // sitOut pauses the consumer and waits. It reports whether the message is still ours to try.
-func (d *delivery) sitOut(outage *fault.Outage) bool {
+func (d *delivery) sitOut(outage *errtype.Outage) bool {
 	ctx, cancel := context.WithDeadline(d.stop, d.pause(outage))
 	defer cancel()
 	outage.Wait(ctx)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/version"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
@@ -41,7 +41,7 @@ func errorText(err error) string {
 }
 
 // fail records a failed attempt and then moves the message. An error means that it did neither.
-func (d *delivery) fail(j job, cause *fault.Error, took time.Duration) error {
+func (d *delivery) fail(j job, cause *errtype.Error, took time.Duration) error {
 	failure := Failure{
 		Type: cause.Type, Text: errorText(cause), Attempt: d.attempt, Outcome: d.family.Exhausted,
 		stack: cause.Stack, at: time.Now().UTC(),

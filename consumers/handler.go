@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/topology"
@@ -117,7 +117,7 @@ func (h handler[T]) Open(resources Resources) (Consumer, error) {
 		return Consumer{}, err
 	}
 	return Consumer{queue: h.spec.Queue, prepare: func(d *delivery) (_ job, err error) {
-		defer fault.Recover(&err)
+		defer errtype.Recover(&err)
 		var data T
 		if d.envelope, data, err = h.decode(d.amqp.Body); err == nil {
 			d.businessHash, err = h.hash(data)
@@ -129,12 +129,12 @@ func (h handler[T]) Open(resources Resources) (Consumer, error) {
 			}
 		}
 		if err != nil {
-			return job{}, fault.Permanentf("malformed", "%w", err)
+			return job{}, errtype.Permanentf("malformed", "%w", err)
 		}
 		j := job{run: func(ctx context.Context) error { return h.run(ctx, handle, d, data) }}
 		if h.spec.OnFailure != nil {
 			j.onFailure = func(ctx context.Context, tx *Tx, failure Failure) (err error) {
-				defer fault.Recover(&err)
+				defer errtype.Recover(&err)
 				return h.spec.OnFailure(ctx, tx, data, failure)
 			}
 		}
@@ -153,7 +153,7 @@ func (h handler[T]) hash(data T) (string, error) {
 }
 
 func (h handler[T]) run(ctx context.Context, handle HandleFunc[T], d *delivery, data T) (err error) {
-	defer fault.Recover(&err)
+	defer errtype.Recover(&err)
 	if d.header(broker.HeaderDrill) == "panic" && strings.HasPrefix(d.family.Work, topology.DrillPrefix) {
 		panic("a drill asked for it")
 	}

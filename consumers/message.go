@@ -6,7 +6,7 @@ import (
 	"errors"
 
 	"github.com/dlqctl/dlqctl/consumers/internal/runtimedb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
@@ -112,7 +112,7 @@ func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
 			return err
 		}
 		if claimed == 0 {
-			return cmp.Or(d.checkName(ctx, tx, n), fault.Transientf("inbox", "the message's inbox row was removed while it was being read"))
+			return cmp.Or(d.checkName(ctx, tx, n), errtype.Transientf("inbox", "the message's inbox row was removed while it was being read"))
 		}
 	}
 	return nil
@@ -138,9 +138,9 @@ func (d *delivery) checkName(ctx context.Context, tx *Tx, n name) error {
 	case earlier.SameID, earlier.HashUnderKey == d.businessHash:
 		return errDuplicate
 	case earlier.HashUnderKey != "" && n.key == d.event.key:
-		return fault.Permanentf("key_conflict", "the event_id was already used by a message with other values")
+		return errtype.Permanentf("key_conflict", "the event_id was already used by a message with other values")
 	case earlier.HashUnderKey != "":
-		return fault.Permanentf("key_conflict", "the idempotency key was already used by a message with other values")
+		return errtype.Permanentf("key_conflict", "the idempotency key was already used by a message with other values")
 	default:
 		return nil
 	}

@@ -11,7 +11,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/topology"
 )
@@ -197,7 +197,7 @@ func (r *round) isEnded() bool {
 }
 
 // pause cancels the subscription, and says until when its messages may be held.
-func (r *round) pause(outage *fault.Outage) time.Time {
+func (r *round) pause(outage *errtype.Outage) time.Time {
 	r.recovered.Store(false)
 	r.pausing.Do(func() {
 		r.holdUntil = time.Now().Add(r.runtime.maxHold)

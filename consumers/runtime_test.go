@@ -23,7 +23,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/topology"
@@ -103,7 +103,7 @@ func auditing(action string) consumers.TxFunc {
 // ordinaryOwner is a database whose tables belong to a login that is no superuser, in a schema of that login's name.
 func ordinaryOwner(t *testing.T) *testenv.Database {
 	t.Helper()
-	db, login := testenv.NewDatabase(t), scratch.Name("owner")
+	db, login := testenv.NewDatabase(t), tempenv.Name("owner")
 	db.Exec(fmt.Sprintf("CREATE ROLE %s LOGIN CREATEROLE PASSWORD '%[1]s'; CREATE SCHEMA AUTHORIZATION %[1]s", login))
 	superuser := db.Pool
 	t.Cleanup(func() {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/tracing"
 )
@@ -69,7 +69,7 @@ func Every(ctx context.Context, interval time.Duration, step func() error) error
 
 func (r *Runtime) keepRunning(stop context.Context, task Task) {
 	run := func() (err error) {
-		defer fault.Recover(&err)
+		defer errtype.Recover(&err)
 		return task.Run(stop, r.Database())
 	}
 	for waits := (backoff{}); ; {

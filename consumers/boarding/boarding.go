@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/boarding/internal/boardingdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 )
@@ -69,7 +69,7 @@ func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 	if err != nil {
 		return err
 	} else if len(conflicts) > 0 {
-		return fault.Permanentf("open_conflict", "loan %q has an open conflict on %s; resolve it, then redrive", r.LoanID, fields(conflicts))
+		return errtype.Permanentf("open_conflict", "loan %q has an open conflict on %s; resolve it, then redrive", r.LoanID, fields(conflicts))
 	}
 
 	loan, later := opening.Loan(), boardingdb.New(tx.Later())
@@ -136,7 +136,7 @@ func (r request) boardAgain(ctx context.Context, tx *consumers.Tx, wanted ledger
 		return !slices.Contains(owners, ledger.Investor{ID: i.ID, Share: i.Share})
 	}), "investors")
 	if len(changed) > 0 {
-		return fault.Permanentf("already_boarded", "loan %q is already boarded with another %s, which a request cannot change", loan.ID, changed)
+		return errtype.Permanentf("already_boarded", "loan %q is already boarded with another %s, which a request cannot change", loan.ID, changed)
 	}
 	if len(owners) > 0 || len(r.Investors) == 0 {
 		return nil

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/dlqctl/dlqctl/consumers/boarding/internal/boardingdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
@@ -89,7 +89,7 @@ func (r request) complete(c candidate) (candidate, error) {
 	disputed.addIf(fill(&c.NextDueOn, day(r.NextDue)), "next_due_on")
 	disputed.addIf(fill(&c.EscrowDepositMinor, r.EscrowDeposit), "escrow_deposit_minor")
 	if len(disputed) > 0 {
-		return c, fault.Permanentf("request_disagrees", "loan %q already has another %s; correct the request, or leave that out", r.LoanID, disputed)
+		return c, errtype.Permanentf("request_disagrees", "loan %q already has another %s; correct the request, or leave that out", r.LoanID, disputed)
 	}
 	return c, nil
 }
@@ -103,7 +103,7 @@ func (r request) opening(c candidate) (ledger.Opening, error) {
 	missing.addIf(c.FirstDueOn == nil, "first_due_on")
 	missing.addIf(strings.TrimSpace(valueOr(c.BorrowerName, "")) == "", "borrower_name")
 	if len(missing) > 0 {
-		return ledger.Opening{}, fault.Permanentf("incomplete_loan", "loan %q has no %s; import its tape, or add them to the request", r.LoanID, missing)
+		return ledger.Opening{}, errtype.Permanentf("incomplete_loan", "loan %q has no %s; import its tape, or add them to the request", r.LoanID, missing)
 	}
 	usual := ledger.DefaultTerms()
 	o := ledger.Opening{
@@ -120,7 +120,7 @@ func (r request) opening(c candidate) (ledger.Opening, error) {
 	var err error
 	o.Elsewhere, err = o.Terms.PaidElsewhere(c.CurrentBalanceMinor, c.NextDueOn)
 	if err = cmp.Or(o.Terms.Check(), err, checkInvestors(o.Investors)); err != nil {
-		return o, fault.Permanentf("bad_terms", "loan %q cannot be boarded: %w", r.LoanID, err)
+		return o, errtype.Permanentf("bad_terms", "loan %q cannot be boarded: %w", r.LoanID, err)
 	}
 	return o, nil
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/crm/internal/crmdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
@@ -55,7 +55,7 @@ func (w worker) handle(ctx context.Context, m *consumers.Message[request]) error
 			return reportFailure(ctx, tx, m.Data, consumers.Failure{Type: refusal.Code, Text: refusal.Message, Attempt: m.Attempt})
 		})
 	}
-	if typed := (*fault.Error)(nil); errors.As(err, &typed) { // as an outage and a duplicate are not
+	if typed := (*errtype.Error)(nil); errors.As(err, &typed) { // as an outage and a duplicate are not
 		w.failed.Inc()
 	}
 	return err
@@ -64,7 +64,7 @@ func (w worker) handle(ctx context.Context, m *consumers.Message[request]) error
 func (w worker) deliver(ctx context.Context, m *consumers.Message[request]) error {
 	began, r := time.Now(), m.Data
 	if err := r.check(); err != nil {
-		return fault.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
+		return errtype.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
 	}
 	var variables map[string]value
 	err := m.Read(ctx, func(ctx context.Context, tx *consumers.Tx) error {

@@ -7,7 +7,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
@@ -62,7 +62,7 @@ func (d day) total(ctx context.Context, tx *consumers.Tx) error {
 	case err != nil || run.Totalled:
 		return err
 	case !run.Completed:
-		return fault.Permanentf("cycle_running", "the cycle for %s still has tasks; serve sends this message itself when they have ended", d.Date)
+		return errtype.Permanentf("cycle_running", "the cycle for %s still has tasks; serve sends this message itself when they have ended", d.Date)
 	}
 	row, err := cycledb.New(tx).TotalRun(ctx, cycledb.TotalRunParams{TenantID: tx.TenantID(), Day: d.Date.Time})
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
@@ -24,7 +24,7 @@ type task struct {
 
 func handleTask(ctx context.Context, horizon servicing.Horizon, m *consumers.Message[task]) error {
 	if err := horizon.Check("cycle_date", m.Data.Date.Time); err != nil {
-		return fault.Permanentf("future_date", "%w", err)
+		return errtype.Permanentf("future_date", "%w", err)
 	}
 	return m.Commit(ctx, m.Data.perform)
 }

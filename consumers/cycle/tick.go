@@ -13,7 +13,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
@@ -28,7 +28,7 @@ type tick struct {
 
 func handleTick(ctx context.Context, horizon servicing.Horizon, m *consumers.Message[tick]) error {
 	if err := horizon.Check("cycle_date", m.Data.Date.Time); err != nil {
-		return fault.Permanentf("future_date", "%w", err)
+		return errtype.Permanentf("future_date", "%w", err)
 	}
 	return m.Commit(ctx, m.Data.fanOut)
 }
@@ -37,7 +37,7 @@ func handleTick(ctx context.Context, horizon servicing.Horizon, m *consumers.Mes
 func (d day) lock(ctx context.Context, tx *consumers.Tx) (cycledb.LockRunRow, error) {
 	run, err := cycledb.New(tx).LockRun(ctx, cycledb.LockRunParams{TenantID: tx.TenantID(), Day: d.Date.Time})
 	if errors.Is(err, pgx.ErrNoRows) {
-		err = fault.Permanentf("unknown_cycle", "this tenant has started no cycle for %s; send its tick", d.Date)
+		err = errtype.Permanentf("unknown_cycle", "this tenant has started no cycle for %s; send its tick", d.Date)
 	}
 	return run, err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/escrow/internal/escrowdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -39,19 +39,19 @@ func (r analysisRequest) check(loan ledger.Loan) error {
 	from := r.instalment(loan)
 	switch {
 	case loan.Status == ledger.PaidOff:
-		return fault.Permanentf("loan_paid_off", "loan %q is paid off, and collects no escrow", loan.ID)
+		return errtype.Permanentf("loan_paid_off", "loan %q is paid off, and collects no escrow", loan.ID)
 	case from < 1 || from > loan.Terms.Months:
-		return fault.Permanentf("bad_escrow_year", "first_payment_on is outside the term of loan %q", loan.ID)
+		return errtype.Permanentf("bad_escrow_year", "first_payment_on is outside the term of loan %q", loan.ID)
 	case loan.NewEscrowFrom > loan.InstalmentsPaid+1 && loan.NewEscrowFrom < from:
-		return fault.Permanentf("analysis_pending", "loan %q has not yet reached the year of its last analysis; redrive this when it has", loan.ID)
+		return errtype.Permanentf("analysis_pending", "loan %q has not yet reached the year of its last analysis; redrive this when it has", loan.ID)
 	}
 	seen := map[string]bool{}
 	for i, b := range r.Bills {
 		if month := monthsBetween(r.First.Time, b.DueOn.Time); month < 0 || month >= monthsInYear {
-			return fault.Permanentf("bad_escrow_year", "bills.%d.due_on is not in the twelve months from first_payment_on", i)
+			return errtype.Permanentf("bad_escrow_year", "bills.%d.due_on is not in the twelve months from first_payment_on", i)
 		}
 		if seen[r.idOf(b)] {
-			return fault.Permanentf("bill_twice", "bills.%d has the payee and the day of an earlier one; make them one bill", i)
+			return errtype.Permanentf("bill_twice", "bills.%d has the payee and the day of an earlier one; make them one bill", i)
 		}
 		seen[r.idOf(b)] = true
 	}

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
@@ -55,7 +55,7 @@ func (b bank) ask(ctx context.Context, m *consumers.Message[step], s saga, path,
 	caller.IdempotencyKey = s.ID + ":" + stepName
 	err = b.client.Post(ctx, caller, path, transfer{m.TenantID, s.ID, s.PayeeID, s.AmountMinor, s.Currency}, &record)
 	if err == nil && record.Status == bankPending {
-		err = fault.Transientf("bank_pending", "the bank has not settled disbursement %q yet", s.ID)
+		err = errtype.Transientf("bank_pending", "the bank has not settled disbursement %q yet", s.ID)
 	}
 	return record, err
 }
@@ -85,7 +85,7 @@ func (b bank) disburse(ctx context.Context, m *consumers.Message[step]) error {
 	}
 	if record.Status == bankNone {
 		record, err = b.ask(ctx, m, before, "transfers", "disburse")
-		if err != nil && !fault.Of(err).Permanent {
+		if err != nil && !errtype.Of(err).Permanent {
 			return err
 		} else if err != nil {
 			record = bankRecord{Status: bankRefused, Reason: err.Error()}
@@ -117,9 +117,9 @@ func (b bank) reconcile(ctx context.Context, m *consumers.Message[step]) error {
 	case err != nil:
 		return err
 	case record.Status == bankNone:
-		return fault.Transientf("bank_pending", "the bank has no record yet of disbursement %q, which it said it had paid", before.ID)
+		return errtype.Transientf("bank_pending", "the bank has no record yet of disbursement %q, which it said it had paid", before.ID)
 	case record.Status == bankPaid && record.Amount != before.AmountMinor:
-		return fault.Permanentf("bank_mismatch", "the bank paid another amount for disbursement %q; its funds stay reserved until the bank corrects that", before.ID)
+		return errtype.Permanentf("bank_mismatch", "the bank paid another amount for disbursement %q; its funds stay reserved until the bank corrects that", before.ID)
 	}
 	return m.Commit(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
@@ -147,7 +147,7 @@ func (s *saga) book(ctx context.Context, tx *consumers.Tx) error {
 func (b bank) confirmPaid(ctx context.Context, m *consumers.Message[step], s saga) error {
 	record, err := b.lookUp(ctx, m, s)
 	if err == nil && (record.Status != bankPaid || record.Amount != s.AmountMinor) {
-		err = fault.Transientf("bank_contradiction",
+		err = errtype.Transientf("bank_contradiction",
 			"the bank answers a cancel of disbursement %q with paid, and a lookup otherwise; its funds stay reserved; ask the bank, then redrive", s.ID)
 	}
 	return err
@@ -176,7 +176,7 @@ func (b bank) compensate(ctx context.Context, m *consumers.Message[step]) error 
 		if record, err = b.ask(ctx, m, before, "transfers/cancel", "compensate"); err != nil {
 			return err
 		} else if record.Status == bankNone {
-			return fault.Transientf("vendor_bad_reply", "the bank did not confirm that it will never pay disbursement %q", before.ID)
+			return errtype.Transientf("vendor_bad_reply", "the bank did not confirm that it will never pay disbursement %q", before.ID)
 		}
 	}
 	// It has been through reconcile once, and never goes back there, or a bank that contradicts itself would keep it circling.

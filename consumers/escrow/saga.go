@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/escrow/internal/escrowdb"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
@@ -54,7 +54,7 @@ func (s step) locked(work sagaFunc) consumers.TxFunc {
 	return func(ctx context.Context, tx *consumers.Tx) error {
 		row, err := escrowdb.New(tx).LockSaga(ctx, escrowdb.LockSagaParams{TenantID: tx.TenantID(), ID: s.ID})
 		if errors.Is(err, pgx.ErrNoRows) {
-			return fault.Permanentf("unknown_disbursement", "this tenant has no disbursement %q; svc.disb.request.q starts one", s.ID)
+			return errtype.Permanentf("unknown_disbursement", "this tenant has no disbursement %q; svc.disb.request.q starts one", s.ID)
 		} else if err != nil {
 			return err
 		}
@@ -122,7 +122,7 @@ func (d request) start(ctx context.Context, tx *consumers.Tx) error {
 	return step{d.ID}.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
 		case request(s.disbursement()) != d:
-			return fault.Permanentf("key_conflict", "disbursement %q exists with another loan, payee or amount; give this one an id of its own", d.ID)
+			return errtype.Permanentf("key_conflict", "disbursement %q exists with another loan, payee or amount; give this one an id of its own", d.ID)
 		case s.Closed && s.State == released && s.Reason == tooLittle: // nothing was reserved, and the bank was never asked
 			s.Closed, s.Reason, s.AwaitsFunds = false, "", true
 			return s.advance(ctx, tx, requested)

@@ -8,7 +8,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/extract"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/serve/push"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
@@ -58,7 +58,7 @@ func (d *desk) analyse(ctx context.Context, m *consumers.Message[analysisRequest
 		return m.Refuse(ctx, func(ctx context.Context, tx *consumers.Tx) error {
 			return servicing.Record(ctx, tx, a.audit("document.analysis_cancelled", nil), servicing.About("document", a.Key, servicing.Event("document.analyze.cancelled", "", a)))
 		})
-	case err != nil && m.AwaitsReply() && fault.Of(err).Permanent:
+	case err != nil && m.AwaitsReply() && errtype.Of(err).Permanent:
 		a.Error = redact.Text(err.Error())
 		return cmp.Or(err, m.Reply(ctx, servicing.Schema("document.analyze.failed"), a))
 	case err != nil:

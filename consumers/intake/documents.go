@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/intakedb"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/reader"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
@@ -83,7 +83,7 @@ func (d *desk) extractDocument(ctx context.Context, m *consumers.Message[documen
 	if err != nil {
 		return err
 	} else if len(pages) == 0 {
-		return fault.Permanentf("unknown_document", "loan %q has no document %q that has been read; send it to ocr.command", doc.LoanID, doc.Key)
+		return errtype.Permanentf("unknown_document", "loan %q has no document %q that has been read; send it to ocr.command", doc.LoanID, doc.Key)
 	}
 	found, err := d.extract(ctx, m.Caller(), pages)
 	if err != nil {

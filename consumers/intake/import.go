@@ -15,7 +15,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/intakedb"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/tape"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 )
@@ -43,7 +43,7 @@ func (d *desk) importTape(ctx context.Context, m *consumers.Message[importComman
 	if disk := (*fs.PathError)(nil); errors.As(err, &disk) {
 		return err
 	} else if err != nil {
-		return fault.Permanentf("bad_tape", "the tape %q is refused, and nothing was loaded: %w", m.Data.Key, err)
+		return errtype.Permanentf("bad_tape", "the tape %q is refused, and nothing was loaded: %w", m.Data.Key, err)
 	}
 
 	run := importRun{id: m.MessageID, key: m.Data.Key, sha256: hex.EncodeToString(hash.Sum(nil)), ignored: opened.Ignored}
@@ -84,7 +84,7 @@ func (r importRun) load(ctx context.Context, tx *consumers.Tx, rows []tape.Row) 
 	if err != nil {
 		return err
 	} else if progress.Sha256 != r.sha256 {
-		return fault.Permanentf("tape_changed", "the tape %q changed after part of it was loaded; send a new import for it", r.key)
+		return errtype.Permanentf("tape_changed", "the tape %q changed after part of it was loaded; send a new import for it", r.key)
 	}
 	rows = slices.DeleteFunc(slices.Clone(rows), func(row tape.Row) bool { return row.Line <= int(progress.ThroughLine) })
 	if len(rows) == 0 {

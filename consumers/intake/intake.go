@@ -11,8 +11,8 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/extract"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/reader"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -91,7 +91,7 @@ func (d *desk) fetch(ctx context.Context, tenant, key string, limit int64, into 
 		size, err = io.Copy(into, io.LimitReader(object, limit+1))
 	}
 	if err == nil && size > limit {
-		return fault.Permanentf("too_large", "%q is larger than %d MiB; split it", key, limit>>20)
+		return errtype.Permanentf("too_large", "%q is larger than %d MiB; split it", key, limit>>20)
 	}
 	return err
 }
@@ -102,5 +102,5 @@ func command(step, loanID string, data any) outbox.Event {
 }
 
 func unknownLoan(id string) error {
-	return fault.Permanentf("unknown_loan", "loan %q is not a loan candidate of this tenant; import its tape", id)
+	return errtype.Permanentf("unknown_loan", "loan %q is not a loan candidate of this tenant; import its tape", id)
 }

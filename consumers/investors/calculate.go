@@ -12,7 +12,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/investors/internal/investorsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
@@ -75,7 +75,7 @@ func (r request) lock(ctx context.Context, tx *consumers.Tx) (p payment, err err
 	}
 	p.PaymentRow, err = investorsdb.New(tx).Payment(ctx, investorsdb.PaymentParams{TenantID: tx.TenantID(), PostingKey: p.key})
 	if errors.Is(err, pgx.ErrNoRows) {
-		err = fault.Permanentf("unknown_payment", "this tenant has posted no payment with that rail_reference and payment_id")
+		err = errtype.Permanentf("unknown_payment", "this tenant has posted no payment with that rail_reference and payment_id")
 	}
 	return p, err
 }

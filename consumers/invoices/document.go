@@ -9,7 +9,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 	"github.com/dlqctl/dlqctl/internal/serve/push"
@@ -74,7 +74,7 @@ func found(invoice invoicesdb.Invoice, err error) (*document, error) {
 }
 
 func unknownInvoice(orderID id) error {
-	return fault.Permanentf("unknown_invoice", "order %q has no invoice in this tenant; a payment on invoice.inbound makes one", orderID)
+	return errtype.Permanentf("unknown_invoice", "order %q has no invoice in this tenant; a payment on invoice.inbound makes one", orderID)
 }
 
 func (d *document) adjustments(ctx context.Context, tx *consumers.Tx) ([]invoicesdb.InvoiceAdjustment, error) {

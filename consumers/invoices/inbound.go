@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/dlqctl/dlqctl/consumers"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 // inbound is the data of any of the queue's three schemas.
@@ -41,7 +41,7 @@ func inboundHandler() consumers.Handler {
 				case merchantSchema:
 					return reconcileMerchant(ctx, m)
 				case unreadableSchema:
-					return fault.Permanentf("unreadable_record", "a Kafka record cannot be read: %s; data.kafka says where it lies", m.Data.Problem)
+					return errtype.Permanentf("unreadable_record", "a Kafka record cannot be read: %s; data.kafka says where it lies", m.Data.Problem)
 				default:
 					return p.handle(ctx, m)
 				}

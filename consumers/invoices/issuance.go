@@ -9,7 +9,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
@@ -116,9 +116,9 @@ func (j job) lock(ctx context.Context, tx *consumers.Tx) (*document, error) {
 	case d == nil:
 		return nil, unknownInvoice(j.OrderID)
 	case d.MerchantID != string(j.MerchantID) || d.ID != cmp.Or(string(j.InvoiceID), d.ID):
-		return nil, fault.Permanentf("wrong_invoice", "order %q has the invoice %s of merchant %q; correct the job", j.OrderID, d.ID, d.MerchantID)
+		return nil, errtype.Permanentf("wrong_invoice", "order %q has the invoice %s of merchant %q; correct the job", j.OrderID, d.ID, d.MerchantID)
 	case d.IssuanceStatus == awaitingClaim:
-		return nil, fault.Permanentf("awaiting_claim", "the buyer may still claim invoice %s; it is issued then or at the deadline, without this job", d.ID)
+		return nil, errtype.Permanentf("awaiting_claim", "the buyer may still claim invoice %s; it is issued then or at the deadline, without this job", d.ID)
 	case j.JobType != adjustmentJob:
 		return d, nil
 	}
@@ -130,7 +130,7 @@ func (j job) lock(ctx context.Context, tx *consumers.Tx) (*document, error) {
 	number := cmp.Or(j.AdjustmentNumber, int32(len(all)))
 	at := slices.IndexFunc(all, func(a invoicesdb.InvoiceAdjustment) bool { return a.Number == number })
 	if at < 0 {
-		return nil, fault.Permanentf("unknown_adjustment", "invoice %s has no such adjustment; ask for one at its route", d.ID)
+		return nil, errtype.Permanentf("unknown_adjustment", "invoice %s has no such adjustment; ask for one at its route", d.ID)
 	}
 	d.adjustment = &all[at]
 	d.adjustment.Refused = false // what this attempt brings is not known yet
@@ -154,7 +154,7 @@ func (j job) storeReceipt(ctx context.Context, tx *consumers.Tx, got receipt) er
 func recordFailure(ctx context.Context, tx *consumers.Tx, j job, failure consumers.Failure) error {
 	d, err := j.lock(ctx, tx)
 	switch {
-	case err != nil && !fault.Of(err).Permanent:
+	case err != nil && !errtype.Of(err).Permanent:
 		return err
 	case d == nil || d.settled() || failure.Type == "key_conflict":
 		return nil

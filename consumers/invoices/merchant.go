@@ -12,7 +12,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -82,14 +82,14 @@ func (data inbound) taxRecord(tenant string, occurredAt time.Time) (*invoicesdb.
 		return nil, nil
 	}
 	if c.After == nil {
-		return nil, fault.Permanentf("malformed", "bad data: payload.after is missing, which op %s needs", c.Op)
+		return nil, errtype.Permanentf("malformed", "bad data: payload.after is missing, which op %s needs", c.Op)
 	}
 	if err := requireID("payload.after.id", c.After.ID); err != nil {
 		return nil, err
 	}
 	tax, err := readTax(c.After.Metadata)
 	if err != nil {
-		return nil, fault.Permanentf("malformed", "bad data: payload.after.metadata %w", err)
+		return nil, errtype.Permanentf("malformed", "bad data: payload.after.metadata %w", err)
 	} else if tax == nil {
 		return nil, nil
 	}

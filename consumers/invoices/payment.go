@@ -12,7 +12,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/invoices/internal/invoicesdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
@@ -86,7 +86,7 @@ func (p payments) handle(ctx context.Context, m *consumers.Message[inbound]) err
 	case !order.completed(): // a later payment may complete it
 		return m.Refuse(ctx, paid.skip("the order is "+order.Status+", not completed"))
 	case order.MerchantID != paid.MerchantID:
-		return fault.Permanentf("wrong_merchant", "the sales API says that order %q is not of merchant %q", paid.SaleOrderID, paid.MerchantID)
+		return errtype.Permanentf("wrong_merchant", "the sales API says that order %q is not of merchant %q", paid.SaleOrderID, paid.MerchantID)
 	default:
 		return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return p.create(ctx, tx, paid, order) })
 	}
@@ -94,7 +94,7 @@ func (p payments) handle(ctx context.Context, m *consumers.Message[inbound]) err
 
 func requireID(field string, value id) error {
 	if err := checkID(value); err != nil {
-		return fault.Permanentf("malformed", "bad data: %s %w", field, err)
+		return errtype.Permanentf("malformed", "bad data: %s %w", field, err)
 	}
 	return nil
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -53,7 +53,7 @@ func replay(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, without str
 	loan.Revision++
 	others := slices.DeleteFunc(ledger.Receipts(c.booked), func(r ledger.Receipt) bool { return r.Key == without })
 	if c.Position = loan.Replay(append(others, with...)); loan.ClosedByFirstRules && c.Loan.Status != ledger.PaidOff {
-		err = fault.Permanentf("loan_stays_closed", "this would open loan %q again, which an earlier release closed; settle it with the borrower by hand", loan.ID)
+		err = errtype.Permanentf("loan_stays_closed", "this would open loan %q again, which an earlier release closed; settle it with the borrower by hand", loan.ID)
 	}
 	return c, err
 }

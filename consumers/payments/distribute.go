@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -58,9 +58,9 @@ func (i identity) requireDistributed(ctx context.Context, tx *consumers.Tx) erro
 	case err != nil || stored.Status == statusDistributed || stored.Status == statusReturned || stored.Status == statusAfterPayoff:
 		return err
 	case stored.Status == "":
-		return fault.Permanentf("unknown_payment", "this tenant has no payment with that rail_reference and payment_id")
+		return errtype.Permanentf("unknown_payment", "this tenant has no payment with that rail_reference and payment_id")
 	default:
-		return fault.Transientf("payment_not_posted", "the payment is not posted yet; see payments.processing")
+		return errtype.Transientf("payment_not_posted", "the payment is not posted yet; see payments.processing")
 	}
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
@@ -34,7 +34,7 @@ func (p accepted) post(ctx context.Context, tx *consumers.Tx) error {
 	case known.Posted:
 		return p.repeat(ctx, tx)
 	case loan.Status == ledger.Boarded:
-		return fault.Transientf("loan_not_active", "loan %q is boarded but not yet active; see loan.board.completed.q", loan.ID)
+		return errtype.Transientf("loan_not_active", "loan %q is boarded but not yet active; see loan.board.completed.q", loan.ID)
 	}
 	if refused := p.checkAgainst(loan); refused != nil {
 		return refused
@@ -86,7 +86,7 @@ func (p accepted) dropReturned(ctx context.Context, tx *consumers.Tx) error {
 	if err != nil {
 		return err
 	} else if loanID != p.LoanID {
-		return fault.Permanentf("key_conflict", "the bank has returned this payment, but for loan %q; correct the payment, or send the return again with the right loan_id", loanID)
+		return errtype.Permanentf("key_conflict", "the bank has returned this payment, but for loan %q; correct the payment, or send the return again with the right loan_id", loanID)
 	}
 	if stored, err := p.find(ctx, tx); err != nil {
 		return err

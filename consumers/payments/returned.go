@@ -7,7 +7,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -37,7 +37,7 @@ func (r returned) undo(ctx context.Context, tx *consumers.Tx) error {
 	if stored.Status == statusRefused {
 		stored = paymentsdb.Payment{}
 	} else if stored.Status != "" && stored.LoanID != r.LoanID {
-		return fault.Permanentf("key_conflict", "the payment with this rail_reference and payment_id was for loan %q; correct loan_id, and redrive", stored.LoanID)
+		return errtype.Permanentf("key_conflict", "the payment with this rail_reference and payment_id was for loan %q; correct loan_id, and redrive", stored.LoanID)
 	}
 	added, err := paymentsdb.New(tx).AddReturn(ctx, paymentsdb.AddReturnParams{
 		TenantID: tx.TenantID(), PostingKey: r.key(), LoanID: r.LoanID, ReturnedOn: r.ReturnedOn.Time, ReasonCode: r.ReasonCode,

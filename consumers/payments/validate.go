@@ -10,7 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/payments/internal/paymentsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/loans/notice"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
@@ -35,7 +35,7 @@ func take(ctx context.Context, horizon servicing.Horizon, m *consumers.Message[p
 			err = m.Refuse(ctx, accepted{p, amount, true}.post)
 		}
 		if errors.Is(err, ledger.ErrUnknownLoan) {
-			return fault.Permanentf("unknown_loan", "%w; board it or correct loan_id, then redrive", err)
+			return errtype.Permanentf("unknown_loan", "%w; board it or correct loan_id, then redrive", err)
 		} else if !errors.As(err, &refused) {
 			return err
 		}
@@ -117,7 +117,7 @@ func (p payment) repeat(ctx context.Context, tx *consumers.Tx) error {
 		return err
 	}
 	if field := p.difference(stored); field != "" {
-		return fault.Permanentf("key_conflict", "a payment with this rail_reference and payment_id was already taken, with another %s", field)
+		return errtype.Permanentf("key_conflict", "a payment with this rail_reference and payment_id was already taken, with another %s", field)
 	}
 	return tx.Audit(ctx, p.audit("payment.duplicate", p.LoanID, p.identity))
 }

@@ -20,7 +20,7 @@ import (
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/internal/servicing"
 	"github.com/dlqctl/dlqctl/consumers/trail/internal/traildb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
@@ -53,7 +53,7 @@ func Services() []consumers.Service {
 func keep(ctx context.Context, m *consumers.Message[struct{}]) error {
 	var line bytes.Buffer
 	if err := json.Compact(&line, bytes.TrimPrefix(m.Body(), []byte("\ufeff"))); err != nil {
-		return fault.Permanentf("malformed", "the body is not JSON")
+		return errtype.Permanentf("malformed", "the body is not JSON")
 	}
 	return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error {
 		return traildb.New(tx.Later()).Keep(ctx, traildb.KeepParams{TenantID: m.TenantID, Body: line.Bytes()})
@@ -77,7 +77,7 @@ func openWriter(resources consumers.Resources) (consumers.Parts, error) {
 	// A wrong setting stops the start. A store that is only away must not keep the pod's other queues waiting.
 	ctx, cancel := context.WithTimeout(context.Background(), checkTimeout)
 	defer cancel()
-	if err := report(store.Check(ctx)); err != nil && fault.Of(err).Setting {
+	if err := report(store.Check(ctx)); err != nil && errtype.Of(err).Setting {
 		return consumers.Parts{}, err
 	} else if err != nil {
 		resources.Log.Warn("cannot write the audit trail yet; its events wait in the database", "error", err.Error())

@@ -14,7 +14,7 @@ import (
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/vendors/internal/vendorsdb"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
@@ -136,5 +136,5 @@ func (v vendor) store(ctx context.Context, tx *consumers.Tx, tenant, loan, statu
 }
 
 func unknownLoan(loan string) error {
-	return fault.Permanentf("unknown_loan", "loan %q is not a loan candidate of this tenant", loan)
+	return errtype.Permanentf("unknown_loan", "loan %q is not a loan candidate of this tenant", loan)
 }

@@ -21,7 +21,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -49,7 +49,7 @@ func (d *Demo) onClose(step func()) {
 }
 
 // Start brings everything up, and sends nothing yet. Validate checks edited bodies.
-func Start(ctx context.Context, servers scratch.Servers, validate func(queue string, body []byte) error) (*Demo, error) {
+func Start(ctx context.Context, servers tempenv.Servers, validate func(queue string, body []byte) error) (*Demo, error) {
 	d := &Demo{}
 	if err := d.start(ctx, servers, validate); err != nil {
 		return nil, errors.Join(err, d.Close())
@@ -57,8 +57,8 @@ func Start(ctx context.Context, servers scratch.Servers, validate func(queue str
 	return d, nil
 }
 
-func (d *Demo) start(ctx context.Context, servers scratch.Servers, validate func(string, []byte) error) error {
-	name := scratch.Name("demo")
+func (d *Demo) start(ctx context.Context, servers tempenv.Servers, validate func(string, []byte) error) error {
+	name := tempenv.Name("demo")
 	rabbitMQURL, dropVhost, err := servers.Vhost(ctx, name)
 	if err != nil {
 		return err

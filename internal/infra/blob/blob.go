@@ -11,7 +11,7 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 var (
@@ -130,24 +130,24 @@ func (f Files) List(ctx context.Context, start string) iter.Seq2[string, error] 
 
 func (f Files) check(key string) error {
 	if f.prefix == "" || len(f.prefix) > maxSegmentBytes {
-		return fault.Permanentf("bad_key", "the tenant id is empty, or too long to name a folder")
+		return errtype.Permanentf("bad_key", "the tenant id is empty, or too long to name a folder")
 	}
 	return CheckKey(key)
 }
 
 func classed(key string, err error) error {
-	var typed *fault.Error
+	var typed *errtype.Error
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, errMissing):
-		return fault.Permanentf("missing_object", "%q %w; upload it below the tenant's prefix, then redrive", key, errMissing)
+		return errtype.Permanentf("missing_object", "%q %w; upload it below the tenant's prefix, then redrive", key, errMissing)
 	case errors.Is(err, ErrExists):
-		return fault.Permanentf("object_exists", "%q %w", key, ErrExists)
+		return errtype.Permanentf("object_exists", "%q %w", key, ErrExists)
 	case errors.As(err, &typed), errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("file %q: %w", key, err)
 	default:
-		return fault.Transientf("store_unavailable", "the store failed on %q: %w", key, err)
+		return errtype.Transientf("store_unavailable", "the store failed on %q: %w", key, err)
 	}
 }
 

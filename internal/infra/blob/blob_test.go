@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/s3"
@@ -77,7 +77,7 @@ func list(t *testing.T, files blob.Files, start string) (keys []string) {
 
 func expectFault(t *testing.T, err error, errorType string, permanent bool) {
 	t.Helper()
-	if err == nil || fault.Of(err).Type != errorType || fault.Of(err).Permanent != permanent {
+	if err == nil || errtype.Of(err).Type != errorType || errtype.Of(err).Permanent != permanent {
 		t.Errorf("got %v, want %s with permanent=%t", err, errorType, permanent)
 	}
 }

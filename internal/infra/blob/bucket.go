@@ -17,8 +17,8 @@ import (
 	"github.com/minio/minio-go/v7"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
@@ -144,7 +144,7 @@ func translate(err error, permissions string) error {
 	var refusal minio.ErrorResponse
 	if !errors.As(err, &refusal) {
 		if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {
-			return fault.Settingf("store_unavailable", "S3's certificate is not trusted: %w; check BLOB_S3_ENDPOINT", untrusted.Err)
+			return errtype.Settingf("store_unavailable", "S3's certificate is not trusted: %w; check BLOB_S3_ENDPOINT", untrusted.Err)
 		}
 		if withURL := (*url.Error)(nil); errors.As(err, &withURL) {
 			return withURL.Err
@@ -157,14 +157,14 @@ func translate(err error, permissions string) error {
 	case refusal.StatusCode == http.StatusPreconditionFailed:
 		return ErrExists
 	case refusal.Code == "NoSuchBucket":
-		return fault.Settingf("store_unavailable", "the bucket does not exist; create it, or check BLOB_URL")
+		return errtype.Settingf("store_unavailable", "the bucket does not exist; create it, or check BLOB_URL")
 	case refusal.Code == "AccessDenied":
-		return fault.Settingf("store_login", "S3 answered AccessDenied; the login's policy must allow %s", permissions)
+		return errtype.Settingf("store_login", "S3 answered AccessDenied; the login's policy must allow %s", permissions)
 	case refusal.StatusCode == http.StatusForbidden, refusal.StatusCode == http.StatusUnauthorized, strings.Contains(refusal.Code, "Token"):
-		return fault.Settingf("store_login", "S3 answered %s; check BLOB_S3_ACCESS_KEY, BLOB_S3_SECRET_KEY and any session token, or the role", refusal.Code)
+		return errtype.Settingf("store_login", "S3 answered %s; check BLOB_S3_ACCESS_KEY, BLOB_S3_SECRET_KEY and any session token, or the role", refusal.Code)
 	case refusal.StatusCode/100 == 3, refusal.Code == "AuthorizationHeaderMalformed", refusal.Code == "InvalidRegion":
-		return fault.Settingf("store_unavailable", "S3 answered %s; check BLOB_S3_ENDPOINT and BLOB_S3_REGION", refusal.Code)
+		return errtype.Settingf("store_unavailable", "S3 answered %s; check BLOB_S3_ENDPOINT and BLOB_S3_REGION", refusal.Code)
 	default:
-		return fault.Transientf("store_unavailable", "S3 answered %d %s", refusal.StatusCode, refusal.Code)
+		return errtype.Transientf("store_unavailable", "S3 answered %d %s", refusal.StatusCode, refusal.Code)
 	}
 }

@@ -11,8 +11,8 @@ import (
 
 	"github.com/minio/minio-go/v7/pkg/credentials"
 
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
@@ -83,5 +83,5 @@ func (s source) RetrieveWithCredContext(cc *credentials.CredContext) (credential
 	if err == nil || errors.Is(err, context.Canceled) {
 		return value, err
 	}
-	return value, fault.Settingf("store_login", "BLOB_S3_CREDENTIALS=chain got no keys from %s: %s", s.name, err.Error())
+	return value, errtype.Settingf("store_login", "BLOB_S3_CREDENTIALS=chain got no keys from %s: %s", s.name, err.Error())
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 )
 
@@ -63,7 +63,7 @@ func TestEachSourceOfTheChainOpensTheBucket(t *testing.T) {
 			"AWS_ENDPOINT_URL_STS": issuer.URL, "AWS_EC2_METADATA_SERVICE_ENDPOINT": server.Env()["BLOB_S3_ENDPOINT"], // which refuses
 		})
 		maps.Copy(env, c.env)
-		if err := open(t, env).Check(t.Context()); (err == nil) != (c.fail == "") || err != nil && (!strings.Contains(err.Error(), c.fail) || !fault.Of(err).Setting) {
+		if err := open(t, env).Check(t.Context()); (err == nil) != (c.fail == "") || err != nil && (!strings.Contains(err.Error(), c.fail) || !errtype.Of(err).Setting) {
 			t.Errorf("%v: got %v, want %q", c.env, err, c.fail)
 		}
 	}

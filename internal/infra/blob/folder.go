@@ -15,7 +15,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 // folder is the absolute path of a local store. Each prefix is opened as an os.Root, which not even a link leaves.
@@ -61,7 +61,7 @@ func (f folder) put(ctx context.Context, prefix, key string, content io.Reader, 
 }
 
 func (f folder) unwritable(err error) error {
-	return fault.Settingf("store_unavailable", "cannot write below %s: %w; set BLOB_URL to an S3 bucket, or to a folder that is writable and lasts", string(f), err)
+	return errtype.Settingf("store_unavailable", "cannot write below %s: %w; set BLOB_URL to an S3 bucket, or to a folder that is writable and lasts", string(f), err)
 }
 
 func (f folder) write(ctx context.Context, prefix, key string, content io.Reader, size int64, once bool) error {

@@ -6,7 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // CheckKey refuses, as a permanent fault, a key that is not a plain relative path.
 func CheckKey(key string) error {
 	if problem := keyProblem(key); problem != "" {
-		return fault.Permanentf("bad_key", "the file's key %s; write a path below the tenant's prefix, such as tapes/march.csv", problem)
+		return errtype.Permanentf("bad_key", "the file's key %s; write a path below the tenant's prefix, such as tapes/march.csv", problem)
 	}
 	return nil
 }

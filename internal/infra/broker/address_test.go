@@ -9,7 +9,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/sim/proxy"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -78,7 +78,7 @@ func TestAFailedLoginSaysWhichPartIsWrong(t *testing.T) {
 
 func TestAwkwardNamesWorkAndADeadNodeIsPassedOver(t *testing.T) {
 	t.Parallel()
-	b := testenv.NewNamedBroker(t, scratch.Name("a/b c?#%@é"))
+	b := testenv.NewNamedBroker(t, tempenv.Name("a/b c?#%@é"))
 	login := b.BrokerLogin("monitoring", "", "")
 	nodes := address(t, deadURL(t, login)+","+login)
 	conn, err := broker.Dial(t.Context(), nodes, "test")

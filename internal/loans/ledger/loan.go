@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger/internal/ledgerdb"
 )
@@ -108,7 +108,7 @@ func LockToPost(ctx context.Context, tx Tx, id, key string) (Loan, Known, error)
 func read(ctx context.Context, db postgres.DB, tenant, id, key string) (Loan, Known, error) {
 	row, err := ledgerdb.New(db).ReadLoan(ctx, ledgerdb.ReadLoanParams{TenantID: tenant, ID: id, PostingKey: key})
 	if errors.Is(err, pgx.ErrNoRows) {
-		return Loan{}, Known{}, fault.Permanentf("unknown_loan", "loan %q %w", id, ErrUnknownLoan)
+		return Loan{}, Known{}, errtype.Permanentf("unknown_loan", "loan %q %w", id, ErrUnknownLoan)
 	} else if err != nil {
 		return Loan{}, Known{}, err
 	}

@@ -13,7 +13,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
 
@@ -97,7 +97,7 @@ func Answer(w http.ResponseWriter, status int, body any) {
 
 // Fail answers an error: a *Refusal as it is, an outage with 503, and any other with 500 and a line in the log.
 func Fail(w http.ResponseWriter, r *http.Request, log *slog.Logger, err error) {
-	refusal, outage := (*Refusal)(nil), (*fault.Outage)(nil)
+	refusal, outage := (*Refusal)(nil), (*errtype.Outage)(nil)
 	switch {
 	case errors.As(err, &refusal):
 	case errors.As(err, &outage):

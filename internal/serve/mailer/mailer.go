@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
@@ -53,7 +53,7 @@ func Open(env config.Env, vendors *vendorapi.Clients) (*Mailer, error) {
 func (m *Mailer) From() mail.Address { return *m.from }
 
 // Send returns the letter's Message-ID once the server has accepted it for every recipient. If it refuses one, nobody
-// gets the letter. While the breaker is open, the error is a *fault.Outage.
+// gets the letter. While the breaker is open, the error is a *errtype.Outage.
 func (m *Mailer) Send(ctx context.Context, caller vendorapi.Caller, letter Letter) (messageID string, err error) {
 	id := letter.id(caller, m.from)
 	_, err, _ = m.flights.Do(id, func() (any, error) {
@@ -68,7 +68,7 @@ func (m *Mailer) Send(ctx context.Context, caller vendorapi.Caller, letter Lette
 func (m *Mailer) send(ctx context.Context, caller vendorapi.Caller, id string, letter Letter) error {
 	content, recipients, err := letter.compose(id, m.from)
 	if err != nil {
-		return fault.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
+		return errtype.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
 	}
 	select {
 	case m.slots <- struct{}{}:

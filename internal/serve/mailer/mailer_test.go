@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/fault"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/mailer"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
@@ -51,7 +51,7 @@ func TestWrongSettingsAreNamedAndAreNotTheMessagesFault(t *testing.T) {
 	} {
 		env := secure.Env()
 		env[c[0]] = c[1]
-		if err := send(t, env); err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") || !fault.Of(err).Setting && exit.Code(err) != exit.Usage {
+		if err := send(t, env); err == nil || !strings.Contains(err.Error(), c[2]) || strings.Contains(err.Error(), "hunter2") || !errtype.Of(err).Setting && exit.Code(err) != exit.Usage {
 			t.Errorf("got %v, want %q", err, c[2])
 		}
 	}
@@ -76,7 +76,7 @@ func TestARefusalAtTheRecipientIsOursWhenItIsAboutUs(t *testing.T) {
 		{smtpbox.Fault{Code: 550, Status: [3]int{5, 1, 1}, Text: `<"relay denied"@example.com>: Recipient address rejected: User unknown in relay recipient table`}, false},
 	} {
 		server.SetFaults(c.Fault)
-		if err := send(t, server.Env()); err == nil || fault.Of(err).Setting != c.ours || fault.Of(err).Permanent == c.ours {
+		if err := send(t, server.Env()); err == nil || errtype.Of(err).Setting != c.ours || errtype.Of(err).Permanent == c.ours {
 			t.Errorf("%+v: %v", c, err)
 		}
 	}

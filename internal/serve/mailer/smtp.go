@@ -15,7 +15,7 @@ import (
 
 	gomail "github.com/wneessen/go-mail"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
@@ -136,13 +136,13 @@ func (m *Mailer) explain(reached step, err error) error {
 	switch {
 	case errors.As(err, &reply):
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
-		return fault.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
+		return errtype.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
 	case errors.As(err, &untrusted):
-		return fault.Settingf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
+		return errtype.Settingf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
 	case errors.As(err, new(tls.RecordHeaderError)), reached == opening && (strings.Contains(err.Error(), "support STARTTLS") || strings.Contains(err.Error(), "support SMTP AUTH")):
-		return fault.Settingf("smtp_tls", "the SMTP server does not offer what SMTP_URL asks for: %s; check its scheme, port and login", m.shorten(err.Error()))
+		return errtype.Settingf("smtp_tls", "the SMTP server does not offer what SMTP_URL asks for: %s; check its scheme, port and login", m.shorten(err.Error()))
 	default:
-		return fault.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
+		return errtype.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
 	}
 	reason := m.shorten(reply.Msg)
 	if reached == data { // a content filter may quote what it disliked
@@ -151,11 +151,11 @@ func (m *Mailer) explain(reached step, err error) error {
 	answered := strings.TrimSpace(fmt.Sprintf("the SMTP server answered %s with %d %s", reached, reply.Code, reason))
 	switch {
 	case aboutUs().MatchString(anyAddress().ReplaceAllString(reason, "")), reply.Code == 530, reply.Code/100 == 5 && !reached.concernsLetter():
-		return fault.Settingf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
+		return errtype.Settingf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
 	case reply.Code/100 != 5:
-		return fault.Transientf("smtp_unavailable", "%s", answered)
+		return errtype.Transientf("smtp_unavailable", "%s", answered)
 	default:
-		return fault.Permanentf("smtp_refused", "%s", answered)
+		return errtype.Permanentf("smtp_refused", "%s", answered)
 	}
 }
 

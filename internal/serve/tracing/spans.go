@@ -7,7 +7,7 @@ import (
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 // Span is a step that is being recorded. The zero Span records nothing.
@@ -19,7 +19,7 @@ func (s Span) End(err error) {
 		return
 	}
 	if err != nil {
-		kind := fault.Of(err).Type
+		kind := errtype.Of(err).Type
 		s.span.SetAttributes(attribute.String("error.type", kind))
 		s.span.SetStatus(codes.Error, kind)
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/sony/gobreaker/v2"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 // What a call says about the vendor's health. Nil means that it works.
@@ -46,10 +46,10 @@ func newBreaker(name string, s settings, log *slog.Logger) *breaker {
 // admit returns an outage, or the function that takes the call's verdict.
 func (b *breaker) admit() (report func(verdict error), probe bool, err error) {
 	if b.quiet() {
-		return nil, false, &fault.Outage{Cause: fmt.Errorf("%s vendor asked for a pause", b.name), Wait: b.wait}
+		return nil, false, &errtype.Outage{Cause: fmt.Errorf("%s vendor asked for a pause", b.name), Wait: b.wait}
 	}
 	if report, err = b.circuit.Allow(); err != nil {
-		return nil, false, &fault.Outage{Cause: fmt.Errorf("%s vendor is down: its breaker is open", b.name), Wait: b.wait}
+		return nil, false, &errtype.Outage{Cause: fmt.Errorf("%s vendor is down: its breaker is open", b.name), Wait: b.wait}
 	}
 	return report, b.circuit.State() == gobreaker.StateHalfOpen, nil
 }

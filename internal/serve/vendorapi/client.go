@@ -12,7 +12,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/base/version"
 	"github.com/dlqctl/dlqctl/internal/serve/tracing"
 )
@@ -46,11 +46,11 @@ type Reply interface {
 	Check() error
 }
 
-// Post sends request as JSON to a path below the vendor's URL. While the breaker is open it returns a *fault.Outage.
+// Post sends request as JSON to a path below the vendor's URL. While the breaker is open it returns a *errtype.Outage.
 func (c *Client) Post(ctx context.Context, caller Caller, path string, request any, reply Reply) error {
 	body, err := json.Marshal(request)
 	if err != nil {
-		return fault.Permanentf("malformed", "encode the request to the %s vendor: %w", c.name, err)
+		return errtype.Permanentf("malformed", "encode the request to the %s vendor: %w", c.name, err)
 	}
 	return Guard{c.breaker}.Do(ctx, caller, func() (bool, error) {
 		trace, span := tracing.Call(ctx, c.name)
@@ -97,15 +97,15 @@ func (c *Client) send(ctx context.Context, caller Caller, trace tracing.Carried,
 // unreachable keeps only the innermost cause: the layers around it repeat the URL, which may hold a secret.
 func (c *Client) unreachable(err error) error {
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fault.Transientf("vendor_timeout", "%s vendor did not answer within %s", c.name, c.timeout)
+		return errtype.Transientf("vendor_timeout", "%s vendor did not answer within %s", c.name, c.timeout)
 	}
 	if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {
-		return fault.Settingf("vendor_unreachable", "%s vendor's certificate is not trusted: %s; check %s_URL", c.name, c.shorten(untrusted.Err.Error()), c.variable)
+		return errtype.Settingf("vendor_unreachable", "%s vendor's certificate is not trusted: %s; check %s_URL", c.name, c.shorten(untrusted.Err.Error()), c.variable)
 	}
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
-	return fault.Transientf("vendor_unreachable", "%s vendor cannot be reached: %s", c.name, c.shorten(err.Error()))
+	return errtype.Transientf("vendor_unreachable", "%s vendor cannot be reached: %s", c.name, c.shorten(err.Error()))
 }
 
 func (c *Client) interpret(caller Caller, a answer, reply Reply) error {
@@ -113,7 +113,7 @@ func (c *Client) interpret(caller Caller, a answer, reply Reply) error {
 		c.forbidden.admitted(caller)
 		problem := a.decode(reply)
 		if problem != nil {
-			return fault.Transientf("vendor_bad_reply", "%s vendor sent a reply that cannot be used: %w", c.name, problem)
+			return errtype.Transientf("vendor_bad_reply", "%s vendor sent a reply that cannot be used: %w", c.name, problem)
 		}
 		return nil
 	}
@@ -127,18 +127,18 @@ func (c *Client) interpret(caller Caller, a answer, reply Reply) error {
 		if until, named := a.retryAfter(time.Now()); named {
 			c.breaker.quietUntil.Store(&until)
 		}
-		return fault.Transientf("vendor_rate_limit", "%s", answered)
+		return errtype.Transientf("vendor_rate_limit", "%s", answered)
 	case a.status == http.StatusConflict, a.status == http.StatusTooEarly: // the first request with this key still runs
-		return fault.Transientf(inProgress, "%s", answered)
+		return errtype.Transientf(inProgress, "%s", answered)
 	case a.status == http.StatusForbidden && c.forbidden.alone(caller):
-		return fault.Transientf("vendor_login", "%s, though it takes other requests; check what %s_KEY may do", answered, c.variable)
+		return errtype.Transientf("vendor_login", "%s, though it takes other requests; check what %s_KEY may do", answered, c.variable)
 	case a.status == http.StatusUnauthorized, a.status == http.StatusForbidden:
-		return fault.Settingf("vendor_login", "%s; check %s_KEY", answered, c.variable)
+		return errtype.Settingf("vendor_login", "%s; check %s_KEY", answered, c.variable)
 	case a.status/100 == 3:
-		return fault.Settingf("vendor_redirect", "%s; set %s_URL to where it redirects", answered, c.variable)
+		return errtype.Settingf("vendor_redirect", "%s; set %s_URL to where it redirects", answered, c.variable)
 	case a.status/100 == 4 && a.status != http.StatusRequestTimeout:
-		return fault.Permanentf("vendor_refused", "%s", answered)
+		return errtype.Permanentf("vendor_refused", "%s", answered)
 	default:
-		return fault.Transientf("vendor_unavailable", "%s", answered)
+		return errtype.Transientf("vendor_unavailable", "%s", answered)
 	}
 }

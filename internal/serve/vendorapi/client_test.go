@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
@@ -44,7 +44,7 @@ func vendor(t *testing.T, env config.Env, serve http.HandlerFunc) func(vendorapi
 	}
 }
 
-func paused(err error) bool { return errors.As(err, new(*fault.Outage)) }
+func paused(err error) bool { return errors.As(err, new(*errtype.Outage)) }
 
 func TestTheAnswerDecidesTheOutcomeAndOnlyAShortReasonIsKept(t *testing.T) {
 	t.Parallel()
@@ -76,7 +76,7 @@ func TestTheAnswerDecidesTheOutcomeAndOnlyAShortReasonIsKept(t *testing.T) {
 			w.WriteHeader(c.status)
 			_, _ = io.WriteString(w, c.body)
 		})
-		if err := order(vendorapi.Caller{}); err == nil || err.Error() != "flood vendor "+c.want || fault.Of(err).Permanent != c.permanent {
+		if err := order(vendorapi.Caller{}); err == nil || err.Error() != "flood vendor "+c.want || errtype.Of(err).Permanent != c.permanent {
 			t.Errorf("%d: got %v, want %q, permanent %t", c.status, err, c.want, c.permanent)
 		}
 	}
@@ -100,11 +100,11 @@ func TestSilenceAndDroppedConnectionsAreTransientAndNameNoURL(t *testing.T) {
 		_, _ = io.Copy(io.Discard, r.Body)
 		<-r.Context().Done()
 	})
-	if err := order(vendorapi.Caller{}); err == nil || err.Error() != "flood vendor did not answer within 50ms" || fault.Of(err).Permanent {
+	if err := order(vendorapi.Caller{}); err == nil || err.Error() != "flood vendor did not answer within 50ms" || errtype.Of(err).Permanent {
 		t.Errorf("got %v", err)
 	}
 	order = vendor(t, config.Env{}, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
-	if err := order(vendorapi.Caller{}); err == nil || fault.Of(err).Type != "vendor_unreachable" || strings.Contains(err.Error(), "hush") {
+	if err := order(vendorapi.Caller{}); err == nil || errtype.Of(err).Type != "vendor_unreachable" || strings.Contains(err.Error(), "hush") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -150,7 +150,7 @@ func TestRetryAfterKeepsEveryCallerAwayForThatLong(t *testing.T) {
 		if err := order(vendorapi.Caller{}); err == nil || paused(err) {
 			t.Fatalf("the first order: %v", err)
 		}
-		var outage *fault.Outage
+		var outage *errtype.Outage
 		if err := order(vendorapi.Caller{}); !errors.As(err, &outage) {
 			if !ends || time.Since(began) < time.Second {
 				t.Errorf("Retry-After %s was ignored", header)
@@ -177,7 +177,7 @@ func TestARefusedKeyIsOurSettingUnlessOtherRequestsGetThrough(t *testing.T) {
 		status  string
 		setting bool
 	}{{"401", true}, {"403", true}, {"403", true}, {"307", true}, {"200", false}, {"403", false}, {"401", true}, {"503", false}} {
-		if err := order(vendorapi.Caller{IdempotencyKey: c.status}); (err != nil && fault.Of(err).Setting) != c.setting {
+		if err := order(vendorapi.Caller{IdempotencyKey: c.status}); (err != nil && errtype.Of(err).Setting) != c.setting {
 			t.Errorf("call %d: %v", i, err)
 		}
 	}

@@ -3,7 +3,7 @@ package vendorapi
 import (
 	"context"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 // Guard is a breaker by itself, as a service needs that does not speak HTTP.
@@ -12,7 +12,7 @@ type Guard struct{ breaker *breaker }
 // Guard makes a breaker with the vendors' settings.
 func (cs *Clients) Guard(name string) Guard { return Guard{cs.newBreaker(name)} }
 
-// Do makes a call, or while the breaker is open returns a *fault.Outage. The call says whether its failure
+// Do makes a call, or while the breaker is open returns a *errtype.Outage. The call says whether its failure
 // may be about this request alone, which is weighed as a vendor's 5xx is.
 func (g Guard) Do(ctx context.Context, caller Caller, call func() (mayBeAboutTheRequest bool, err error)) error {
 	report, probe, err := g.breaker.admit()
@@ -25,9 +25,9 @@ func (g Guard) Do(ctx context.Context, caller Caller, call func() (mayBeAboutThe
 	// Waves of retries and redrives hold only failing messages, and would look like an outage. A retry
 	// that is the probe still counts, or a real outage would use up its attempts with no cool-down.
 	switch suspect := caller.Redriven || (caller.Retried && !probe); {
-	case err == nil || fault.Of(err).Permanent:
+	case err == nil || errtype.Of(err).Permanent:
 		verdict = nil
-	case ctx.Err() != nil, suspect && aboutTheRequest, fault.Of(err).Type == inProgress:
+	case ctx.Err() != nil, suspect && aboutTheRequest, errtype.Of(err).Type == inProgress:
 	default:
 		verdict = errUnhealthy
 	}

@@ -13,7 +13,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -70,7 +70,7 @@ var faults = []string{
 
 // withLetters runs work on a new pair whose dead-letter queue holds n persistent messages of a size, from five faults.
 func (s site) withLetters(n, size int, work func(pair) float64) float64 {
-	p := pair{work: scratch.Name("payments")}
+	p := pair{work: tempenv.Name("payments")}
 	p.dlq = p.work + ".dlq"
 	for _, queue := range []string{p.work, p.dlq} {
 		arguments := amqp.Table{"x-queue-type": s.kind}
@@ -84,7 +84,7 @@ func (s site) withLetters(n, size int, work func(pair) float64) float64 {
 	for i := range n {
 		body := fmt.Sprintf(`{"message_id":"%s-%d","tenant_id":"tenant-%d","data":{"amount_minor":%d,"memo":"`, p.work, i, i%20, 100+i)
 		for len(body) < min(size, 4*kibibyte)-32 {
-			body += scratch.Name("")
+			body += tempenv.Name("")
 		}
 		batch = append(batch, broker.Message{
 			MessageId: fmt.Sprint(p.work, "-", i), ContentType: "application/json", DeliveryMode: amqp.Persistent,

@@ -18,7 +18,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/serve/token"
 	"github.com/dlqctl/dlqctl/internal/sim/proxy"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -44,7 +44,7 @@ func On(t testing.TB, env *testenv.Env, settings ...config.Env) *Rig {
 	r := &Rig{Env: env, T: t, Log: t.Output(), Settings: config.Env{
 		"RABBITMQ_URL": env.RabbitMQURL, "DATABASE_URL": env.DatabaseURL, "LISTEN_HOST": "127.0.0.1", "PORT": "0",
 		"DLQCTL_DECLARE": "consumed", "DLQCTL_DELAY_SCALE": "0.002", "DLQCTL_VENDOR_TIMEOUT": "2m",
-		"BLOB_URL": "file://" + t.TempDir(), token.KeyVariable: scratch.Name("a key for signing in tests only"),
+		"BLOB_URL": "file://" + t.TempDir(), token.KeyVariable: tempenv.Name("a key for signing in tests only"),
 	}}
 	for _, more := range settings {
 		maps.Copy(r.Settings, more)

@@ -16,7 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/serve/token"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -183,7 +183,7 @@ func (l *keptLog) String() string {
 // Payments stores n new loans, and returns the first payment of each, wrapped for a queue.
 func (r *Rig) Payments(queue string, n int) []envelope.Envelope {
 	r.T.Helper()
-	batch, loans, payments := scratch.Name("loan"), make([]string, n), make([]envelope.Envelope, n)
+	batch, loans, payments := tempenv.Name("loan"), make([]string, n), make([]envelope.Envelope, n)
 	for i := range n {
 		loans[i] = fmt.Sprint(batch, "-", i)
 		payments[i] = r.Wrap(queue, Tenant, ledger.SamplePayment(loans[i], loans[i]))

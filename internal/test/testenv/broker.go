@@ -11,7 +11,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 )
 
 // Broker is a test's own vhost.
@@ -30,7 +30,7 @@ type Broker struct {
 // NewBroker makes an empty vhost.
 func NewBroker(t testing.TB) *Broker {
 	t.Helper()
-	return NewNamedBroker(t, scratch.Name("test"))
+	return NewNamedBroker(t, tempenv.Name("test"))
 }
 
 // NewNamedBroker makes a vhost of a given name.
@@ -42,7 +42,7 @@ func NewNamedBroker(t testing.TB, vhost string) *Broker {
 	return open(t, Servers(t), vhost, url)
 }
 
-func open(t testing.TB, servers scratch.Servers, vhost, url string) *Broker {
+func open(t testing.TB, servers tempenv.Servers, vhost, url string) *Broker {
 	t.Helper()
 	var err error
 	b := &Broker{Vhost: vhost, RabbitMQURL: url, ManagementURL: servers.ManagementURL, t: t}
@@ -110,7 +110,7 @@ func (b *Broker) SetPolicy(resource, pattern string, definition broker.Definitio
 		ApplyTo    string            `json:"apply-to"`
 		Definition broker.Definition `json:"definition"`
 	}{pattern, "queues", definition}
-	Must(b.t, b.Management.Do(context.Background(), http.MethodPut, broker.Path(resource, b.Vhost, scratch.Name("policy")), policy, nil))
+	Must(b.t, b.Management.Do(context.Background(), http.MethodPut, broker.Path(resource, b.Vhost, tempenv.Name("policy")), policy, nil))
 }
 
 // Publish sends messages and waits for their confirms.

@@ -7,7 +7,7 @@ import (
 	"net/url"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/migrations"
 )
 
@@ -24,7 +24,7 @@ func (b *Broker) BrokerLogin(tags, write, read string) string {
 // BrokerLoginWith is BrokerLogin with a configure pattern of its own.
 func (b *Broker) BrokerLoginWith(tags, configure, write, read string) string {
 	b.t.Helper()
-	name, ctx := scratch.Name("user"), context.Background()
+	name, ctx := tempenv.Name("user"), context.Background()
 	Must(b.t, b.Management.Do(ctx, http.MethodPut, broker.Path("users", name), map[string]string{"password": awkwardPassword, "tags": tags}, nil))
 	b.t.Cleanup(func() { Must(b.t, b.Management.Do(ctx, http.MethodDelete, broker.Path("users", name), nil, nil)) })
 	permissions := map[string]string{"configure": configure, "write": write, "read": read}
@@ -36,7 +36,7 @@ func (b *Broker) BrokerLoginWith(tags, configure, write, read string) string {
 // dlqctl_viewer and dlqctl_operator stand for this database's own.
 func (d *Database) DatabaseLogin(roles ...string) string {
 	d.t.Helper()
-	name := scratch.Name("login")
+	name := tempenv.Name("login")
 	d.Exec("CREATE ROLE " + name + " LOGIN PASSWORD '" + awkwardPassword + "'")
 	d.t.Cleanup(func() { d.Exec("DROP OWNED BY " + name + "; DROP ROLE " + name) })
 	for _, role := range roles {

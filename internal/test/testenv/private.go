@@ -11,12 +11,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 )
 
 // PrivateBroker is a RabbitMQ node of a test's own, for what would disturb the shared one.
 type PrivateBroker struct {
-	scratch.Servers
+	tempenv.Servers
 	folder  string
 	environ []string
 	t       testing.TB

@@ -10,7 +10,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/migrations"
 )
 
@@ -47,7 +47,7 @@ type Database struct {
 // NewDatabase makes a database with the given sets of migrations, or an empty one.
 func NewDatabase(t testing.TB, sets ...migrations.Set) *Database {
 	t.Helper()
-	url, drop, err := Servers(t).Database(t.Context(), scratch.Name("test"))
+	url, drop, err := Servers(t).Database(t.Context(), tempenv.Name("test"))
 	Must(t, err)
 	t.Cleanup(func() { Must(t, drop(context.Background())) })
 	pool, err := postgres.Connect(t.Context(), url, 8)
@@ -75,9 +75,9 @@ func (d *Database) Count(sql string, args ...any) (n int) {
 }
 
 // Servers returns the development servers.
-func Servers(t testing.TB) scratch.Servers {
+func Servers(t testing.TB) tempenv.Servers {
 	t.Helper()
-	servers, err := scratch.FromEnvironment()
+	servers, err := tempenv.FromEnvironment()
 	Must(t, err)
 	return servers
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 )
 
 const (
@@ -91,8 +91,8 @@ func run(ctx context.Context, input []byte, program string, args ...string) ([]b
 	case err == nil:
 		return stdout.kept.Bytes(), nil
 	case code < 0 || code >= cannotStart || strings.Contains(stderr.kept.String(), "Failed loading language"):
-		return nil, fault.Transientf("ocr_unavailable", "%s did not run to its end: %w; install poppler-utils and tesseract-ocr, or set OCR_API_URL", program, err)
+		return nil, errtype.Transientf("ocr_unavailable", "%s did not run to its end: %w; install poppler-utils and tesseract-ocr, or set OCR_API_URL", program, err)
 	default:
-		return nil, fault.Permanentf("unreadable_document", "%s finds it corrupt or locked with a password; upload it again, then redrive", program)
+		return nil, errtype.Permanentf("unreadable_document", "%s finds it corrupt or locked with a password; upload it again, then redrive", program)
 	}
 }

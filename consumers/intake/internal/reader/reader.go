@@ -13,7 +13,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/dlqctl/dlqctl/internal/base/fault"
+	"github.com/dlqctl/dlqctl/internal/base/errtype"
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/serve/vendorapi"
 )
@@ -62,7 +62,7 @@ func typeOf(content []byte) string {
 func (r *Reader) Read(ctx context.Context, caller vendorapi.Caller, key string, content []byte) (pages []Page, err error) {
 	switch kind := typeOf(content); {
 	case kind == "" || (kind != pdf && strings.HasSuffix(strings.ToLower(key), ".pdf")):
-		return nil, fault.Permanentf("unreadable_document", "%q is not the PDF, PNG, JPEG, TIFF or UTF-8 text that it should be; upload it again, then redrive", key)
+		return nil, errtype.Permanentf("unreadable_document", "%q is not the PDF, PNG, JPEG, TIFF or UTF-8 text that it should be; upload it again, then redrive", key)
 	case kind == plainText:
 		pages = paginate(string(content), "text")
 	case r.service != nil:
@@ -82,13 +82,13 @@ func (r *Reader) Read(ctx context.Context, caller vendorapi.Caller, key string, 
 	case len(pages) > maxPages || size > maxTextBytes:
 		return nil, fmt.Errorf("document %q: %w", key, errTooLong())
 	case !slices.ContainsFunc(pages, func(p Page) bool { return strings.TrimSpace(p.Text) != "" }):
-		return nil, fault.Permanentf("unreadable_document", "no text was found in %q; upload a better scan, then redrive", key)
+		return nil, errtype.Permanentf("unreadable_document", "no text was found in %q; upload a better scan, then redrive", key)
 	}
 	return pages, nil
 }
 
 func errTooLong() error {
-	return fault.Permanentf("too_large", "it has more than %d pages or %d MiB of text; split it", maxPages, maxTextBytes>>20)
+	return errtype.Permanentf("too_large", "it has more than %d pages or %d MiB of text; split it", maxPages, maxTextBytes>>20)
 }
 
 func paginate(text, engine string) (pages []Page) {

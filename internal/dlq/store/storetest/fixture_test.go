@@ -16,7 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/dlq/stores"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
-	"github.com/dlqctl/dlqctl/internal/sim/scratch"
+	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 	"github.com/dlqctl/dlqctl/migrations"
 )
@@ -46,7 +46,7 @@ func open(t testing.TB, url string) store.Store {
 }
 
 func newFixture(t testing.TB, url string, opened store.Store) *fixture {
-	f := &fixture{t: t, ctx: t.Context(), url: url, store: opened, place: store.Place{Clusters: []string{"c"}, Vhost: scratch.Name("v")}}
+	f := &fixture{t: t, ctx: t.Context(), url: url, store: opened, place: store.Place{Clusters: []string{"c"}, Vhost: tempenv.Name("v")}}
 	f.Session = f.session()
 	f.must(f.AddQueue(f.ctx, "c", f.place.Vhost, "q"))
 	f.queue = f.row().ID
@@ -124,7 +124,7 @@ func (f *fixture) selection(text string) store.Selection {
 }
 
 func (f *fixture) begin(kind string, seqs ...int64) store.Action {
-	action := got(f.AddAction(f.ctx, store.NewAction{ID: scratch.Name("a"), QueueID: f.queue, Kind: kind, Options: []byte(`{}`), Selected: len(seqs)}))(f)
+	action := got(f.AddAction(f.ctx, store.NewAction{ID: tempenv.Name("a"), QueueID: f.queue, Kind: kind, Options: []byte(`{}`), Selected: len(seqs)}))(f)
 	got(f.AddItems(f.ctx, store.NewItems{ActionSeq: action.Seq, ItemState: "pending", Seqs: seqs, States: []string{"waiting", "collected", "discarded"}}))(f)
 	return action
 }

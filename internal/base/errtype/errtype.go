@@ -1,6 +1,6 @@
-// Package fault gives errors the types that decide what becomes of a message. An error with no type is transient.
+// Package errtype gives errors the types that decide what becomes of a message. An error with no type is transient.
 // It imports nothing of the project.
-package fault
+package errtype
 
 import (
 	"context"

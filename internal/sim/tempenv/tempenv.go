@@ -1,6 +1,6 @@
-// Package scratch makes a throwaway vhost and database on the development servers, for the demo and
+// Package tempenv makes a throwaway vhost and database on the development servers, for the demo and
 // the tests. It never reads the product's own settings, so it cannot reach production by accident.
-package scratch
+package tempenv
 
 import (
 	"context"
