@@ -3,6 +3,7 @@ package cycle
 import (
 	"cmp"
 	"context"
+	"strconv"
 
 	"github.com/dlqctl/dlqctl/consumers"
 	"github.com/dlqctl/dlqctl/consumers/cycle/internal/cycledb"
@@ -34,24 +35,33 @@ func (t task) record(ctx context.Context, tx *consumers.Tx, action string, c cha
 }
 
 func (t task) accrue(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (int64, error) {
-	if !t.Date.After(loan.Ticked.Accrued) {
+	before, key := loan.Balances.Interest, []string{t.Date.String()}
+	switch {
+	case t.Date.After(loan.Ticked.Accrued):
+		loan.Ticked.Accrued = t.Date.Time
+	case loan.Last.On.After(t.Date.Time): // a later day has overtaken it, but it may still count before a payment
+		loan.Revision++
+		key = append(key, strconv.Itoa(loan.Revision))
+	default:
 		return 0, nil
 	}
-	loan.Ticked.Accrued = t.Date.Time
-	earned := loan.Earned(t.Date.Time)
-	if loan.Last.On.After(t.Date.Time) { // the day belongs between two payments
+	if loan.Accrue(t.Date.Time); loan.Last.On.After(t.Date.Time) {
 		history, err := ledger.History(ctx, tx, tx.TenantID(), loan.ID)
 		if err != nil {
 			return 0, err
 		}
-		earned = loan.Replay(ledger.Receipts(history)).Loan.Balances.Interest
+		ticks, err := ledger.Ticks(ctx, tx, loan.ID)
+		if err != nil {
+			return 0, err
+		}
+		loan.Balances.Interest = loan.Replay(ledger.Receipts(history), ticks).Loan.Balances.Interest
 	}
-	amount := earned - loan.Balances.Interest
+	amount := loan.Balances.Interest - before
 	if err := ledger.Save(ctx, tx, loan); err != nil || amount == 0 {
 		return 0, err
 	}
 	return amount, cmp.Or(
-		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Accrual(loan.ID, t.Date.Time, amount, t.Date.String())),
+		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Accrual(loan.ID, t.Date.Time, amount, key...)),
 		t.record(ctx, tx, "interest.accrued", change{Amount: amount}),
 	)
 }

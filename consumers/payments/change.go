@@ -26,10 +26,10 @@ type change struct {
 	arrived string
 }
 
-// withPayment reads the history only for a payment that is out of order, so one in order costs the same at any age of its loan.
+// withPayment reads the history only where it must, so that a payment in order costs the same at any age of its loan.
 func withPayment(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, r ledger.Receipt) (change, error) {
-	if loan.Precedes(r.Place) {
-		return change{before: loan, Position: loan.Continue(r)}, nil
+	if position, known := loan.Append(r); known {
+		return change{before: loan, Position: position}, nil
 	}
 	return replay(ctx, tx, loan, r.Key, r)
 }
@@ -50,9 +50,13 @@ func replay(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, without str
 		}
 		loan.Ticked.Reach(latest)
 	}
+	ticks, err := ledger.Ticks(ctx, tx, loan.ID)
+	if err != nil {
+		return c, err
+	}
 	loan.Revision++
 	others := slices.DeleteFunc(ledger.Receipts(c.booked), func(r ledger.Receipt) bool { return r.Key == without })
-	if c.Position = loan.Replay(append(others, with...)); loan.ClosedByFirstRules && c.Loan.Status != ledger.PaidOff {
+	if c.Position = loan.Replay(append(others, with...), ticks); loan.ClosedByFirstRules && c.Loan.Status != ledger.PaidOff {
 		err = errtype.Permanentf("loan_stays_closed", "this would open loan %q again, which an earlier release closed; settle it with the borrower by hand", loan.ID)
 	}
 	return c, err

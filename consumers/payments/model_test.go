@@ -158,8 +158,8 @@ func (s story) through(last time.Time) *clerk {
 		for ; len(counted) > 0 && counted[0].on.Equal(day) && !c.PaidOff; counted = counted[1:] {
 			c.receive(counted[0])
 		}
-		if day.Equal(tick) {
-			c.Interest = c.interestTo(day)
+		if slices.ContainsFunc(s.ticks, day.Equal) {
+			c.Interest = max(c.Interest, c.interestTo(day))
 		}
 	}
 	if c.Principal > 0 && tick.After(dueDate(c.Instalments+1)) {
@@ -183,7 +183,7 @@ func newStory(random *rand.Rand) story {
 		}
 		c := s.through(day)
 		whole, closing := c.level+130_00, c.payoff(day)
-		amounts := []int64{whole, whole, whole, whole, 2 * whole, 700_00, whole - 700_00, 59_96, whole + 10_000_00, 1 + random.Int64N(3*whole)}
+		amounts := []int64{whole, whole, whole, whole, 2 * whole, 700_00, whole - 700_00, 59_96, whole + 10_000_00, whole + 90_000_00, 1 + random.Int64N(3*whole)}
 		if random.IntN(5) == 0 {
 			amounts = []int64{closing, closing, closing - 1, closing - random.Int64N(500_00), closing + random.Int64N(300_00)}
 		}
@@ -194,6 +194,11 @@ func newStory(random *rand.Rand) story {
 	}
 	for range random.IntN(4) {
 		s.ticks = append(s.ticks, dueDate(1).AddDate(0, 0, random.IntN(max(0, daysFrom(dueDate(1), day))+50)))
+	}
+	for _, p := range s.payments { // what has accrued when extra principal comes depends on the ticks around its day
+		for random.IntN(2) == 0 {
+			s.ticks = append(s.ticks, p.on.AddDate(0, 0, random.IntN(5)-2))
+		}
 	}
 	return s
 }

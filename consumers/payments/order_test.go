@@ -165,11 +165,11 @@ func TestThePositionIsThatOfTheModel(t *testing.T) {
 		for _, i := range random.Perm(len(s.payments)) {
 			if p := s.payments[i]; !p.returned {
 				receipt := ledger.Receipt{Place: ledger.Place{On: p.on, Key: p.id}, Amount: p.cents}
-				if history = append(history, receipt); loan.Precedes(receipt.Place) {
-					loan = loan.Continue(receipt).Loan
-				} else {
-					loan = loan.Replay(history).Loan
+				position, known := loan.Append(receipt)
+				if history = append(history, receipt); !known {
+					position = loan.Replay(history, s.ticks)
 				}
+				loan = position.Loan
 			}
 		}
 		b := loan.Balances
@@ -177,7 +177,7 @@ func TestThePositionIsThatOfTheModel(t *testing.T) {
 			Principal: b.Principal, Interest: b.Interest, Fees: b.Fees, Suspense: b.Suspense, Refund: b.Refund,
 			Instalments: loan.InstalmentsPaid, DaysPastDue: loan.DaysPastDue, PaidOff: loan.Status == ledger.PaidOff,
 		}
-		for _, a := range loan.Replay(history).Payments {
+		for _, a := range loan.Replay(history, s.ticks).Payments {
 			l := a.Lines
 			got.Escrow, got.Cash, got.ToServicer = got.Escrow-l.Escrow, got.Cash+l.Cash, got.ToServicer-l.ServicingIncome
 			if got.ToInvestors -= l.Principal + l.InterestReceivable + l.InterestIncome; a.DaysLate > 0 {

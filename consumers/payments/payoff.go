@@ -85,7 +85,7 @@ func payoff(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, on time.Tim
 		sameDay = slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return !r.On.Equal(on) })
 		slices.SortFunc(sameDay, func(a, b ledger.Receipt) int { return a.Compare(b.Place) })
 		loan.Ticked = ledger.Ticked{}
-		loan = loan.Replay(slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return !r.On.Before(on) })).Loan
+		loan = loan.Replay(slices.DeleteFunc(ledger.Receipts(history), func(r ledger.Receipt) bool { return !r.On.Before(on) }), nil).Loan
 	}
 	loan.Ticked = ledger.Ticked{Charged: on}
 	closing := loan.Closing(on, sameDay)

@@ -56,9 +56,10 @@ type Position struct {
 }
 
 // Replay is the position that follows from the loan's terms, all its payments in any order, and the days ticked.
-func (l Loan) Replay(history []Receipt) Position {
+// Of those, l.Ticked has the latest, and ticks has the earlier ones in any order.
+func (l Loan) Replay(history []Receipt, ticks []time.Time) Position {
 	history = slices.SortedFunc(slices.Values(history), func(a, b Receipt) int { return a.Compare(b.Place) })
-	return l.atStart().Continue(history...)
+	return l.atStart().apply(history, slices.SortedFunc(slices.Values(ticks), time.Time.Compare))
 }
 
 func (l Loan) atStart() Loan {
@@ -70,21 +71,37 @@ func (l Loan) atStart() Loan {
 	return l
 }
 
-// Precedes reports whether all that the loan has been through comes before a payment, so that Continue gives what Replay would.
+// Precedes reports whether the loan's payments and late fees all come before a payment.
 func (l Loan) Precedes(p Place) bool {
 	return l.Last.Compare(p) < 0 && (l.LateFeesThrough <= l.InstalmentsPaid || l.late(l.Terms.DueOn(l.LateFeesThrough), p.On))
 }
 
+// Append is what Replay would give with one more payment. It reports false if that cannot be told without the history.
+func (l Loan) Append(r Receipt) (Position, bool) {
+	if !l.Precedes(r.Place) {
+		return Position{}, false
+	}
+	// If its day has been ticked, the books may hold interest that accrued after it. That shows only where the
+	// payment leaves more accrued than the loan now earns, as extra principal can.
+	p := l.Continue(r)
+	return p, r.On.After(l.Ticked.Accrued) || p.Loan.Balances.Interest == p.Loan.Earned(l.Ticked.Accrued)
+}
+
 // Continue applies payments that the loan precedes, in their order.
-func (l Loan) Continue(receipts ...Receipt) Position {
+func (l Loan) Continue(receipts ...Receipt) Position { return l.apply(receipts, nil) }
+
+func (l Loan) apply(receipts []Receipt, ticks []time.Time) Position {
 	p := Position{Payments: make([]Applied, 0, len(receipts))}
 	for _, r := range receipts {
 		if l.Status == PaidOff {
 			p.Payments = append(p.Payments, Applied{Receipt: r, AfterPayoff: true})
 			continue
 		}
+		// A day's tick counts after its payments. Of the ticks between two payments, the last earns the most.
 		if r.On.After(l.Ticked.Accrued) {
-			l.accrue()
+			l.Accrue(l.Ticked.Accrued)
+		} else if earlier, _ := slices.BinarySearchFunc(ticks, r.On, time.Time.Compare); earlier > 0 {
+			l.Accrue(ticks[earlier-1])
 		}
 		through := l.Terms.Months
 		if r.FirstRules {
@@ -93,17 +110,18 @@ func (l Loan) Continue(receipts ...Receipt) Position {
 		p.Fees = append(p.Fees, l.chargeThrough(through, r.On)...)
 		p.Payments = append(p.Payments, l.pay(r))
 	}
-	l.accrue()
+	l.Accrue(l.Ticked.Accrued)
 	p.Fees = append(p.Fees, l.Charge(l.Ticked.Charged)...)
 	l.DaysPastDue = l.PastDue(l.Ticked.Aged)
 	p.Loan = l
 	return p
 }
 
-// accrue does the tick's work if no payment is dated after it.
-func (l *Loan) accrue() {
-	if !l.Last.On.After(l.Ticked.Accrued) {
-		l.Balances.Interest = l.Earned(l.Ticked.Accrued)
+// Accrue raises the accrued interest to what is earned on a day, unless a payment is dated after that day.
+// It never lowers it: after extra principal it stands still until the smaller balance has earned as much.
+func (l *Loan) Accrue(on time.Time) {
+	if !l.Last.On.After(on) {
+		l.Balances.Interest = max(l.Balances.Interest, l.Earned(on))
 	}
 }
 

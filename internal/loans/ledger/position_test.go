@@ -61,7 +61,7 @@ func TestPayingEveryInstalmentEndsAtExactlyZero(t *testing.T) {
 	for i := range loan.Unpaid() {
 		history = append(history, ledger.Receipt{Place: ledger.Place{On: i.DueOn}, Amount: i.Total()})
 	}
-	end := loan.Replay(history)
+	end := loan.Replay(history, nil)
 	for i, a := range end.Payments {
 		if a.Escrow != 130_00 || a.Suspense != 0 || a.ExtraPrincipal != 0 || a.Refund != 0 {
 			t.Fatalf("instalment %d: %+v", i+1, a)

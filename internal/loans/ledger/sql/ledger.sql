@@ -78,3 +78,8 @@ SELECT pg_advisory_xact_lock(hashtextextended(concat_ws('/', 'ticks', @tenant_id
 
 -- name: LatestTick :one
 SELECT coalesce(max(day), '0001-01-01')::date FROM cycle_runs WHERE tenant_id = @tenant_id;
+
+-- name: Ticks :many
+SELECT r.day FROM cycle_runs AS r
+WHERE r.tenant_id = @tenant_id
+  AND r.started_at >= (SELECT l.boarded_at FROM loans AS l WHERE l.tenant_id = @tenant_id AND l.id = @loan_id);

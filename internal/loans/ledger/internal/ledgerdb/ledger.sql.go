@@ -545,3 +545,34 @@ func (q *Queries) SaveLoan(ctx context.Context, arg SaveLoanParams) error {
 	)
 	return err
 }
+
+const ticks = `-- name: Ticks :many
+SELECT r.day FROM cycle_runs AS r
+WHERE r.tenant_id = $1
+  AND r.started_at >= (SELECT l.boarded_at FROM loans AS l WHERE l.tenant_id = $1 AND l.id = $2)
+`
+
+type TicksParams struct {
+	TenantID string
+	LoanID   string
+}
+
+func (q *Queries) Ticks(ctx context.Context, arg TicksParams) ([]time.Time, error) {
+	rows, err := q.db.Query(ctx, ticks, arg.TenantID, arg.LoanID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []time.Time
+	for rows.Next() {
+		var day time.Time
+		if err := rows.Scan(&day); err != nil {
+			return nil, err
+		}
+		items = append(items, day)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
