@@ -34,7 +34,7 @@ func (t task) record(ctx context.Context, tx *consumers.Tx, action string, c cha
 	return servicing.Record(ctx, tx, servicing.LoanEntry(action, t.LoanID, c), append(events, servicing.Event(action, t.LoanID, c))...)
 }
 
-func (t task) accrue(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (int64, error) {
+func (t task) accrue(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (amount int64, err error) {
 	before, key := loan.Balances.Interest, []string{t.Date.String()}
 	switch {
 	case t.Date.After(loan.Ticked.Accrued):
@@ -46,17 +46,11 @@ func (t task) accrue(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (i
 		return 0, nil
 	}
 	if loan.Accrue(t.Date.Time); loan.Last.On.After(t.Date.Time) {
-		history, err := ledger.History(ctx, tx, tx.TenantID(), loan.ID)
-		if err != nil {
+		if loan.Balances.Interest, err = ledger.AccruedInterest(ctx, tx, loan); err != nil {
 			return 0, err
 		}
-		ticks, err := ledger.Ticks(ctx, tx, loan.ID)
-		if err != nil {
-			return 0, err
-		}
-		loan.Balances.Interest = loan.Replay(ledger.Receipts(history), ticks).Loan.Balances.Interest
 	}
-	amount := loan.Balances.Interest - before
+	amount = loan.Balances.Interest - before
 	if err := ledger.Save(ctx, tx, loan); err != nil || amount == 0 {
 		return 0, err
 	}

@@ -27,11 +27,15 @@ type change struct {
 }
 
 // withPayment reads the history only where it must, so that a payment in order costs the same at any age of its loan.
-func withPayment(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, r ledger.Receipt) (change, error) {
-	if position, known := loan.Append(r); known {
-		return change{before: loan, Position: position}, nil
+func withPayment(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, r ledger.Receipt) (c change, err error) {
+	if !loan.Precedes(r.Place) {
+		return replay(ctx, tx, loan, r.Key, r)
 	}
-	return replay(ctx, tx, loan, r.Key, r)
+	position, exact := loan.Append(r)
+	if !exact {
+		position.Loan.Balances.Interest, err = ledger.AccruedInterest(ctx, tx, loan, r)
+	}
+	return change{before: loan, Position: position}, err
 }
 
 // replay works out the loan's history without the payment of one key, and with any others.
@@ -50,13 +54,10 @@ func replay(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, without str
 		}
 		loan.Ticked.Reach(latest)
 	}
-	ticks, err := ledger.Ticks(ctx, tx, loan.ID)
-	if err != nil {
-		return c, err
-	}
 	loan.Revision++
 	others := slices.DeleteFunc(ledger.Receipts(c.booked), func(r ledger.Receipt) bool { return r.Key == without })
-	if c.Position = loan.Replay(append(others, with...), ticks); loan.ClosedByFirstRules && c.Loan.Status != ledger.PaidOff {
+	c.Position, err = ledger.ReplayWithTicks(ctx, tx, loan, append(others, with...))
+	if err == nil && loan.ClosedByFirstRules && c.Loan.Status != ledger.PaidOff {
 		err = errtype.Permanentf("loan_stays_closed", "this would open loan %q again, which an earlier release closed; settle it with the borrower by hand", loan.ID)
 	}
 	return c, err

@@ -165,8 +165,8 @@ func TestThePositionIsThatOfTheModel(t *testing.T) {
 		for _, i := range random.Perm(len(s.payments)) {
 			if p := s.payments[i]; !p.returned {
 				receipt := ledger.Receipt{Place: ledger.Place{On: p.on, Key: p.id}, Amount: p.cents}
-				position, known := loan.Append(receipt)
-				if history = append(history, receipt); !known {
+				position, exact := loan.Append(receipt)
+				if history = append(history, receipt); !exact || !loan.Precedes(receipt.Place) {
 					position = loan.Replay(history, s.ticks)
 				}
 				loan = position.Loan

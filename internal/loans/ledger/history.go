@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger/internal/ledgerdb"
@@ -69,4 +70,35 @@ func Receipts(history []Booked) []Receipt {
 		receipts[i] = b.Receipt
 	}
 	return receipts
+}
+
+// ReplayWithTicks is Replay with the ticks that the tenant has had.
+func ReplayWithTicks(ctx context.Context, tx Tx, l Loan, history []Receipt) (Position, error) {
+	days := make([]time.Time, len(history))
+	for i, r := range history {
+		days[i] = r.On
+	}
+	ticks, err := ledgerdb.New(tx).TicksBefore(ctx, ledgerdb.TicksBeforeParams{TenantID: tx.TenantID(), LoanID: l.ID, Days: days})
+	return l.Replay(history, ticks), err
+}
+
+// AccruedInterest works out a loan's accrued interest from its stored payments and others, which replace any of their keys.
+// It reads far less than History.
+func AccruedInterest(ctx context.Context, tx Tx, l Loan, others ...Receipt) (int64, error) {
+	rows, err := ledgerdb.New(tx).Receipts(ctx, ledgerdb.ReceiptsParams{TenantID: tx.TenantID(), LoanID: l.ID})
+	if err != nil {
+		return 0, err
+	}
+	history := slices.Clone(others)
+	for _, row := range rows {
+		if slices.ContainsFunc(others, func(r Receipt) bool { return r.Key == row.PostingKey }) {
+			continue
+		}
+		history = append(history, Receipt{
+			Place: Place{row.ReceivedOn, row.PostingKey}, Amount: row.AmountMinor,
+			FirstRules: row.FirstRulesFeesThrough.Valid, FeesThrough: int(row.FirstRulesFeesThrough.Int32),
+		})
+	}
+	position, err := ReplayWithTicks(ctx, tx, l, history)
+	return position.Loan.Balances.Interest, err
 }

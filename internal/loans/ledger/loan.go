@@ -152,8 +152,3 @@ func LatestTick(ctx context.Context, tx Tx) (time.Time, error) {
 	}
 	return ledgerdb.New(tx).LatestTick(ctx, tx.TenantID())
 }
-
-// Ticks lists the days that the tenant has ticked since a loan was boarded.
-func Ticks(ctx context.Context, tx Tx, loanID string) ([]time.Time, error) {
-	return ledgerdb.New(tx).Ticks(ctx, ledgerdb.TicksParams{TenantID: tx.TenantID(), LoanID: loanID})
-}

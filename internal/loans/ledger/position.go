@@ -56,7 +56,7 @@ type Position struct {
 }
 
 // Replay is the position that follows from the loan's terms, all its payments in any order, and the days ticked.
-// Of those, l.Ticked has the latest, and ticks has the earlier ones in any order.
+// Of those, l.Ticked has the latest, and ticks needs only the last one before each payment, in any order.
 func (l Loan) Replay(history []Receipt, ticks []time.Time) Position {
 	history = slices.SortedFunc(slices.Values(history), func(a, b Receipt) int { return a.Compare(b.Place) })
 	return l.atStart().apply(history, slices.SortedFunc(slices.Values(ticks), time.Time.Compare))
@@ -76,14 +76,12 @@ func (l Loan) Precedes(p Place) bool {
 	return l.Last.Compare(p) < 0 && (l.LateFeesThrough <= l.InstalmentsPaid || l.late(l.Terms.DueOn(l.LateFeesThrough), p.On))
 }
 
-// Append is what Replay would give with one more payment. It reports false if that cannot be told without the history.
-func (l Loan) Append(r Receipt) (Position, bool) {
-	if !l.Precedes(r.Place) {
-		return Position{}, false
-	}
+// Append applies a payment that the loan precedes, as Replay would. If it reports false, the accrued interest may
+// be too high, and only the history can tell.
+func (l Loan) Append(r Receipt) (p Position, exact bool) {
 	// If its day has been ticked, the books may hold interest that accrued after it. That shows only where the
 	// payment leaves more accrued than the loan now earns, as extra principal can.
-	p := l.Continue(r)
+	p = l.Continue(r)
 	return p, r.On.After(l.Ticked.Accrued) || p.Loan.Balances.Interest == p.Loan.Earned(l.Ticked.Accrued)
 }
 

@@ -79,7 +79,14 @@ SELECT pg_advisory_xact_lock(hashtextextended(concat_ws('/', 'ticks', @tenant_id
 -- name: LatestTick :one
 SELECT coalesce(max(day), '0001-01-01')::date FROM cycle_runs WHERE tenant_id = @tenant_id;
 
--- name: Ticks :many
-SELECT r.day FROM cycle_runs AS r
-WHERE r.tenant_id = @tenant_id
-  AND r.started_at >= (SELECT l.boarded_at FROM loans AS l WHERE l.tenant_id = @tenant_id AND l.id = @loan_id);
+-- name: TicksBefore :many
+-- For each day, the latest earlier one that the tenant has ticked since the loan was boarded.
+SELECT tick.day FROM loans AS l, unnest(@days::date[]) AS later (day), LATERAL (
+    SELECT r.day FROM cycle_runs AS r
+    WHERE r.tenant_id = l.tenant_id AND r.day < later.day AND r.started_at >= l.boarded_at ORDER BY r.day DESC LIMIT 1
+) AS tick
+WHERE l.tenant_id = @tenant_id AND l.id = @loan_id;
+
+-- name: Receipts :many
+SELECT posting_key, received_on, amount_minor, first_rules_fees_through FROM payments
+WHERE tenant_id = @tenant_id AND loan_id = @loan_id AND status IN ('posted', 'distributed', 'after_payoff');

@@ -479,6 +479,48 @@ func (q *Queries) ReadLoan(ctx context.Context, arg ReadLoanParams) (ReadLoanRow
 	return i, err
 }
 
+const receipts = `-- name: Receipts :many
+SELECT posting_key, received_on, amount_minor, first_rules_fees_through FROM payments
+WHERE tenant_id = $1 AND loan_id = $2 AND status IN ('posted', 'distributed', 'after_payoff')
+`
+
+type ReceiptsParams struct {
+	TenantID string
+	LoanID   string
+}
+
+type ReceiptsRow struct {
+	PostingKey            string
+	ReceivedOn            time.Time
+	AmountMinor           int64
+	FirstRulesFeesThrough pgtype.Int4
+}
+
+func (q *Queries) Receipts(ctx context.Context, arg ReceiptsParams) ([]ReceiptsRow, error) {
+	rows, err := q.db.Query(ctx, receipts, arg.TenantID, arg.LoanID)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []ReceiptsRow
+	for rows.Next() {
+		var i ReceiptsRow
+		if err := rows.Scan(
+			&i.PostingKey,
+			&i.ReceivedOn,
+			&i.AmountMinor,
+			&i.FirstRulesFeesThrough,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const reverse = `-- name: Reverse :execrows
 INSERT INTO ledger_entries (
     tenant_id, posting_key, loan_id, kind, effective_on, reverses, cash, principal, interest_receivable, fees_receivable, escrow,
@@ -546,19 +588,23 @@ func (q *Queries) SaveLoan(ctx context.Context, arg SaveLoanParams) error {
 	return err
 }
 
-const ticks = `-- name: Ticks :many
-SELECT r.day FROM cycle_runs AS r
-WHERE r.tenant_id = $1
-  AND r.started_at >= (SELECT l.boarded_at FROM loans AS l WHERE l.tenant_id = $1 AND l.id = $2)
+const ticksBefore = `-- name: TicksBefore :many
+SELECT tick.day FROM loans AS l, unnest($1::date[]) AS later (day), LATERAL (
+    SELECT r.day FROM cycle_runs AS r
+    WHERE r.tenant_id = l.tenant_id AND r.day < later.day AND r.started_at >= l.boarded_at ORDER BY r.day DESC LIMIT 1
+) AS tick
+WHERE l.tenant_id = $2 AND l.id = $3
 `
 
-type TicksParams struct {
+type TicksBeforeParams struct {
+	Days     []time.Time
 	TenantID string
 	LoanID   string
 }
 
-func (q *Queries) Ticks(ctx context.Context, arg TicksParams) ([]time.Time, error) {
-	rows, err := q.db.Query(ctx, ticks, arg.TenantID, arg.LoanID)
+// For each day, the latest earlier one that the tenant has ticked since the loan was boarded.
+func (q *Queries) TicksBefore(ctx context.Context, arg TicksBeforeParams) ([]time.Time, error) {
+	rows, err := q.db.Query(ctx, ticksBefore, arg.Days, arg.TenantID, arg.LoanID)
 	if err != nil {
 		return nil, err
 	}
