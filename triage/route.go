@@ -208,7 +208,7 @@ func (r *router) keepingKey(h history, origin string) route {
 // secondKeyIsHarmless says whether the queue's name, which BCC adds as a key, changes nothing for a dead letter.
 func (r *router) secondKeyIsHarmless(queue, key string) bool {
 	settings := r.vhost.Queues[queue].Settings
-	foreseen := !settings.DeadLetters || settings.DeadLetterKey != "" || settings.EmptyDeadLetterKey ||
+	foreseen := !settings.DeadLetters || settings.HasDeadLetterKey() ||
 		r.vhost.OnlyTypes(settings.DeadLetterExchange, "direct", "topic", "fanout", "headers")
 	return foreseen && slices.Equal(r.landing(queue, key), r.landing(queue, key, queue))
 }

@@ -86,7 +86,7 @@ func leadsOn(layout *broker.Layout, queue string) bool {
 func (e *exam) deadLetterRoute(layout *broker.Layout, queue broker.Queue) {
 	const check, lost = "dead-letter-route", ", so the broker cannot deliver its dead letters"
 	exchange, key := queue.Settings.DeadLetterExchange, queue.Settings.DeadLetterKey
-	hasKey := key != "" || queue.Settings.EmptyDeadLetterKey
+	hasKey := queue.Settings.HasDeadLetterKey()
 	switch _, exists := layout.Exchanges[exchange]; {
 	case leadsOn(layout, queue.Name):
 	case layout.Exchanges[exchange].AlternateUnknown && exchange != "":

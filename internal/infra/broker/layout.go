@@ -162,7 +162,7 @@ func (l *Layout) DeadLetterTargets(queue string) []string {
 	if !settings.DeadLetters {
 		return nil
 	}
-	if settings.DeadLetterKey != "" || settings.EmptyDeadLetterKey {
+	if settings.HasDeadLetterKey() {
 		return l.Route(settings.DeadLetterExchange, settings.DeadLetterKey)
 	}
 	reached := map[string]bool{}

@@ -33,6 +33,9 @@ type Settings struct {
 	AtLeastOnce bool
 }
 
+// HasDeadLetterKey reports whether every dead letter gets one fixed routing key, which may be empty, in place of its own.
+func (s Settings) HasDeadLetterKey() bool { return s.DeadLetterKey != "" || s.EmptyDeadLetterKey }
+
 // DropsHead reports whether a full queue makes room by dropping its oldest messages.
 func (s Settings) DropsHead() bool {
 	return s.Overflow == DropHead && (s.MaxLength != Unlimited || s.MaxLengthBytes != Unlimited)
