@@ -196,7 +196,7 @@ func (a *app) compareWithAnchor(ctx context.Context, pool *pgxpool.Pool, verdict
 		return err
 	}
 	defer files.Close()
-	if err := verdict.CompareWithAnchor(ctx, pool, files.System()); err != nil {
+	if err := verdict.CompareWithCheckpoint(ctx, pool, files.System()); err != nil {
 		return fmt.Errorf("compare with the stored heads: %w", err)
 	}
 	if verdict.AnchoredAt.IsZero() {

@@ -42,9 +42,9 @@ func runDemo(ctx context.Context, a *app) (err error) {
 	}
 	defer func() { err = errors.Join(err, d.Close()) }()
 	if a.asJSON || !hasScreen() {
-		return d.Play(ctx, a.printStep)
+		return d.RunUnattended(ctx, a.printStep)
 	}
-	if err := d.Stage(ctx, a.printStep); err != nil {
+	if err := d.Prepare(ctx, a.printStep); err != nil {
 		return err
 	}
 	return tui.Run(ctx, d.Triage, tui.Options{})

@@ -52,7 +52,7 @@ A drill works on queues and a schema of its own, and removes them. It exits 3 wh
 					textColumn("HYPOTHESIS", func(s drill.Scenario) string { return s.Hypothesis }))
 			case command.Flags().Changed("live") && (o.live == "" || len(names) > 0):
 				return exit.Usagef("--live takes a work queue, and no scenario")
-			case o.Patience <= 0:
+			case o.StepTimeout <= 0:
 				return exit.Usagef("--patience must be above zero, such as 90s")
 			case !command.Flags().Changed("seed"):
 				o.Seed = rand.Uint64N(1_000_000)
@@ -64,7 +64,7 @@ A drill works on queues and a schema of its own, and removes them. It exits 3 wh
 	flags.BoolVar(&o.list, "list", false, "list the scenarios and run none")
 	flags.Uint64Var(&o.Seed, "seed", 0, "put the faults where the run with this seed put them")
 	flags.BoolVar(&o.Short, "short", false, "use less load, and each fault once")
-	flags.DurationVar(&o.Patience, "patience", 90*time.Second, "how long one step may take before it counts as failed")
+	flags.DurationVar(&o.StepTimeout, "patience", 90*time.Second, "how long one step may take before it counts as failed")
 	flags.StringVar(&o.report, "report", "", "also write the results to a file: .md for Markdown, .xml for JUnit")
 	flags.StringVar(&o.live, "live", "", "send one malformed message through the deployed consumers of this work queue")
 	return command

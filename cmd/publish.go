@@ -159,7 +159,7 @@ func (o publishOptions) message(ctx context.Context, stdin io.Reader) (broker.Me
 		return broker.Message{}, exit.Usagef("not sent: %w; `dlqctl publish %s --example --dry-run` shows a valid message", err, o.queue)
 	}
 	decoded, err := envelope.Decode(body)
-	return decoded.Carrying(body), err
+	return decoded.MessageWithBody(body), err
 }
 
 // wrap gives data an envelope. Anything else comes back as it is, for the validation to judge.

@@ -14,10 +14,10 @@ const (
 // backoff doubles a wait, with jitter so that pods do not come back in step.
 type backoff struct{ last time.Duration }
 
-func (b *backoff) first() bool { return b.last == 0 }
+func (b *backoff) isFirst() bool { return b.last == 0 }
 
-// resetAfter starts again from the shortest wait, if what began then lasted.
-func (b *backoff) resetAfter(began time.Time) {
+// resetIfLongSince goes back to the shortest wait if the attempt that began at that time lasted longer than the longest wait.
+func (b *backoff) resetIfLongSince(began time.Time) {
 	if time.Since(began) > maxWait {
 		b.last = 0
 	}

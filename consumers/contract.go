@@ -25,9 +25,9 @@ type Contract struct {
 	// Forms is nil for data that always names its schema and has one form.
 	Forms *Forms
 
-	once     sync.Once
-	compiled *jsonschema.Schema
-	broken   error
+	once       sync.Once
+	compiled   *jsonschema.Schema
+	compileErr error
 }
 
 // Forms lets a contract take data as another system sends it.
@@ -53,15 +53,15 @@ func (c *Contract) compile() {
 	document, err := jsonschema.UnmarshalJSON(strings.NewReader(c.Schema))
 	compiler := jsonschema.NewCompiler()
 	compiler.AssertFormat()
-	if c.broken = errors.Join(err, compiler.AddResource("urn:"+c.Name, document)); c.broken == nil {
-		c.compiled, c.broken = compiler.Compile("urn:" + c.Name)
+	if c.compileErr = errors.Join(err, compiler.AddResource("urn:"+c.Name, document)); c.compileErr == nil {
+		c.compiled, c.compileErr = compiler.Compile("urn:" + c.Name)
 	}
 }
 
 // decode validates a JSON object and fills target from it. Numbers of no declared type keep every digit.
 func (c *Contract) decode(data []byte, target any) error {
-	if c.once.Do(c.compile); c.broken != nil {
-		return fmt.Errorf("the schema %s does not compile: %w", c.Name, c.broken)
+	if c.once.Do(c.compile); c.compileErr != nil {
+		return fmt.Errorf("the schema %s does not compile: %w", c.Name, c.compileErr)
 	}
 	var fields map[string]any
 	if err := unmarshal(data, &fields); err != nil {
@@ -70,17 +70,17 @@ func (c *Contract) decode(data []byte, target any) error {
 	if c.Forms != nil {
 		fields = c.Forms.Adapt(fields)
 	}
-	if err := respell(c.compiled, fields); err != nil {
+	if err := normaliseNames(c.compiled, fields); err != nil {
 		return err
 	}
 	if invalid := (*jsonschema.ValidationError)(nil); errors.As(c.compiled.Validate(fields), &invalid) {
-		found := problems(invalid)
+		found := describeViolations(invalid)
 		slices.Sort(found) // the same fault must always read the same
 		return errors.New(strings.Join(found[:min(len(found), maxProblems)], "; "))
 	}
-	respelled, err := json.Marshal(fields)
+	normalised, err := json.Marshal(fields)
 	if err == nil {
-		err = unmarshal(respelled, target)
+		err = unmarshal(normalised, target)
 	}
 	if mismatch := (*json.UnmarshalTypeError)(nil); errors.As(err, &mismatch) {
 		return fmt.Errorf("%s does not fit its type, %s", mismatch.Field, mismatch.Type)
@@ -96,25 +96,25 @@ func unmarshal(data []byte, target any) error {
 	return decoder.Decode(target)
 }
 
-// respell renames fields to the schema's spelling at every depth that it describes, so that loanId and loan_id are one field.
+// normaliseNames renames fields to the schema's spelling at every depth that it describes, so that loanId and loan_id are one field.
 // Go's decoder ignores letter case, so a second spelling would otherwise slip past the schema.
-func respell(schema *jsonschema.Schema, value any) error {
+func normaliseNames(schema *jsonschema.Schema, value any) error {
 	if schema == nil {
 		return nil
 	}
-	if err := respell(schema.Ref, value); err != nil {
+	if err := normaliseNames(schema.Ref, value); err != nil {
 		return err
 	}
 	switch value := value.(type) {
 	case []any:
 		for i, item := range value {
-			if err := respell(schema.Items2020, item); err != nil {
+			if err := normaliseNames(schema.Items2020, item); err != nil {
 				return fmt.Errorf("%d.%w", i, err)
 			}
 		}
 	case map[string]any:
 		for _, given := range slices.Sorted(maps.Keys(value)) {
-			name := spelling(schema, given)
+			name := nameInSchema(schema, given)
 			if name != given {
 				if _, twice := value[name]; twice {
 					return fmt.Errorf("%s is given twice, in different spellings", name)
@@ -122,7 +122,7 @@ func respell(schema *jsonschema.Schema, value any) error {
 				value[name] = value[given]
 				delete(value, given)
 			}
-			if err := respell(schema.Properties[name], value[name]); err != nil {
+			if err := normaliseNames(schema.Properties[name], value[name]); err != nil {
 				return fmt.Errorf("%s.%w", name, err)
 			}
 		}
@@ -130,7 +130,7 @@ func respell(schema *jsonschema.Schema, value any) error {
 	return nil
 }
 
-func spelling(schema *jsonschema.Schema, given string) string {
+func nameInSchema(schema *jsonschema.Schema, given string) string {
 	if schema.Properties[given] == nil {
 		for name := range schema.Properties {
 			if strings.EqualFold(strings.ReplaceAll(given, "_", ""), strings.ReplaceAll(name, "_", "")) {
@@ -141,10 +141,10 @@ func spelling(schema *jsonschema.Schema, given string) string {
 	return given
 }
 
-// problems words the failures itself, since the library's texts quote values.
-func problems(invalid *jsonschema.ValidationError) (found []string) {
+// describeViolations writes its own texts, since those of the library quote values.
+func describeViolations(invalid *jsonschema.ValidationError) (found []string) {
 	for _, cause := range invalid.Causes {
-		found = append(found, problems(cause)...)
+		found = append(found, describeViolations(cause)...)
 	}
 	if len(found) > 0 {
 		return found

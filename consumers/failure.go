@@ -40,8 +40,8 @@ func errorText(err error) string {
 	return safetext.Cut(postgres.Text(redact.Text(safetext.Cut(err.Error(), 10*maxErrorBytes))), maxErrorBytes)
 }
 
-// fail records a failed attempt and then moves the message. An error means that it did neither.
-func (d *delivery) fail(j job, cause *errtype.Error, took time.Duration) error {
+// recordAndMoveFailed records a failed attempt and then moves the message. An error means that it did neither.
+func (d *delivery) recordAndMoveFailed(j job, cause *errtype.Error, took time.Duration) error {
 	failure := Failure{
 		Type: cause.Type, Text: errorText(cause), Attempt: d.attempt, Outcome: d.family.Exhausted,
 		stack: cause.Stack, at: time.Now().UTC(),
@@ -52,16 +52,16 @@ func (d *delivery) fail(j job, cause *errtype.Error, took time.Duration) error {
 	} else if attemptsLeft {
 		failure.Outcome, next = topology.Retry, tier.Queue
 	}
-	message := d.annotated(failure)
+	message := d.withFailureHeaders(failure)
 	if failure.Outcome != topology.DLQ && d.conn.CheckSendable(broker.Outgoing{Key: next, Message: message}) != nil {
 		failure.Outcome = topology.DLQ
 		failure.Text += "; it cannot be retried, since its headers leave no room for ours"
 	}
 
-	err := d.record(failure, j.onFailure)
+	err := d.recordFailure(failure, j.onFailure)
 	if err != nil && j.onFailure != nil && !errors.Is(err, errDatabase) {
 		d.log.Error("the failure hook failed", "message_id", d.envelope.MessageID, "error", errorText(err))
-		err = d.record(failure, nil)
+		err = d.recordFailure(failure, nil)
 	}
 	if err != nil {
 		return err
@@ -71,12 +71,12 @@ func (d *delivery) fail(j job, cause *errtype.Error, took time.Duration) error {
 	if failure.Last() {
 		status = statusFatal
 	}
-	d.runtime.metrics.observe(d.family.Work, status, took)
-	d.log.WarnContext(d.traced, "attempt failed", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID,
+	d.runtime.metrics.observeAttempt(d.family.Work, status, took)
+	d.log.WarnContext(d.traceCtx, "attempt failed", "message_id", d.envelope.MessageID, "correlation_id", d.envelope.CorrelationID,
 		"attempt", d.attempt, "outcome", failure.Outcome, "error_type", failure.Type, "error", failure.Text)
 	if failure.Outcome == topology.DLQ {
 		d.deadLetter()
-	} else if err := d.send(next, message); err == nil {
+	} else if err := d.publishUntilConfirmed(next, message); err == nil {
 		d.ack()
 	} else if errors.Is(err, broker.ErrUnsendable) {
 		d.deadLetter()
@@ -84,7 +84,7 @@ func (d *delivery) fail(j job, cause *errtype.Error, took time.Duration) error {
 	return nil
 }
 
-func (d *delivery) annotated(failure Failure) broker.Message {
+func (d *delivery) withFailureHeaders(failure Failure) broker.Message {
 	message := d.forwardable()
 	message.Headers[broker.HeaderAttempt] = strconv.Itoa(failure.Attempt)
 	message.Headers[broker.HeaderOrigin] = d.family.Work
@@ -94,18 +94,18 @@ func (d *delivery) annotated(failure Failure) broker.Message {
 	return message
 }
 
-// record commits the failures row, the notice of a last failure and the hook's writes together.
-func (d *delivery) record(failure Failure, hook func(context.Context, *Tx, Failure) error) error {
-	return d.runtime.transact(d.traced, func(ctx context.Context, db *postgres.Pipeline) error {
+// recordFailure commits the failures row, the notice of a last failure and the hook's writes together.
+func (d *delivery) recordFailure(failure Failure, hook func(context.Context, *Tx, Failure) error) error {
+	return d.runtime.transact(d.traceCtx, func(ctx context.Context, db *postgres.Pipeline) error {
 		bodyHash := sha256.Sum256(d.amqp.Body)
 		err := runtimedb.New(db.Later()).RecordFailure(ctx, runtimedb.RecordFailureParams{
-			Vhost: d.site.Address.Vhost(), Queue: d.family.Work, BodySha256: bodyHash[:],
+			Vhost: d.vhost.Address.Vhost(), Queue: d.family.Work, BodySha256: bodyHash[:],
 			MessageID: d.envelope.MessageID, TenantID: d.envelope.TenantID,
 			ErrorType: failure.Type, Error: failure.Text, Stack: strings.Join(failure.stack, "\n"),
 			Attempt: int32(failure.Attempt), Outcome: string(failure.Outcome), Host: d.runtime.host, Version: version.String(),
 		})
 		if err == nil && failure.Last() {
-			err = outbox.Add(ctx, db.Later(), d.origin().cause(), d.workerError(failure))
+			err = outbox.Add(ctx, db.Later(), d.origin().cause(), d.workerErrorEvent(failure))
 		}
 		if err != nil || hook == nil {
 			return err
@@ -114,7 +114,7 @@ func (d *delivery) record(failure Failure, hook func(context.Context, *Tx, Failu
 	})
 }
 
-func (d *delivery) workerError(failure Failure) outbox.Event {
+func (d *delivery) workerErrorEvent(failure Failure) outbox.Event {
 	type detail struct {
 		Name    string   `json:"name"`
 		Message string   `json:"message"`

@@ -15,148 +15,149 @@ import (
 
 const (
 	// A scrape waits this long for the servers, and then goes without their figures.
-	surveyTimeout = 4 * time.Second
-	surveyLife    = time.Second
+	scrapeTimeout  = 4 * time.Second
+	snapshotMaxAge = time.Second
 )
 
 var (
-	readyGauge       = gauge("queue_messages_ready", "Messages that wait in a queue.", "queue", "kind")
-	consumersGauge   = gauge("queue_consumers", "Consumers of a work queue, in all pods.", "queue")
-	rateGauge        = gauge("queue_publish_rate", "Messages a second that a queue gets from anyone, by the management API.", "queue")
-	custodyGauge     = gauge("queue_messages_in_custody", "Messages of a queue that an operator has collected into PostgreSQL.", "queue")
-	unackedGauge     = gauge("queue_messages_unacked", "Messages that this pod handles or holds.", "queue")
-	utilizationGauge = gauge("queue_consumer_utilization", "The share of this pod's workers for a queue that are busy.", "queue")
-	pausedGauge      = gauge("queue_consumer_paused", "1 while this pod waits out an outage.", "queue")
-	unpublishedGauge = gauge("outbox_unpublished_count", "Events that are due and not yet confirmed.")
-	oldestGauge      = gauge("outbox_oldest_unpublished_seconds", "How long the oldest of them has waited.")
+	readyGauge       = gaugeDesc("queue_messages_ready", "Messages that wait in a queue.", "queue", "kind")
+	consumersGauge   = gaugeDesc("queue_consumers", "Consumers of a work queue, in all pods.", "queue")
+	rateGauge        = gaugeDesc("queue_publish_rate", "Messages a second that a queue gets from anyone, by the management API.", "queue")
+	custodyGauge     = gaugeDesc("queue_messages_in_custody", "Messages of a queue that an operator has collected into PostgreSQL.", "queue")
+	unackedGauge     = gaugeDesc("queue_messages_unacked", "Messages that this pod handles or holds.", "queue")
+	utilizationGauge = gaugeDesc("queue_consumer_utilization", "The share of this pod's workers for a queue that are busy.", "queue")
+	pausedGauge      = gaugeDesc("queue_consumer_paused", "1 while this pod waits out an outage.", "queue")
+	unpublishedGauge = gaugeDesc("outbox_unpublished_count", "Events that are due and not yet confirmed.")
+	oldestGauge      = gaugeDesc("outbox_oldest_unpublished_seconds", "How long the oldest of them has waited.")
 )
 
-func gauge(name, help string, labels ...string) *prometheus.Desc {
+func gaugeDesc(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc(name, help, labels, nil)
 }
 
-func reading(of *prometheus.Desc, value float64, labels ...string) prometheus.Metric {
+func gaugeValue(of *prometheus.Desc, value float64, labels ...string) prometheus.Metric {
 	return prometheus.MustNewConstMetric(of, prometheus.GaugeValue, value, labels...)
 }
 
-// gauges asks the servers at each scrape. A figure that they do not give is left out, never repeated or zero.
-type gauges struct {
+// gaugeCollector asks the servers at each scrape. A figure that they do not give is left out, never repeated or zero.
+type gaugeCollector struct {
 	runtime *Runtime
 
 	mu     sync.Mutex
-	latest *survey
+	latest *snapshot
 }
 
-// survey is one round of questions to the servers.
-type survey struct {
+// snapshot is the figures that the broker and the database gave at one time.
+type snapshot struct {
 	done  chan struct{}
 	ended time.Time
 
-	mu       sync.Mutex
-	readings []prometheus.Metric
+	mu      sync.Mutex
+	metrics []prometheus.Metric
 }
 
-func (s *survey) add(readings ...prometheus.Metric) {
+func (s *snapshot) add(values ...prometheus.Metric) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.readings = append(s.readings, readings...)
+	s.metrics = append(s.metrics, values...)
 }
 
 // Describe says nothing, since the series depend on what answers.
-func (*gauges) Describe(chan<- *prometheus.Desc) {}
+func (*gaugeCollector) Describe(chan<- *prometheus.Desc) {}
 
-func (g *gauges) Collect(out chan<- prometheus.Metric) {
-	for _, s := range g.runtime.sites {
-		for _, q := range s.queues {
-			busy, paused := float64(q.busy.Load()), 0.0
+func (g *gaugeCollector) Collect(out chan<- prometheus.Metric) {
+	for _, v := range g.runtime.vhosts {
+		for _, q := range v.queues {
+			busy, paused := float64(q.inFlight.Load()), 0.0
 			if q.paused.Load() {
 				paused = 1
 			}
-			out <- reading(unackedGauge, busy, q.family.Work)
-			out <- reading(utilizationGauge, busy/float64(q.limits.concurrency), q.family.Work)
-			out <- reading(pausedGauge, paused, q.family.Work)
+			out <- gaugeValue(unackedGauge, busy, q.family.Work)
+			out <- gaugeValue(utilizationGauge, busy/float64(q.limits.concurrency), q.family.Work)
+			out <- gaugeValue(pausedGauge, paused, q.family.Work)
 		}
 	}
-	current := g.current()
+	current := g.currentSnapshot()
 	select {
 	case <-current.done:
-	case <-time.After(surveyTimeout):
+	case <-time.After(scrapeTimeout):
 	}
 	current.mu.Lock()
 	defer current.mu.Unlock()
-	for _, r := range current.readings {
+	for _, r := range current.metrics {
 		out <- r
 	}
 }
 
-// current starts a survey unless one is fresh or still runs, as one does on a silent connection until that is given up.
-func (g *gauges) current() *survey {
+// currentSnapshot starts a new snapshot unless the latest is fresh or unfinished. One stays unfinished on a silent
+// connection, until that is closed.
+func (g *gaugeCollector) currentSnapshot() *snapshot {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.latest != nil {
 		select {
 		case <-g.latest.done:
-			if time.Since(g.latest.ended) < surveyLife {
+			if time.Since(g.latest.ended) < snapshotMaxAge {
 				return g.latest
 			}
 		default:
 			return g.latest
 		}
 	}
-	next := &survey{done: make(chan struct{})}
+	next := &snapshot{done: make(chan struct{})}
 	g.latest = next
 	go func() {
-		ctx, cancel := context.WithTimeout(g.runtime.work, surveyTimeout)
+		ctx, cancel := context.WithTimeout(g.runtime.workCtx, scrapeTimeout)
 		defer cancel()
-		var asking sync.WaitGroup
-		asking.Go(func() { next.add(g.askDatabase(ctx)...) })
-		asking.Go(func() { next.add(g.askBrokers(ctx)...) })
-		asking.Wait()
+		var reads sync.WaitGroup
+		reads.Go(func() { next.add(g.readDatabase(ctx)...) })
+		reads.Go(func() { next.add(g.readBrokers(ctx)...) })
+		reads.Wait()
 		next.ended = time.Now()
 		close(next.done)
 	}()
 	return next
 }
 
-func (g *gauges) askDatabase(ctx context.Context) (readings []prometheus.Metric) {
+func (g *gaugeCollector) readDatabase(ctx context.Context) (values []prometheus.Metric) {
 	queries := runtimedb.New(g.runtime.Pool)
 	backlog, err := queries.OutboxBacklog(ctx)
 	if err != nil {
 		return nil
 	}
-	readings = append(readings, reading(unpublishedGauge, float64(backlog.Count)), reading(oldestGauge, backlog.OldestSeconds))
+	values = append(values, gaugeValue(unpublishedGauge, float64(backlog.Count)), gaugeValue(oldestGauge, backlog.OldestSeconds))
 	seen := map[string]bool{}
-	for _, s := range g.runtime.sites {
-		rows, err := queries.InCustody(ctx, s.Address.Vhost())
+	for _, v := range g.runtime.vhosts {
+		rows, err := queries.InCustody(ctx, v.Address.Vhost())
 		if err != nil {
-			return readings
+			return values
 		}
 		counts := map[string]int64{}
 		for _, row := range rows {
 			counts[row.Name] = row.Count
 		}
-		for _, queue := range s.Catalogue.Queues() {
-			if holdsDead(queue) && !seen[queue.Name] {
-				seen[queue.Name], readings = true, append(readings, reading(custodyGauge, float64(counts[queue.Name]), queue.Name))
+		for _, queue := range v.Catalogue.Queues() {
+			if holdsDeadLetters(queue) && !seen[queue.Name] {
+				seen[queue.Name], values = true, append(values, gaugeValue(custodyGauge, float64(counts[queue.Name]), queue.Name))
 			}
 		}
 	}
-	return readings
+	return values
 }
 
-func holdsDead(queue topology.Queue) bool {
+func holdsDeadLetters(queue topology.Queue) bool {
 	return queue.Kind == topology.DLQ || queue.Kind == topology.Parking
 }
 
-func (g *gauges) askBrokers(ctx context.Context) (readings []prometheus.Metric) {
+func (g *gaugeCollector) readBrokers(ctx context.Context) (values []prometheus.Metric) {
 	// A domain's catch-all can be in several vhosts, and a series must not come twice.
 	ready := map[[2]string]int{}
-	for _, s := range g.runtime.sites {
-		conn := s.consuming.Load()
+	for _, v := range g.runtime.vhosts {
+		conn := v.consumerConn.Load()
 		if conn == nil {
 			continue
 		}
-		for _, queue := range s.Catalogue.Queues() {
+		for _, queue := range v.Catalogue.Queues() {
 			if queue.Type == broker.Stream {
 				continue
 			}
@@ -165,26 +166,26 @@ func (g *gauges) askBrokers(ctx context.Context) (readings []prometheus.Metric) 
 				continue
 			}
 			if ready[[2]string{queue.Name, string(queue.Kind)}] += depth.Ready; queue.Name == queue.Family {
-				readings = append(readings, reading(consumersGauge, float64(depth.Consumers), queue.Name))
+				values = append(values, gaugeValue(consumersGauge, float64(depth.Consumers), queue.Name))
 			}
 		}
-		readings = append(readings, s.publishRates(ctx)...)
+		values = append(values, v.publishRates(ctx)...)
 	}
 	for labels, count := range ready {
-		readings = append(readings, reading(readyGauge, float64(count), labels[:]...))
+		values = append(values, gaugeValue(readyGauge, float64(count), labels[:]...))
 	}
-	return readings
+	return values
 }
 
-func (s *site) publishRates(ctx context.Context) (readings []prometheus.Metric) {
-	if s.api == nil {
+func (v *vhost) publishRates(ctx context.Context) (values []prometheus.Metric) {
+	if v.api == nil {
 		return nil
 	}
-	listed, _ := s.api.Queues(ctx) // without an answer there is no series
+	listed, _ := v.api.Queues(ctx) // without an answer there is no series
 	for _, queue := range listed {
-		if !queue.Uncounted && slices.ContainsFunc(s.Catalogue.Families(), func(f topology.Family) bool { return f.Work == queue.Name }) {
-			readings = append(readings, reading(rateGauge, queue.Stats.Published.PerSecond, queue.Name))
+		if !queue.Uncounted && slices.ContainsFunc(v.Catalogue.Families(), func(f topology.Family) bool { return f.Work == queue.Name }) {
+			values = append(values, gaugeValue(rateGauge, queue.Stats.Published.PerSecond, queue.Name))
 		}
 	}
-	return readings
+	return values
 }

@@ -33,7 +33,7 @@ type Spec[T any] struct {
 	OncePerEvent bool
 	// Business picks the values that two messages with one idempotency key must share. By default that is all of T.
 	Business func(T) any
-	// Open makes the handler when serve starts. The type of the handler's error decides the outcome: see internal/base/fault.
+	// Open makes the handler when serve starts. The type of the handler's error decides the outcome: see internal/base/errtype.
 	Open func(Resources) (HandleFunc[T], error)
 	// OnFailure, if set, runs in the transaction that records a failed attempt of a well-formed message.
 	OnFailure func(ctx context.Context, tx *Tx, data T, failure Failure) error
@@ -81,7 +81,7 @@ func (h handler[T]) Contracts() []*Contract { return h.spec.Contracts }
 func (h handler[T]) Validate(body []byte) error {
 	e, _, err := h.decode(body)
 	if err == nil && h.spec.OncePerEvent {
-		_, err = eventOf(e.Data)
+		_, err = parseEventID(e.Data)
 	}
 	return err
 }
@@ -120,12 +120,12 @@ func (h handler[T]) Open(resources Resources) (Consumer, error) {
 		defer errtype.Recover(&err)
 		var data T
 		if d.envelope, data, err = h.decode(d.amqp.Body); err == nil {
-			d.businessHash, err = h.hash(data)
+			d.businessHash, err = h.businessHash(data)
 		}
 		if err == nil && h.spec.OncePerEvent {
-			// The event stands in for a key that the envelope lacks, so that a provider too sees one request.
-			if d.event, err = eventOf(d.envelope.Data); d.event.key != "" && d.envelope.IdempotencyKey == d.envelope.MessageID {
-				d.envelope.IdempotencyKey = d.event.key
+			// An envelope without an idempotency key gets the event's id as one, so that a provider too sees only one request.
+			if d.event, err = parseEventID(d.envelope.Data); d.event.inboxKey != "" && d.envelope.IdempotencyKey == d.envelope.MessageID {
+				d.envelope.IdempotencyKey = d.event.inboxKey
 			}
 		}
 		if err != nil {
@@ -142,7 +142,7 @@ func (h handler[T]) Open(resources Resources) (Consumer, error) {
 	}}, nil
 }
 
-func (h handler[T]) hash(data T) (string, error) {
+func (h handler[T]) businessHash(data T) (string, error) {
 	var values any = data
 	if h.spec.Business != nil {
 		values = h.spec.Business(data)
@@ -158,8 +158,8 @@ func (h handler[T]) run(ctx context.Context, handle HandleFunc[T], d *delivery, 
 		panic("a drill asked for it")
 	}
 	m := &Message[T]{Envelope: d.envelope, Data: data, Attempt: d.attempt, EventID: d.event.id, delivery: d}
-	if d.event.key != "" {
-		release, err := d.turns.take(ctx, m.TenantID, d.event.key)
+	if d.event.inboxKey != "" {
+		release, err := d.eventLocks.lock(ctx, m.TenantID, d.event.inboxKey)
 		if err != nil {
 			return err
 		}
@@ -171,7 +171,7 @@ func (h handler[T]) run(ctx context.Context, handle HandleFunc[T], d *delivery, 
 	if err == nil {
 		err = handle(ctx, m)
 	}
-	if err == nil && !m.done { // nothing to change, but the inbox is the evidence that it was handled
+	if err == nil && !m.committed { // nothing to change, but the inbox is the evidence that it was handled
 		err = m.Commit(ctx, func(context.Context, *Tx) error { return nil })
 	}
 	if errors.Is(err, errDuplicate) {

@@ -23,8 +23,8 @@ type Message[T any] struct {
 	// EventID is the data's event_id, if it has one and the Spec is OncePerEvent.
 	EventID string
 
-	delivery *delivery
-	done     bool
+	delivery  *delivery
+	committed bool
 }
 
 // Read runs a read-only transaction as the tenant.
@@ -45,28 +45,30 @@ func (m *Message[T]) Write(ctx context.Context, work TxFunc) error {
 // Commit marks the message as handled and runs work, all or nothing. For a duplicate, work does not run.
 // The handler returns its error.
 func (m *Message[T]) Commit(ctx context.Context, work TxFunc) error {
-	return m.finish(ctx, m.IdempotencyKey, work)
+	return m.commitWithKey(ctx, m.IdempotencyKey, work)
 }
 
 // Refuse is Commit for a business refusal: the message is handled, but its key stays free for a later, valid one.
-func (m *Message[T]) Refuse(ctx context.Context, work TxFunc) error { return m.finish(ctx, "", work) }
+func (m *Message[T]) Refuse(ctx context.Context, work TxFunc) error {
+	return m.commitWithKey(ctx, "", work)
+}
 
-func (m *Message[T]) finish(ctx context.Context, key string, work TxFunc) error {
-	if m.done {
+func (m *Message[T]) commitWithKey(ctx context.Context, key string, work TxFunc) error {
+	if m.committed {
 		panic("a handler may commit its message only once")
 	}
 	err := m.Write(ctx, func(ctx context.Context, tx *Tx) error {
-		if key == "" { // the claim will not meet the key, which an earlier message may hold
+		if key == "" { // the insert below leaves the key out, so it would not notice an earlier message that has it
 			if err := m.delivery.checkInbox(ctx, tx); err != nil {
 				return err
 			}
 		}
-		if err := m.delivery.claim(ctx, tx, key); err != nil {
+		if err := m.delivery.addToInbox(ctx, tx, key); err != nil {
 			return err
 		}
 		return work(ctx, tx)
 	})
-	m.done = err == nil
+	m.committed = err == nil
 	return err
 }
 
@@ -86,25 +88,25 @@ func (m *Message[T]) Redriven() bool {
 	return m.delivery.header(broker.HeaderAction) != "" || m.delivery.header(broker.HeaderPrevious) != ""
 }
 
-// name is a message id and an idempotency key under which the inbox may know a message.
-type name struct{ id, key string }
+// inboxID is a message id and an idempotency key under which the inbox may know a message.
+type inboxID struct{ id, key string }
 
-// names are the envelope's, and the event's if the envelope has a key of its own.
-func (d *delivery) names() []name {
-	names := []name{{d.envelope.MessageID, d.envelope.IdempotencyKey}}
-	if key := d.event.key; key != "" && key != d.envelope.IdempotencyKey {
-		names = append(names, name{"event of " + d.envelope.MessageID, key})
+// inboxIDs has the envelope's ids. If the envelope has a key of its own and the data has an event_id, it has that too.
+func (d *delivery) inboxIDs() []inboxID {
+	ids := []inboxID{{d.envelope.MessageID, d.envelope.IdempotencyKey}}
+	if key := d.event.inboxKey; key != "" && key != d.envelope.IdempotencyKey {
+		ids = append(ids, inboxID{"event of " + d.envelope.MessageID, key})
 	}
-	return names
+	return ids
 }
 
-// claim writes the inbox rows. Of two consumers with the same message, the second waits here for the first one's commit.
-func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
-	names := d.names()
+// addToInbox writes the inbox rows. Of two consumers with the same message, the second waits here for the first one's commit.
+func (d *delivery) addToInbox(ctx context.Context, tx *Tx, key string) error {
+	ids := d.inboxIDs()
 	if key == "" {
-		names = []name{{id: d.envelope.MessageID}}
+		ids = []inboxID{{id: d.envelope.MessageID}}
 	}
-	for _, n := range names {
+	for _, n := range ids {
 		claimed, err := runtimedb.New(tx).Claim(ctx, runtimedb.ClaimParams{
 			Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: n.id, IdempotencyKey: n.key, ResultHash: d.businessHash,
 		})
@@ -112,7 +114,7 @@ func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
 			return err
 		}
 		if claimed == 0 {
-			return cmp.Or(d.checkName(ctx, tx, n), errtype.Transientf("inbox", "the message's inbox row was removed while it was being read"))
+			return cmp.Or(d.checkInboxID(ctx, tx, n), errtype.Transientf("inbox", "the message's inbox row was removed while it was being read"))
 		}
 	}
 	return nil
@@ -120,15 +122,15 @@ func (d *delivery) claim(ctx context.Context, tx *Tx, key string) error {
 
 // checkInbox returns nil for a message that is new.
 func (d *delivery) checkInbox(ctx context.Context, tx *Tx) error {
-	for _, n := range d.names() {
-		if err := d.checkName(ctx, tx, n); err != nil {
+	for _, n := range d.inboxIDs() {
+		if err := d.checkInboxID(ctx, tx, n); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (d *delivery) checkName(ctx context.Context, tx *Tx, n name) error {
+func (d *delivery) checkInboxID(ctx context.Context, tx *Tx, n inboxID) error {
 	earlier, err := runtimedb.New(tx).Earlier(ctx, runtimedb.EarlierParams{
 		Consumer: d.family.Work, TenantID: d.envelope.TenantID, MessageID: n.id, IdempotencyKey: n.key,
 	})
@@ -137,7 +139,7 @@ func (d *delivery) checkName(ctx context.Context, tx *Tx, n name) error {
 		return err
 	case earlier.SameID, earlier.HashUnderKey == d.businessHash:
 		return errDuplicate
-	case earlier.HashUnderKey != "" && n.key == d.event.key:
+	case earlier.HashUnderKey != "" && n.key == d.event.inboxKey:
 		return errtype.Permanentf("key_conflict", "the event_id was already used by a message with other values")
 	case earlier.HashUnderKey != "":
 		return errtype.Permanentf("key_conflict", "the idempotency key was already used by a message with other values")

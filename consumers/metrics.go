@@ -48,8 +48,8 @@ func newMetrics(registry prometheus.Registerer) metrics {
 	}
 }
 
-// expose starts a queue's series at zero, so that an alert on a rate sees the first failure too.
-func (m metrics) expose(queue string) {
+// startAtZero starts a queue's series at zero, so that an alert on a rate sees the first failure too.
+func (m metrics) startAtZero(queue string) {
 	m.redelivered.WithLabelValues(queue)
 	m.published.WithLabelValues(queue)
 	m.confirm.WithLabelValues(queue)
@@ -59,12 +59,12 @@ func (m metrics) expose(queue string) {
 	}
 }
 
-func (m metrics) observe(queue, status string, took time.Duration) {
+func (m metrics) observeAttempt(queue, status string, took time.Duration) {
 	m.processed.WithLabelValues(queue, status).Inc()
 	m.duration.WithLabelValues(queue, status).Observe(took.Seconds())
 }
 
-func (m metrics) confirmed(queue string, took time.Duration) {
+func (m metrics) observeConfirm(queue string, took time.Duration) {
 	m.published.WithLabelValues(queue).Inc()
 	m.confirm.WithLabelValues(queue).Observe(took.Seconds())
 }

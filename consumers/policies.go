@@ -17,28 +17,28 @@ const (
 
 // policyWatch logs the policies that override our queues' arguments, which a declare does not show. It logs only changes.
 type policyWatch struct {
-	site *site
-	log  *slog.Logger
+	vhost *vhost
+	log   *slog.Logger
 
 	failing   bool
 	uncertain map[string]bool
 	overrides map[string][]topology.Override
 }
 
-func (s *site) watchPolicies(ctx context.Context, _ Database) error {
+func (v *vhost) watchPolicies(ctx context.Context, _ Database) error {
 	w := policyWatch{
-		site: s, log: s.runtime.Log.With("vhost", s.Address.Vhost()),
+		vhost: v, log: v.runtime.Log.With("vhost", v.Address.Vhost()),
 		uncertain: map[string]bool{}, overrides: map[string][]topology.Override{},
 	}
 	w.check(ctx)
-	return Every(ctx, max(s.Catalogue.Scale(policyInterval), minPolicyInterval), func() error {
+	return Every(ctx, max(v.Catalogue.Scale(policyInterval), minPolicyInterval), func() error {
 		w.check(ctx)
 		return nil
 	})
 }
 
 func (w *policyWatch) check(ctx context.Context) {
-	queues, err := w.site.api.Queues(ctx)
+	queues, err := w.vhost.api.Queues(ctx)
 	switch {
 	case ctx.Err() != nil:
 		return
@@ -51,7 +51,7 @@ func (w *policyWatch) check(ctx context.Context) {
 		return
 	}
 	for _, queue := range queues {
-		if _, ours := w.site.Catalogue.Lookup(queue.Name); ours {
+		if _, ours := w.vhost.Catalogue.Lookup(queue.Name); ours {
 			w.checkQueue(queue)
 		}
 	}

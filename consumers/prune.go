@@ -16,14 +16,14 @@ const (
 	paymentsGroup = "payments"
 )
 
-func (r *Runtime) keepPruning(ctx context.Context, _ Database) error {
+func (r *Runtime) prunePeriodically(ctx context.Context, _ Database) error {
 	return Every(ctx, r.Places[0].Catalogue.Scale(pruneInterval), func() error {
 		if r.Tuning.RetentionDays == 0 || !r.Ready() {
 			return nil
 		}
-		p := pruning{runtimedb.New(r.Pool), int32(r.Tuning.RetentionDays)}
-		for _, s := range r.sites {
-			if err := p.site(ctx, s); err != nil {
+		p := pruner{runtimedb.New(r.Pool), int32(r.Tuning.RetentionDays)}
+		for _, v := range r.vhosts {
+			if err := p.pruneVhost(ctx, v); err != nil {
 				return err
 			}
 		}
@@ -33,30 +33,31 @@ func (r *Runtime) keepPruning(ctx context.Context, _ Database) error {
 	})
 }
 
-// pruning removes old rows. Each pod prunes for the queues that it consumes, and any number may do so at once.
-type pruning struct {
+// pruner removes old rows. Each pod prunes for the queues that it consumes, and any number may do so at once.
+type pruner struct {
 	*runtimedb.Queries
 	days int32
 }
 
-func (p pruning) site(ctx context.Context, s *site) error {
-	conn := s.consuming.Load()
+func (p pruner) pruneVhost(ctx context.Context, v *vhost) error {
+	conn := v.consumerConn.Load()
 	if conn == nil {
 		return nil
 	}
-	for _, q := range s.queues {
-		if err := p.family(ctx, conn, s.Address.Vhost(), q.family); err != nil {
+	for _, q := range v.queues {
+		if err := p.pruneFamily(ctx, conn, v.Address.Vhost(), q.family); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// family keeps what a dead message may need, whose failure says why it died and whose inbox row says that it took effect.
-// The broker cannot say which messages a queue holds, so that is all of them while any is dead.
-func (p pruning) family(ctx context.Context, conn *broker.Conn, vhost string, family topology.Family) error {
+// pruneFamily removes a queue's old failures and inbox rows, but for those that a dead letter may need: its failure says why
+// it died, and its inbox row that it took effect. The broker cannot say which messages a queue holds, so while it has any
+// dead letter, any row may be needed.
+func (p pruner) pruneFamily(ctx context.Context, conn *broker.Conn, vhostName string, family topology.Family) error {
 	dead := []string{family.DLQ, family.Parking}
-	anyDead, err := p.AnyInTriage(ctx, runtimedb.AnyInTriageParams{Vhost: vhost, Names: dead})
+	anyDead, err := p.AnyInTriage(ctx, runtimedb.AnyInTriageParams{Vhost: vhostName, Names: dead})
 	if err != nil {
 		return err
 	}
@@ -68,7 +69,7 @@ func (p pruning) family(ctx context.Context, conn *broker.Conn, vhost string, fa
 		anyDead = anyDead || depth.Ready > 0 || depth.Consumers > 0 // a scan hides the messages that it holds
 	}
 	err = inBatches(func() (int64, error) {
-		return p.PruneFailures(ctx, runtimedb.PruneFailuresParams{Vhost: vhost, Queue: family.Work, Days: p.days, AnyDead: anyDead, BatchSize: pruneBatch})
+		return p.PruneFailures(ctx, runtimedb.PruneFailuresParams{Vhost: vhostName, Queue: family.Work, Days: p.days, AnyDead: anyDead, BatchSize: pruneBatch})
 	})
 	if err != nil || anyDead || family.Group == paymentsGroup {
 		return err

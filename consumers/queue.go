@@ -16,26 +16,26 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-const ackLinger = 200 * time.Millisecond
+const ackFlushWait = 200 * time.Millisecond
 
-// queue consumes one work queue, for the life of the runtime.
-type queue struct {
+// queueConsumer consumes one work queue, for the life of the runtime.
+type queueConsumer struct {
 	runtime  *Runtime
-	site     *site
+	vhost    *vhost
 	consumer Consumer
 	family   topology.Family
 	limits   limits
 	log      *slog.Logger
-	// attached is true while it has a channel and consumes, or is paused by an outage.
-	attached atomic.Bool
-	paused   atomic.Bool
-	// busy counts the messages that are being handled or held.
-	busy  atomic.Int64
-	turns turns
+	// subscribed is true while it has a channel and consumes, or is paused by an outage.
+	subscribed atomic.Bool
+	paused     atomic.Bool
+	// inFlight counts the messages that are being handled or held.
+	inFlight   atomic.Int64
+	eventLocks eventLocks
 }
 
 // run consumes until stop ends, and starts again whenever the broker cancels it or closes its channel.
-func (q *queue) run(stop context.Context, conn *broker.Conn) {
+func (q *queueConsumer) run(stop context.Context, conn *broker.Conn) {
 	var waits backoff
 	for {
 		began := time.Now()
@@ -44,7 +44,7 @@ func (q *queue) run(stop context.Context, conn *broker.Conn) {
 			return
 		}
 		q.log.Warn("the consumer stopped; starting it again", "error", err.Error())
-		if waits.resetAfter(began); !waits.sleep(stop) {
+		if waits.resetIfLongSince(began); !waits.sleep(stop) {
 			return
 		}
 		if err := q.redeclare(conn); err != nil {
@@ -54,16 +54,16 @@ func (q *queue) run(stop context.Context, conn *broker.Conn) {
 }
 
 // redeclare brings back a queue of the family that somebody deleted.
-func (q *queue) redeclare(conn *broker.Conn) error {
-	family, err := q.site.Catalogue.Only(q.family.ID)
+func (q *queueConsumer) redeclare(conn *broker.Conn) error {
+	family, err := q.vhost.Catalogue.Only(q.family.ID)
 	if err == nil {
-		_, err = family.Apply(q.runtime.work, conn, nil)
+		_, err = family.Apply(q.runtime.workCtx, conn, nil)
 	}
 	return err
 }
 
-// consume runs rounds on one channel. What is unsettled at the end goes back, in order, when the channel closes.
-func (q *queue) consume(stop context.Context, conn *broker.Conn) error {
+// consume runs one subscription after another on one channel. When the channel closes, what is not yet acked goes back in order.
+func (q *queueConsumer) consume(stop context.Context, conn *broker.Conn) error {
 	channel, err := conn.Channel()
 	if err != nil {
 		return err
@@ -72,71 +72,71 @@ func (q *queue) consume(stop context.Context, conn *broker.Conn) error {
 		// A busy channel holds acks for a quorum queue back, and drops them when it closes. AMQP has no way
 		// to wait for them, so give it a moment. One that is lost all the same costs a duplicate.
 		if !channel.IsClosed() {
-			sleep(q.runtime.work, ackLinger)
+			sleep(q.runtime.workCtx, ackFlushWait)
 		}
 		_ = channel.Close()
 	}()
-	defer q.attached.Store(false)
+	defer q.subscribed.Store(false)
 
 	// Once the channel is gone the broker has the messages again, and work on them is pointless.
-	work, abort := context.WithCancelCause(q.runtime.work)
+	work, abort := context.WithCancelCause(q.runtime.workCtx)
 	defer abort(nil)
-	stop, halt := context.WithCancel(stop)
-	defer halt()
+	stop, cancelStop := context.WithCancel(stop)
+	defer cancelStop()
 	closed := channel.NotifyClose(make(chan *amqp.Error, 1))
 	go func() {
 		if reason := <-closed; reason != nil {
 			abort(reason)
 		}
-		halt()
+		cancelStop()
 	}()
 
-	for narrow := true; stop.Err() == nil; {
-		r := &round{queue: q, conn: conn, stop: stop, work: work, narrow: narrow && q.limits.prefetch > 1, ended: make(chan struct{})}
-		if err := r.run(channel); err != nil {
+	for oneAtATime := true; stop.Err() == nil; {
+		s := &subscription{queueConsumer: q, conn: conn, stopCtx: stop, workCtx: work, oneAtATime: oneAtATime && q.limits.prefetch > 1, ended: make(chan struct{})}
+		if err := s.run(channel); err != nil {
 			return err
 		}
-		narrow = !r.holdUntil.IsZero()
+		oneAtATime = !s.holdUntil.IsZero()
 	}
 	return fmt.Errorf("its channel closed: %w", context.Cause(work))
 }
 
-// round is one subscription, from consume to cancel, with all the messages that it delivered.
-// A quorum queue fixes the prefetch when a consumer starts, so widening takes a new round, as resuming does.
-type round struct {
-	*queue
+// subscription lasts from a consume to its cancel, and until all the messages that it delivered are dealt with. A quorum
+// queue fixes the prefetch when a consumer starts, so raising it takes a new subscription, as resuming after an outage does.
+type subscription struct {
+	*queueConsumer
 	conn *broker.Conn
-	// When stop ends, nothing new starts and nobody waits. When work ends, handlers are cut short.
-	stop, work context.Context
-	// narrow means prefetch 1, so that a message that kills the process takes no neighbour with it.
-	narrow bool
+	// When stopCtx ends, nothing new starts and nobody waits. When workCtx ends, handlers are cut short.
+	stopCtx, workCtx context.Context
+	// oneAtATime means prefetch 1, so that a message that kills the process adds to no other message's delivery count.
+	oneAtATime bool
 
-	end       sync.Once
+	endOnce   sync.Once
 	ended     chan struct{}
-	pausing   sync.Once
+	pauseOnce sync.Once
 	holdUntil time.Time
 	// recovered is whether a message has succeeded since one last met an outage.
 	recovered atomic.Bool
 }
 
-func (r *round) run(channel *amqp.Channel) error {
-	limits := r.limits
-	if r.narrow {
+func (s *subscription) run(channel *amqp.Channel) error {
+	limits := s.limits
+	if s.oneAtATime {
 		limits.prefetch, limits.concurrency = 1, 1
 	}
 	if err := channel.Qos(limits.prefetch, 0, false); err != nil {
 		return err
 	}
-	tag := fmt.Sprintf("dlqctl-%s-%d", r.runtime.host, r.runtime.subscriptions.Add(1))
-	deliveries, err := channel.Consume(r.family.Work, tag, false, false, false, false, nil)
+	tag := fmt.Sprintf("dlqctl-%s-%d", s.runtime.host, s.runtime.lastTag.Add(1))
+	deliveries, err := channel.Consume(s.family.Work, tag, false, false, false, false, nil)
 	if err != nil {
 		return err
 	}
-	r.attached.Store(true)
+	s.subscribed.Store(true)
 
 	var workers sync.WaitGroup
 	for range limits.concurrency {
-		workers.Go(func() { r.take(deliveries) })
+		workers.Go(func() { s.handleDeliveries(deliveries) })
 	}
 	drained := make(chan struct{})
 	go func() {
@@ -146,50 +146,50 @@ func (r *round) run(channel *amqp.Channel) error {
 	select {
 	case <-drained:
 		return errors.New("the broker cancelled it, as when its queue is deleted")
-	case <-r.ended:
-	case <-r.stop.Done():
+	case <-s.ended:
+	case <-s.stopCtx.Done():
 	}
 	err = channel.Cancel(tag, false)
 	<-drained
-	if r.recovered.Load() {
-		r.resume() // now, since no other message may come to show it
+	if s.recovered.Load() {
+		s.markResumed() // an idle queue would otherwise show as paused until its next message
 	}
 	return err
 }
 
-func (r *round) take(deliveries <-chan amqp.Delivery) {
+func (s *subscription) handleDeliveries(deliveries <-chan amqp.Delivery) {
 	for received := range deliveries {
-		if r.stop.Err() != nil {
+		if s.stopCtx.Err() != nil {
 			continue
 		}
 		if received.Redelivered {
-			r.runtime.metrics.redelivered.WithLabelValues(r.family.Work).Inc()
+			s.runtime.metrics.redelivered.WithLabelValues(s.family.Work).Inc()
 		}
-		r.busy.Add(1)
-		newDelivery(r, received).process()
-		r.busy.Add(-1)
-		r.runtime.stir()
-		if !r.isEnded() {
-			r.resume()
+		s.inFlight.Add(1)
+		newDelivery(s, received).process()
+		s.inFlight.Add(-1)
+		s.runtime.wakeOutbox()
+		if !s.isEnded() {
+			s.markResumed()
 		}
-		// Messages that a crash gave back come first, and the one that caused it may be among them.
-		if r.narrow && !received.Redelivered {
-			r.finish()
+		// Messages that a crash gave back come first, and the one that caused it may be among them. After them, the full prefetch is safe.
+		if s.oneAtATime && !received.Redelivered {
+			s.end()
 		}
 	}
 }
 
-func (q *queue) resume() {
+func (q *queueConsumer) markResumed() {
 	if q.paused.Swap(false) {
 		q.log.Info("resumed")
 	}
 }
 
-func (r *round) finish() { r.end.Do(func() { close(r.ended) }) }
+func (s *subscription) end() { s.endOnce.Do(func() { close(s.ended) }) }
 
-func (r *round) isEnded() bool {
+func (s *subscription) isEnded() bool {
 	select {
-	case <-r.ended:
+	case <-s.ended:
 		return true
 	default:
 		return false
@@ -197,14 +197,14 @@ func (r *round) isEnded() bool {
 }
 
 // pause cancels the subscription, and says until when its messages may be held.
-func (r *round) pause(outage *errtype.Outage) time.Time {
-	r.recovered.Store(false)
-	r.pausing.Do(func() {
-		r.holdUntil = time.Now().Add(r.runtime.maxHold)
-		if !r.paused.Swap(true) {
-			r.log.Warn("paused; no attempts are spent", "reason", errorText(outage))
+func (s *subscription) pause(outage *errtype.Outage) time.Time {
+	s.recovered.Store(false)
+	s.pauseOnce.Do(func() {
+		s.holdUntil = time.Now().Add(s.runtime.maxHold)
+		if !s.paused.Swap(true) {
+			s.log.Warn("paused; no attempts are spent", "reason", errorText(outage))
 		}
-		r.finish()
+		s.end()
 	})
-	return r.holdUntil
+	return s.holdUntil
 }

@@ -37,7 +37,7 @@ func (m *Message[T]) Reply(ctx context.Context, schema string, data any) error {
 	if asked := m.delivery.amqp.CorrelationId; asked != "" {
 		message.CorrelationId = asked
 	}
-	err = m.delivery.site.outlet.publish(ctx, broker.Outgoing{Key: m.delivery.amqp.ReplyTo, Message: message})
+	err = m.delivery.vhost.publishing.publish(ctx, broker.Outgoing{Key: m.delivery.amqp.ReplyTo, Message: message})
 	if errors.Is(err, broker.ErrUnroutable) {
 		return nil
 	}

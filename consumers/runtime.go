@@ -24,7 +24,7 @@ import (
 const (
 	// A third of the time after which RabbitMQ takes an unacknowledged message back.
 	maxHold = 10 * time.Minute
-	// However small the delay scale, a message must stay long enough to be found the cause of database faults.
+	// However small the delay scale, a message must be held long enough to reach maxDatabaseFaults.
 	minHold = (maxDatabaseFaults + 2) * probeInterval
 )
 
@@ -50,103 +50,103 @@ type Runtime struct {
 	host     string
 	maxHold  time.Duration
 	metrics  metrics
-	database *database
-	sites    []*site
+	database *databaseMonitor
+	vhosts   []*vhost
 
-	// work ends when the grace period does, and cuts short whatever still runs.
-	work          context.Context
-	subscriptions atomic.Int64
-	stopped       chan struct{}
+	// workCtx ends when the grace period does, and cuts short whatever still runs.
+	workCtx context.Context
+	lastTag atomic.Int64
+	stopped chan struct{}
 }
 
-// Start declares the catalogue and starts the consumers. It fails if the broker cannot be used now; later faults are
-// outlived. When ctx ends, the runtime finishes what is in flight and stops.
+// Start declares the catalogue and starts the consumers. It fails if the broker cannot be used now; after that it reconnects
+// by itself. When ctx ends, the runtime finishes what is in flight and stops.
 func Start(ctx context.Context, config Config) (*Runtime, error) {
 	host, _ := os.Hostname()
 	r := &Runtime{
 		Config: config, host: safetext.Cut(host, 100), metrics: newMetrics(config.Metrics), stopped: make(chan struct{}),
 		maxHold: min(max(config.Places[0].Catalogue.Scale(maxHold), minHold), maxHold),
 	}
-	if err := r.layOut(); err != nil {
+	if err := r.assignConsumers(); err != nil {
 		return nil, err
 	}
 	var first []*broker.Conn
-	abandon := func(err error) (*Runtime, error) {
+	closeAndFail := func(err error) (*Runtime, error) {
 		for _, conn := range first {
 			conn.Close()
 		}
 		return nil, err
 	}
-	for _, s := range r.sites {
-		conn, err := s.dialAndDeclare(ctx)
+	for _, v := range r.vhosts {
+		conn, err := v.dialAndDeclare(ctx)
 		if err != nil {
-			return abandon(err)
+			return closeAndFail(err)
 		}
 		first = append(first, conn)
 	}
 	var err error
-	if r.database, err = newDatabase(ctx, config.Pool, r.Log); err != nil {
-		return abandon(err)
+	if r.database, err = newDatabaseMonitor(ctx, config.Pool, r.Log); err != nil {
+		return closeAndFail(err)
 	}
 	var abort context.CancelFunc
-	r.work, abort = context.WithCancel(context.WithoutCancel(ctx))
+	r.workCtx, abort = context.WithCancel(context.WithoutCancel(ctx))
 	if r.ManagementURL == "" {
 		r.Log.Info("not checking whether a policy overrides the queues' settings", "reason", "RABBITMQ_MANAGEMENT_URL is not set")
 	}
-	config.Metrics.MustRegister(&gauges{runtime: r})
+	config.Metrics.MustRegister(&gaugeCollector{runtime: r})
 	go r.run(ctx, abort, first)
 	return r, nil
 }
 
-// layOut makes a site of each place, and gives each consumer to the one that has its family.
-func (r *Runtime) layOut() error {
+// assignConsumers makes a vhost of each place, and gives each consumer to the one that has its family.
+func (r *Runtime) assignConsumers() error {
 	for _, place := range r.Places {
-		s := &site{Place: place, runtime: r}
-		if r.sites = append(r.sites, s); len(r.sites) > 1 {
-			r.sites[0].elsewhere = append(r.sites[0].elsewhere, place.Groups...)
+		v := &vhost{Place: place, runtime: r}
+		if r.vhosts = append(r.vhosts, v); len(r.vhosts) > 1 {
+			r.vhosts[0].otherGroups = append(r.vhosts[0].otherGroups, place.Groups...)
 		}
 		if r.ManagementURL != "" {
 			var err error
-			if s.api, err = broker.NewManagement(r.ManagementURL, place.Address); err != nil {
+			if v.api, err = broker.NewManagement(r.ManagementURL, place.Address); err != nil {
 				return err
 			}
 		}
 	}
 	for _, consumer := range r.Consumers {
-		at := slices.IndexFunc(r.sites, func(s *site) bool { _, there := s.Catalogue.Family(consumer.queue); return there })
+		at := slices.IndexFunc(r.vhosts, func(v *vhost) bool { _, there := v.Catalogue.Family(consumer.queue); return there })
 		if at < 0 {
 			return fmt.Errorf("queue %q has a handler but is not in the catalogue", consumer.queue)
 		}
-		s := r.sites[at]
-		family, _ := s.Catalogue.Family(consumer.queue)
+		v := r.vhosts[at]
+		family, _ := v.Catalogue.Family(consumer.queue)
 		limits, err := r.Tuning.limitsOf(family)
 		if err != nil {
 			return err
 		}
-		r.metrics.expose(family.Work)
-		s.queues = append(s.queues, &queue{runtime: r, site: s, consumer: consumer, family: family, limits: limits, log: r.Log.With("queue", family.Work)})
+		r.metrics.startAtZero(family.Work)
+		v.queues = append(v.queues, &queueConsumer{runtime: r, vhost: v, consumer: consumer, family: family, limits: limits, log: r.Log.With("queue", family.Work)})
 	}
 	return nil
 }
 
 func (r *Runtime) run(stop context.Context, abort context.CancelFunc, first []*broker.Conn) {
 	defer close(r.stopped)
-	defer r.database.own.Close()
+	defer r.database.probePool.Close()
 	defer abort()
 
 	// Publishing outlasts consuming, since the last messages still fail, and still emit events.
-	consumed, endConsuming := context.WithCancel(r.work)
+	consumed, endConsuming := context.WithCancel(r.workCtx)
 	var consuming, tasks sync.WaitGroup
-	for _, task := range append(slices.Clone(r.Tasks), Task{Name: "pruning", Run: r.keepPruning}) {
-		consuming.Go(func() { r.keepRunning(stop, task) })
+	for _, task := range append(slices.Clone(r.Tasks), Task{Name: "pruning", Run: r.prunePeriodically}) {
+		consuming.Go(func() { r.runAndRestart(stop, task) })
 	}
-	for i, s := range r.sites {
-		if s.api != nil {
-			defer s.api.Close()
-			consuming.Go(func() { r.keepRunning(stop, Task{Name: "checking policies", Run: s.watchPolicies}) })
+	for i, v := range r.vhosts {
+		if v.api != nil {
+			defer v.api.Close()
+			consuming.Go(func() { r.runAndRestart(stop, Task{Name: "checking policies", Run: v.watchPolicies}) })
 		}
-		consuming.Go(func() { r.keepConnected(stop, first[i], s.dialAndDeclare, s.consumeOn) })
-		tasks.Go(func() { r.keepConnected(consumed, nil, s.dialToPublish, s.publishOn) })
+		consuming.Go(func() { r.runAndReconnect(stop, first[i], v.dialAndDeclare, v.consumeOn) })
+		tasks.Go(func() { r.runAndReconnect(consumed, nil, v.dialToPublish, v.publishOn) })
 	}
 	tasks.Go(func() {
 		consuming.Wait()
@@ -162,8 +162,8 @@ func (r *Runtime) run(stop context.Context, abort context.CancelFunc, first []*b
 	tasks.Wait()
 }
 
-// keepConnected uses one connection after another, starting with conn if there is one, until stop ends.
-func (r *Runtime) keepConnected(
+// runAndReconnect uses one connection after another, starting with conn if there is one, until stop ends.
+func (r *Runtime) runAndReconnect(
 	stop context.Context, conn *broker.Conn,
 	dial func(context.Context) (*broker.Conn, error), use func(context.Context, *broker.Conn) error,
 ) {
@@ -174,11 +174,11 @@ func (r *Runtime) keepConnected(
 			conn, err = dial(stop)
 		}
 		if began, current := time.Now(), conn; err == nil {
-			release := context.AfterFunc(r.work, func() { current.Abort(errors.New("the grace period is over")) })
+			release := context.AfterFunc(r.workCtx, func() { current.Abort(errors.New("the grace period is over")) })
 			err = use(stop, conn)
 			release()
 			conn.Close()
-			waits.resetAfter(began)
+			waits.resetIfLongSince(began)
 		}
 		if stop.Err() != nil {
 			return
@@ -190,17 +190,17 @@ func (r *Runtime) keepConnected(
 	}
 }
 
-// stir says that the outbox may have something new.
-func (r *Runtime) stir() {
-	for _, s := range r.sites {
-		s.outlet.stirred.Store(true)
+// wakeOutbox says that the outbox may have something new.
+func (r *Runtime) wakeOutbox() {
+	for _, v := range r.vhosts {
+		v.publishing.outboxDue.Store(true)
 	}
 }
 
 // Ready reports whether the queues are declared, every consumer runs, and both servers answer.
 // A consumer that waits for its vendor counts as running.
 func (r *Runtime) Ready() bool {
-	return r.database.up.Load() && !r.database.roleLost.Load() && !slices.ContainsFunc(r.sites, func(s *site) bool { return !s.ready() })
+	return r.database.up.Load() && !r.database.roleLost.Load() && !slices.ContainsFunc(r.vhosts, func(v *vhost) bool { return !v.ready() })
 }
 
 // CheckDatabase asks PostgreSQL now whether it takes writes.

@@ -47,7 +47,7 @@ func (r *Runtime) Database() Database { return Database{r} }
 
 // As runs a transaction as a tenant.
 func (db Database) As(ctx context.Context, origin Origin, work TxFunc) error {
-	defer db.runtime.stir()
+	defer db.runtime.wakeOutbox()
 	origin.CorrelationID = cmp.Or(origin.CorrelationID, tracing.Correlation(ctx))
 	return db.runtime.transact(ctx, func(ctx context.Context, pipeline *postgres.Pipeline) error {
 		return db.runtime.asTenant(ctx, pipeline, origin, work)
@@ -67,7 +67,7 @@ func Every(ctx context.Context, interval time.Duration, step func() error) error
 	return ctx.Err()
 }
 
-func (r *Runtime) keepRunning(stop context.Context, task Task) {
+func (r *Runtime) runAndRestart(stop context.Context, task Task) {
 	run := func() (err error) {
 		defer errtype.Recover(&err)
 		return task.Run(stop, r.Database())
@@ -79,7 +79,7 @@ func (r *Runtime) keepRunning(stop context.Context, task Task) {
 			return
 		}
 		r.Log.Warn("a task stopped; starting it again", "task", task.Name, "error", errorText(cmp.Or(err, errors.New("it ended early"))))
-		if waits.resetAfter(began); !waits.sleep(stop) {
+		if waits.resetIfLongSince(began); !waits.sleep(stop) {
 			return
 		}
 	}

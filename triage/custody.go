@@ -47,7 +47,7 @@ func (s *Service) Reminder(held []Custody) string {
 }
 
 func (s *Service) storeRisk() string {
-	if where := volume.Fleeting(s.info.StorePath); where != "" {
+	if where := volume.WhyTemporary(s.info.StorePath); where != "" {
 		return "the local store is " + where + "; restore or export the messages before then"
 	}
 	return ""

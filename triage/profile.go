@@ -105,7 +105,7 @@ func (b *brokerLink) askManagement(ctx context.Context, p *profile) error {
 	}
 	// Where they are not certain they are the worst that was seen, which no --force may override.
 	p.unknown, p.queueType, p.autoDelete, p.settings = "", queue.Type, queue.AutoDelete, queue.Settings
-	p.limitStays, p.protected = queue.LimitStays, queue.Protected()
+	p.limitStays, p.protected = queue.UnliftableLimit, queue.Protected()
 	if !queue.Settings.Certain {
 		return errors.New("the management API does not say which policy applies to it")
 	}

@@ -14,20 +14,20 @@ import (
 
 // subject is the messages that a key acts on.
 type subject struct {
-	selection triage.Selection
-	name      string
-	confirmed func() // may be nil
+	selection   triage.Selection
+	name        string
+	onConfirmed func() // may be nil
 }
 
-func one(row triage.Message) subject {
-	return subject{selection: triage.Selection{IDs: []string{row.ID}}, name: dotted("Message "+row.ID, row.Error)}
+func subjectOf(row triage.Message) subject {
+	return subject{selection: triage.Selection{IDs: []string{row.ID}}, name: joinWithDots("Message "+row.ID, row.Error)}
 }
 
 func (v *queueView) actOnMessage(cmd command, row triage.Message) {
 	if cmd == edit {
 		v.startEdit(row)
 	} else {
-		v.act(cmd, one(row))
+		v.act(cmd, subjectOf(row))
 	}
 }
 
@@ -46,20 +46,20 @@ func (v *queueView) act(cmd command, on subject) {
 		v.askAnnotation(on)
 	case redrive:
 		f := v.confirmation(triage.Redrive, on)
-		f.ask(append([]*field{f.canaryField(), f.rateField(), f.toField("the queue where each one failed")},
+		f.open(append([]*field{f.canaryField(), f.rateField(), f.toField("the queue where each one failed")},
 			fold("send only some, or change them on the way", f.limitField(), f.routeField(), f.jqField(), f.waitField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	case park:
 		f := v.confirmation(triage.Park, on)
-		f.ask(f.toField("the parking lot"), f.limitField())
+		f.open(f.toField("the parking lot"), f.limitField())
 	case discard:
 		f := v.confirmation(triage.Discard, on)
-		f.ask()
+		f.open()
 	case restore:
 		f := v.confirmation(triage.Restore, on)
-		f.ask(f.rateField(), f.limitField())
+		f.open(f.rateField(), f.limitField())
 	case export:
 		f := v.confirmation(triage.Export, on)
-		f.ask(f.fileField(exportName(v.queue, time.Now())), f.limitField())
+		f.open(f.fileField(exportName(v.queue, time.Now())), f.limitField())
 	}
 }
 
@@ -84,12 +84,12 @@ func (c *console) actOnQueue(cmd command, queue string) {
 		return
 	case importFile:
 		f := newConfirmation(c, triage.Request{Kind: triage.Import, Queue: queue})
-		f.ask(f.fileField(""), f.rateField())
+		f.open(f.fileField(""), f.rateField())
 		return
 	}
 	f := newConfirmation(c, triage.Request{Kind: triage.Collect, Queue: queue})
 	live := choiceField("If it is in use", "Collecting takes messages away from its consumers.", "leave it alone", "collect anyway")
-	f.ask(f.bindField(live, func(r *triage.Request) error {
+	f.open(f.bindField(live, func(r *triage.Request) error {
 		r.Force = live.choice == 1
 		return nil
 	}))
@@ -98,7 +98,7 @@ func (c *console) actOnQueue(cmd command, queue string) {
 func (c *console) askPrune() {
 	f := newConfirmation(c, triage.Request{Kind: triage.Prune})
 	age := textField("Older than", "90d", "", "Only what is gone, sent or discarded is removed.")
-	f.ask(f.bindField(age, func(r *triage.Request) (err error) {
+	f.open(f.bindField(age, func(r *triage.Request) (err error) {
 		r.OlderThan, err = age.duration()
 		return cmp.Or(err, required(age))
 	}))

@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	actionsEvery  = 500 * time.Millisecond
-	actionsListed = 500
+	actionsInterval = 500 * time.Millisecond
+	actionsListed   = 500
 )
 
 // actions lists what every operator has done and is doing on this vhost.
@@ -23,9 +23,9 @@ type actions struct {
 	table table[triage.Action]
 
 	// What came back of the action under the cursor, by cause.
-	returnsRead loader
-	returnsOf   triage.Action
-	returns     []triage.Return
+	cameBackRead loader
+	cameBackOf   triage.Action
+	cameBack     []triage.Return
 }
 
 var stateTones = map[triage.ActionState]tone{
@@ -55,23 +55,23 @@ func newActions(c *console) *actions {
 func (*actions) breadcrumb() string { return "Actions" }
 func (*actions) scope() scope       { return onActions }
 
-func (s *actions) leave() {
+func (s *actions) stopReads() {
 	s.read.stop()
-	s.returnsRead.stop()
+	s.cameBackRead.stop()
 }
 
 func (s *actions) startReads() {
-	if s.read.due(actionsEvery) {
+	if s.read.pollDue(actionsInterval) {
 		s.refresh()
 	}
 	for _, row := range s.table.visible() {
-		s.c.learnCause(causeOfAction(row))
+		s.c.loadCauseName(causeOfAction(row))
 	}
 	row, _ := s.table.current()
-	if row.CameBack > 0 && (row.ID != s.returnsOf.ID || row.CameBack != s.returnsOf.CameBack) && s.returnsRead.free() {
+	if row.CameBack > 0 && (row.ID != s.cameBackOf.ID || row.CameBack != s.cameBackOf.CameBack) && s.cameBackRead.mayStart() {
 		service := s.c.service.InVhost(row.Vhost)
-		load(s.c, &s.returnsRead, func(ctx context.Context) ([]triage.Return, error) { return service.CameBack(ctx, row.ID) },
-			func(returns []triage.Return) { s.returnsOf, s.returns = row, returns })
+		load(s.c, &s.cameBackRead, func(ctx context.Context) ([]triage.Return, error) { return service.CameBack(ctx, row.ID) },
+			func(returns []triage.Return) { s.cameBackOf, s.cameBack = row, returns })
 	}
 }
 
@@ -79,7 +79,7 @@ func causeOfAction(row triage.Action) causeKey {
 	return causeKey{queueKey{row.Vhost, row.Queue}, row.Cause}
 }
 
-func (s *actions) works(cmd command) bool {
+func (s *actions) applies(cmd command) bool {
 	row, _ := s.table.current()
 	switch cmd {
 	case stop:
@@ -87,7 +87,7 @@ func (s *actions) works(cmd command) bool {
 	case resume:
 		return resumable(row)
 	}
-	return cmd == back || cmd == reload || s.table.works(cmd)
+	return cmd == back || cmd == reload || s.table.applies(cmd)
 }
 
 func (s *actions) refresh() {
@@ -95,7 +95,7 @@ func (s *actions) refresh() {
 		func(rows []triage.Action) {
 			for _, row := range rows {
 				if s.c.runOf(row.ID) == nil {
-					s.c.measure(row)
+					s.c.recordProgress(row)
 				}
 			}
 			s.table.setRows(rows)
@@ -117,14 +117,14 @@ func (s *actions) press(cmd command) {
 		s.refresh()
 	case open, copyText, stop, resume:
 		if row, found := s.table.choose(); found {
-			s.pressOn(row, cmd)
+			s.pressOnRow(row, cmd)
 		}
 	default:
 		s.table.move(cmd)
 	}
 }
 
-func (s *actions) pressOn(row triage.Action, cmd command) {
+func (s *actions) pressOnRow(row triage.Action, cmd command) {
 	c := s.c
 	switch {
 	case cmd == open:
@@ -151,7 +151,7 @@ func (s *actions) askStop(row triage.Action) {
 			func(actor string) { c.showFlash(warning, "Asked "+actor+"'s process to stop at a safe point.") })
 	}
 	c.dialog = &dialog{
-		title: "Stop", vhost: row.Vhost, text: prose(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
+		title: "Stop", vhost: row.Vhost, text: dialogText(fmt.Sprintf("Stop %s's %s of %s?", row.Actor, row.Kind, row.Queue), "It runs in another process, and can be resumed."),
 		buttons: []button{cancelButton, {label: "Stop", press: request}},
 	}
 }
@@ -160,7 +160,7 @@ func (s *actions) askResume(row triage.Action) {
 	c, service, reason := s.c, s.c.service.InVhost(row.Vhost), reasonField()
 	d := &dialog{
 		title: "Resume", vhost: row.Vhost, danger: row.Kind == triage.Discard, fields: []*field{reason},
-		text: prose(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), countsText(row), capital(row.Detail),
+		text: dialogText(fmt.Sprintf("Resume the %s of %s?", row.Kind, row.Queue), countsText(row), capitalise(row.Detail),
 			when(row.CanaryFailed(), "Unless the fault has been fixed, these will come back too.")),
 	}
 	var canary, rate *field
@@ -180,7 +180,7 @@ func (s *actions) askResume(row triage.Action) {
 			return err
 		},
 		press: func() {
-			c.start(service, row.Kind, row.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+			c.startRun(service, row.Kind, row.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
 				return service.Resume(ctx, row.ID, options)
 			})
 		},
@@ -208,8 +208,8 @@ func (s *actions) pane(width int) pane {
 			running++
 		}
 	}
-	p.summary = dotted(when(running > 0, output.Number(running)+" running"), when(len(s.table.rows) == actionsListed, "the newest ")+output.Counted(len(s.table.rows), "action"))
-	p.hints = []hint{{stop, "stop"}, {resume, when(invitesResume(row), "resume")}, {open, "its audit entries"}, {copyText, "copy id"}, {back, "back"}}
+	p.summary = joinWithDots(when(running > 0, output.Number(running)+" running"), when(len(s.table.rows) == actionsListed, "the newest ")+output.Counted(len(s.table.rows), "action"))
+	p.hints = []hint{{stop, "stop"}, {resume, when(suggestsResume(row), "resume")}, {open, "its audit entries"}, {copyText, "copy id"}, {back, "back"}}
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
 	p.rows, p.details = len(s.table.rows), s.details(row, width)
 	return p
@@ -223,16 +223,16 @@ func (s *actions) details(row triage.Action, width int) []string {
 		detail = stateTones[row.State]
 	}
 	var returns []string
-	for _, r := range s.returns {
+	for _, r := range s.cameBack {
 		returns = append(returns, output.Number(r.Count)+" as "+triage.Cause{Error: r.Error, ErrorType: r.ErrorType}.Summary()+when(r.Queue != row.Queue, ", in "+r.Queue))
 	}
-	return append([]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, dotted(countsText(row), rate, when(left != "", left+" left")))},
+	return append([]string{t.bar(row.Done, row.Selected, width/4) + "  " + t.paint(strong, joinWithDots(countsText(row), rate, when(left != "", left+" left")))},
 		t.labelled(width,
-			labelled{"action", plain, dotted(string(row.Kind)+" "+row.ID, row.Actor+" at "+clock(row.StartedAt), when(row.Canary > 0, "canary of "+output.Number(row.Canary)))},
+			labelled{"action", plain, joinWithDots(string(row.Kind)+" "+row.ID, row.Actor+" at "+localTime(row.StartedAt), when(row.Canary > 0, "canary of "+output.Number(row.Canary)))},
 			labelled{string(row.State), detail, row.Detail},
 			labelled{"reason", plain, row.Reason},
-			labelled{"queue", plain, dotted(row.Queue, "vhost "+row.Vhost)},
+			labelled{"queue", plain, joinWithDots(row.Queue, "vhost "+row.Vhost)},
 			labelled{"cause", plain, s.c.causeName(causeOfAction(row))},
-			labelled{"came back", bad, when(s.returnsOf.ID == row.ID, strings.Join(returns, "\n"))},
+			labelled{"came back", bad, when(s.cameBackOf.ID == row.ID, strings.Join(returns, "\n"))},
 		)...)
 }

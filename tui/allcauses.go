@@ -14,16 +14,16 @@ import (
 
 // allCauses lists the causes of every queue that is safe to scan, one queue after another.
 type allCauses struct {
-	c                   *console
-	surveying, scanning loader
-	due                 []queueKey // the first is being scanned
-	byQueue             map[queueKey]queueScan
-	table               table[triage.Cause]
-	times               causeTimes
+	c                 *console
+	listing, scanning loader
+	toScan            []queueKey // the first is being scanned
+	byQueue           map[queueKey]queueScan
+	table             table[triage.Cause]
+	times             causeTimes
 
-	marks   map[causeKey]triage.Marks
-	marking int // reads that will add to them
-	turn    int // of the marks, so that none arrives after Esc
+	marks        map[causeKey]triage.Marks
+	pendingMarks int // reads that will add to them
+	generation   int // rises when the marks are cleared, so that a late read adds none
 }
 
 // queueScan is what came of looking at one queue.
@@ -51,56 +51,56 @@ func newAllCauses(c *console) *allCauses {
 func (*allCauses) breadcrumb() string { return "All causes" }
 func (*allCauses) scope() scope       { return onAllCauses }
 
-func (s *allCauses) leave() {
-	s.surveying.stop()
+func (s *allCauses) stopReads() {
+	s.listing.stop()
 	s.scanning.stop()
 	s.times.read.stop()
 }
 
 func (s *allCauses) refresh() {
-	load(s.c, &s.surveying, s.c.queueLister(false), func(survey triage.Survey) {
+	load(s.c, &s.listing, s.c.queueLister(false), func(survey triage.Survey) {
 		s.scanning.stop()
-		s.due = nil
+		s.toScan = nil
 		for _, queue := range survey.Queues {
-			if held(queue) > 0 || queue.Unavailable != "" {
-				s.due = append(s.due, queueKey{queue.Vhost, queue.Name})
+			if waitingCount(queue) > 0 || queue.Unavailable != "" {
+				s.toScan = append(s.toScan, queueKey{queue.Vhost, queue.Name})
 			}
 		}
-		maps.DeleteFunc(s.byQueue, func(key queueKey, _ queueScan) bool { return !slices.Contains(s.due, key) })
+		maps.DeleteFunc(s.byQueue, func(key queueKey, _ queueScan) bool { return !slices.Contains(s.toScan, key) })
 		for _, err := range survey.Failures {
-			s.c.showFlash(bad, capital(err.Error()))
+			s.c.showFlash(bad, capitalise(err.Error()))
 		}
-		s.list()
+		s.rebuildRows()
 	})
 }
 
 func (s *allCauses) startReads() {
-	if s.surveying.wanted() {
+	if s.listing.needsLoad() {
 		s.refresh()
 	}
-	s.times.follow(s.c, s.table.visible(), "")
-	if len(s.due) == 0 || s.scanning.busy() {
+	s.times.loadMissing(s.c, s.table.visible(), "")
+	if len(s.toScan) == 0 || s.scanning.busy() {
 		return
 	}
-	key := s.due[0]
-	if s.c.actingIn(key.vhost, key.queue) { // its end brings another scan
-		s.due = s.due[1:]
+	key := s.toScan[0]
+	if s.c.isActingIn(key.vhost, key.queue) { // its end brings another scan
+		s.toScan = s.toScan[1:]
 		return
 	}
 	service := s.c.service.InVhost(key.vhost)
-	look := s.c.nextScan(service, key.queue, triage.ScanOptions{})
+	scan := s.c.nextScan(service, key.queue, triage.ScanOptions{})
 	load(s.c, &s.scanning, func(ctx context.Context) (found queueScan, _ error) {
-		if found.View, found.err = look(ctx); found.err == nil {
+		if found.View, found.err = scan(ctx); found.err == nil {
 			found.causes, found.err = service.Causes(ctx, key.queue, "")
 		}
 		return found, nil
 	}, func(found queueScan) {
-		s.byQueue[key], s.due = found, s.due[1:]
-		s.list()
+		s.byQueue[key], s.toScan = found, s.toScan[1:]
+		s.rebuildRows()
 	})
 }
 
-func (s *allCauses) list() {
+func (s *allCauses) rebuildRows() {
 	var rows []triage.Cause
 	for _, found := range s.byQueue {
 		rows = append(rows, found.causes...)
@@ -123,69 +123,69 @@ func (s *allCauses) protectable() []queueKey {
 	return s.queuesWhere(func(found queueScan) bool { return found.Refused != nil && found.Refused.CanProtect })
 }
 
-func (s *allCauses) works(cmd command) bool {
+func (s *allCauses) applies(cmd command) bool {
 	if cmd == protect {
 		return len(s.protectable()) > 0
 	}
-	return cmd == back || cmd == reload || s.table.works(cmd)
+	return cmd == back || cmd == reload || s.table.applies(cmd)
 }
 
 func (s *allCauses) press(cmd command) {
 	switch {
-	case cmd == back && len(s.marks)+s.marking > 0:
+	case cmd == back && len(s.marks)+s.pendingMarks > 0:
 		s.unmarkAll()
 	case cmd == back:
 		s.c.pop()
 	case cmd == reload:
 		s.refresh()
-	case cmd == protect && s.works(protect):
+	case cmd == protect && s.applies(protect):
 		s.c.askProtect(s.protectable()...)
 	case cmd == open || cmd == mark || cmd == redrive:
 		if row, found := s.table.choose(); found {
-			s.pressOn(row, cmd)
+			s.pressOnRow(row, cmd)
 		}
 	default:
 		s.table.move(cmd)
 	}
 }
 
-func (s *allCauses) pressOn(row triage.Cause, cmd command) {
+func (s *allCauses) pressOnRow(row triage.Cause, cmd command) {
 	c, key := s.c, keyOfCause(row)
 	switch {
 	case cmd == open:
-		s.leave()
-		c.enter(row.Vhost)
-		c.openQueue(row.Queue).wanted = row.ID
+		s.stopReads()
+		c.useVhost(row.Vhost)
+		c.openQueue(row.Queue).pendingCause = row.ID
 	case cmd == mark && s.table.marked(row):
 		delete(s.marks, key)
 		s.table.move(down)
 	case cmd == mark:
 		s.mark(key)
 		s.table.move(down)
-	case s.marking > 0:
+	case s.pendingMarks > 0:
 		c.showFlash(warning, "Still marking. Press the key again in a moment.")
 	case len(s.marks) == 0:
-		c.askRedrives(map[queueKey]triage.Selection{key.queueKey: {Filter: "cause:" + row.ID}}, s.unmarkAll)
+		c.askMultiRedrive(map[queueKey]triage.Selection{key.queueKey: {Filter: "cause:" + row.ID}}, s.unmarkAll)
 	default:
 		selections := map[queueKey]triage.Selection{}
 		for key, marks := range s.marks {
 			selections[key.queueKey] = triage.Selection{Marks: selections[key.queueKey].Marks.Union(marks)}
 		}
-		c.askRedrives(selections, s.unmarkAll)
+		c.askMultiRedrive(selections, s.unmarkAll)
 	}
 }
 
 // mark takes the cause's messages as they are now, so that none that arrives later is included.
 func (s *allCauses) mark(key causeKey) {
-	c, service, turn := s.c, s.c.service.InVhost(key.vhost), s.turn
-	s.marking++
-	c.spawn(func() {
+	c, service, generation := s.c, s.c.service.InVhost(key.vhost), s.generation
+	s.pendingMarks++
+	c.inBackground(func() {
 		found, err := service.Mark(c.ctx, key.queue, "cause:"+key.id)
-		c.mailbox.post(func() {
-			if s.turn != turn {
+		c.callbacks.post(func() {
+			if s.generation != generation {
 				return
 			}
-			if s.marking--; err != nil {
+			if s.pendingMarks--; err != nil {
 				c.showFlash(bad, "Nothing more was marked: "+err.Error())
 			} else if found.Len() > 0 {
 				s.marks[key] = found
@@ -196,7 +196,7 @@ func (s *allCauses) mark(key causeKey) {
 
 func (s *allCauses) unmarkAll() {
 	clear(s.marks)
-	s.marking, s.turn = 0, s.turn+1
+	s.pendingMarks, s.generation = 0, s.generation+1
 	s.table.toTop()
 }
 
@@ -228,12 +228,12 @@ func (s *allCauses) notices() (notices []span) {
 func (s *allCauses) pane(width int) pane {
 	t := s.c.theme
 	p := pane{
-		err: s.surveying.err, position: s.table.position, notices: s.notices(),
+		err: s.listing.err, position: s.table.position, notices: s.notices(),
 		hints: []hint{{open, "its queue"}, {protect, "protect"}, {mark, "mark"}, {redrive, "redrive"}, {back, cmp.Or(backLabel(len(s.marks) > 0, ""), "back")}, {reload, "scan again"}},
 	}
-	scanning := len(s.due) > 0 || s.surveying.busy()
+	scanning := len(s.toScan) > 0 || s.listing.busy()
 	if p.freshness = (span{muted, when(s.scanning.loaded, "read "+output.Age(s.scanning.ended)+" ago")}); scanning {
-		p.freshness = span{warning, "scanning" + when(len(s.due) > 0, " "+output.Counted(len(s.due), "queue")) + "…"}
+		p.freshness = span{warning, "scanning" + when(len(s.toScan) > 0, " "+output.Counted(len(s.toScan), "queue")) + "…"}
 	}
 	row, found := s.table.current()
 	if !found {
@@ -243,7 +243,7 @@ func (s *allCauses) pane(width int) pane {
 				return t.emptyScreen(width, span{muted, "Scanning…"})
 			case len(p.notices) > 0:
 				return t.emptyScreen(width, span{warning, "No queue with messages could be scanned."},
-					when(s.works(protect) && !s.c.readOnly, "Each look at these brings their messages nearer to deletion. Press L to lift their limits by a policy. No message moves."),
+					when(s.applies(protect) && !s.c.readOnly, "Each look at these brings their messages nearer to deletion. Press L to lift their limits by a policy. No message moves."),
 					"Press esc and open a queue to see its own choices.")
 			}
 			return t.emptyScreen(width, span{good, "No dead letters."}, "Press esc for the queues.")
@@ -259,8 +259,8 @@ func (s *allCauses) pane(width int) pane {
 	}
 	p.summary, p.badge = output.Counted(total, "message"), span{marked, when(marks > 0, "● "+output.Number(marks)+" marked")}
 	p.body = func(height int) []string { return s.table.view(t, width, height) }
-	p.rows, p.details = len(s.table.rows), append(t.wrap(strong, causeSpan(row).text, width), t.paint(plain, s.times.sentence(row)),
-		t.paint(muted, dotted(s.c.queueLabel(queueKey{row.Vhost, row.Queue}), when(row.Origin != "", "failed in "+row.Origin), "cause:"+row.ID)))
+	p.rows, p.details = len(s.table.rows), append(t.wrap(strong, causeSpan(row).text, width), t.paint(plain, s.times.describe(row)),
+		t.paint(muted, joinWithDots(s.c.queueLabel(queueKey{row.Vhost, row.Queue}), when(row.Origin != "", "failed in "+row.Origin), "cause:"+row.ID)))
 	for _, note := range row.Notes {
 		p.details = append(p.details, noteLine(t, note))
 	}

@@ -12,7 +12,7 @@ func (v *queueView) askAnnotation(on subject) {
 	c := v.c
 	note := textField("Note", "", "what you found", "")
 	decision := choiceField("Decision", "", append([]string{"as is"}, triage.Decisions()...)...)
-	d := &dialog{title: "Annotate", text: prose(cellText(span{text: on.name})), fields: []*field{note, decision}, harmless: true}
+	d := &dialog{title: "Annotate", text: dialogText(cellText(span{text: on.name})), fields: []*field{note, decision}, enterConfirms: true}
 	check := func() error {
 		if note.value() == "" && decision.choice == 0 {
 			return d.focusOnError(note, errors.New("write a note, or choose a decision"))
@@ -24,13 +24,13 @@ func (v *queueView) askAnnotation(on subject) {
 			Kind: triage.Annotate, Queue: v.queue, Selection: on.selection, Force: v.forced,
 			Note: note.value(), Decision: when(decision.choice > 0, decision.value()),
 		}
-		c.start(v.service, triage.Annotate, v.queue, triage.RunOptions{}, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+		c.startRun(v.service, triage.Annotate, v.queue, triage.RunOptions{}, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
 			plan, err := v.service.Plan(ctx, request)
 			if err != nil {
 				return triage.Action{}, err
 			}
 			return v.service.Run(ctx, plan, options)
-		}).unrecorded = func(err error) { c.reopen(d, note, err) }
+		}).onNotStarted = func(err error) { c.reopen(d, note, err) }
 	}
 	d.buttons = []button{cancelButton, {label: "Save", check: check, press: save}}
 	c.dialog = d

@@ -15,19 +15,19 @@ import (
 )
 
 const (
-	auditPage  = 200
-	auditEvery = 3 * time.Second
+	auditPage     = 200
+	auditInterval = 3 * time.Second
 )
 
 // audit lists who did what, when and why, newest first.
 type audit struct {
-	c        *console
-	read     loader
-	table    table[triage.AuditRecord]
-	filter   string
-	everyone bool // the consumers' entries too
-	atEnd    bool
-	parsed   map[int64]entryFacts
+	c             *console
+	read          loader
+	table         table[triage.AuditRecord]
+	filter        string
+	withConsumers bool // the consumers' entries too
+	atEnd         bool
+	parsed        map[int64]entryFacts
 
 	verifying loader
 	verdict   triage.AuditVerdict
@@ -66,7 +66,7 @@ func newAudit(c *console, filter string) *audit {
 	s := &audit{c: c, filter: filter, parsed: map[int64]entryFacts{}}
 	s.table.key = func(row triage.AuditRecord) string { return strconv.FormatInt(row.ID, 10) }
 	s.table.columns = []column[triage.AuditRecord]{
-		{title: "WHEN", maxWidth: 19, cell: func(row triage.AuditRecord) span { return span{muted, clock(row.At)} }},
+		{title: "WHEN", maxWidth: 19, cell: func(row triage.AuditRecord) span { return span{muted, localTime(row.At)} }},
 		{title: "WHO", maxWidth: 16, cell: func(row triage.AuditRecord) span { return span{accent, row.Actor} }},
 		{title: "WHAT", maxWidth: 24, cell: func(row triage.AuditRecord) span { return span{strong, row.Action} }},
 		{title: "VHOST", maxWidth: 14, dropOrder: 2, cell: func(row triage.AuditRecord) span { return span{accent, when(c.allVhosts, s.facts(row).Vhost)} }},
@@ -81,14 +81,14 @@ func newAudit(c *console, filter string) *audit {
 func (*audit) breadcrumb() string { return "Audit" }
 func (*audit) scope() scope       { return onAudit }
 
-func (s *audit) leave() {
+func (s *audit) stopReads() {
 	s.read.stop()
 	s.verifying.stop()
 }
 
 func (s *audit) fetch(before int64, limit int, then func([]triage.AuditRecord)) {
 	query, _ := parseAuditFilter(s.filter) // the filter bar has checked it
-	query.OperatorsOnly, query.Before, query.Limit = !s.everyone, before, limit
+	query.OperatorsOnly, query.Before, query.Limit = !s.withConsumers, before, limit
 	service := s.c.service
 	load(s.c, &s.read, func(ctx context.Context) ([]triage.AuditRecord, error) { return service.Audit(ctx, query) },
 		func(rows []triage.AuditRecord) {
@@ -102,10 +102,10 @@ func (s *audit) refresh() { s.fetch(0, max(auditPage, len(s.table.rows)), s.tabl
 // startReads reads older entries as the cursor nears them, and newer ones while it is at the top.
 func (s *audit) startReads() {
 	for _, row := range s.table.visible() {
-		s.c.learnCause(s.facts(row).cause())
+		s.c.loadCauseName(s.facts(row).cause())
 	}
 	switch rows := s.table.rows; {
-	case s.read.wanted() || s.table.cursor == 0 && s.read.due(auditEvery):
+	case s.read.needsLoad() || s.table.cursor == 0 && s.read.pollDue(auditInterval):
 		s.refresh()
 	case !s.read.busy() && s.read.err == nil && !s.atEnd && len(rows) > 0 && len(rows)-s.table.cursor < auditPage/2:
 		s.fetch(rows[len(rows)-1].ID, auditPage, func(older []triage.AuditRecord) { s.table.setRows(slices.Concat(rows, older)) })
@@ -118,8 +118,8 @@ func (s *audit) setFilter(text string) {
 	s.read.reset()
 }
 
-func (s *audit) works(cmd command) bool {
-	return slices.Contains([]command{back, filter, reload, includeMore, verify}, cmd) || s.table.works(cmd)
+func (s *audit) applies(cmd command) bool {
+	return slices.Contains([]command{back, filter, reload, includeMore, verify}, cmd) || s.table.applies(cmd)
 }
 
 func (s *audit) press(cmd command) {
@@ -133,11 +133,11 @@ func (s *audit) press(cmd command) {
 			s.setFilter("")
 		}
 	case filter:
-		c.openFilter(auditGrammar, s.filter, s.setFilter)
+		c.openFilter(auditFilterSyntax, s.filter, s.setFilter)
 	case reload:
 		s.refresh()
 	case includeMore:
-		s.everyone = !s.everyone
+		s.withConsumers = !s.withConsumers
 		s.setFilter(s.filter)
 	case verify:
 		load(c, &s.verifying, c.service.VerifyAudit, func(verdict triage.AuditVerdict) { s.verdict = verdict })
@@ -175,7 +175,7 @@ func entryText(row triage.AuditRecord) func(*theme, int) []string {
 }
 
 func who(row triage.AuditRecord) string {
-	return dotted(row.Actor, when(row.OSUser != "", row.OSUser+"@"+row.Host), when(row.DBLogin != "", "database login "+row.DBLogin))
+	return joinWithDots(row.Actor, when(row.OSUser != "", row.OSUser+"@"+row.Host), when(row.DBLogin != "", "database login "+row.DBLogin))
 }
 
 func (s *audit) pane(width int) pane {
@@ -186,16 +186,16 @@ func (s *audit) pane(width int) pane {
 		hints:    []hint{{open, "entry"}, {filter, "filter"}, {verify, "verify"}, {includeMore, "consumers too"}, {back, "back"}},
 		body:     func(height int) []string { return s.table.view(t, width, height) },
 	}
-	if s.everyone {
+	if s.withConsumers {
 		p.summary, p.hints[3].label = "operators and consumers", "operators only"
 	}
 	s.showVerdict(&p)
 	if row, found := s.table.current(); found {
 		facts := s.facts(row)
 		p.rows, p.details = len(s.table.rows), t.labelled(width,
-			labelled{"what", strong, dotted(row.Action, facts.count(), facts.Decision, facts.Detail)},
+			labelled{"what", strong, joinWithDots(row.Action, facts.count(), facts.Decision, facts.Detail)},
 			labelled{"why", plain, row.Reason},
-			labelled{"target", plain, dotted(strings.TrimSpace(row.TargetType+" "+row.TargetID), when(facts.Vhost != "", "vhost "+facts.Vhost))},
+			labelled{"target", plain, joinWithDots(strings.TrimSpace(row.TargetType+" "+row.TargetID), when(facts.Vhost != "", "vhost "+facts.Vhost))},
 			labelled{"cause", plain, s.c.causeName(facts.cause())},
 			labelled{"who", plain, who(row)},
 			labelled{"note", plain, when(facts.Note != row.Reason, facts.Note)},
@@ -209,7 +209,7 @@ func (s *audit) pane(width int) pane {
 		case s.filter != "":
 			return t.emptyScreen(width, span{strong, "No entry matches the filter."}, "Press / to change it.")
 		}
-		return t.emptyScreen(width, span{strong, "No entries yet."}, "Every action writes one before it starts. Press 1 for the queues"+when(!s.everyone, ", or w for the consumers' entries")+".")
+		return t.emptyScreen(width, span{strong, "No entries yet."}, "Every action writes one before it starts. Press 1 for the queues"+when(!s.withConsumers, ", or w for the consumers' entries")+".")
 	}
 	return p
 }
@@ -222,7 +222,7 @@ func (s *audit) showVerdict(p *pane) {
 		p.notices = []span{{bad, "Not verified: " + s.verifying.err.Error()}}
 	case !s.verifying.loaded:
 	case s.verdict.Intact:
-		p.badge = span{good, fmt.Sprintf("intact at %s: %s verified", clock(s.verifying.ended), output.Counted(s.verdict.Entries, "record"))}
+		p.badge = span{good, fmt.Sprintf("intact at %s: %s verified", localTime(s.verifying.ended), output.Counted(s.verdict.Entries, "record"))}
 	default:
 		p.badge = span{alarm, " the audit table was tampered with "}
 		p.notices = []span{{bad, "`dlqctl audit verify` lists every problem."}}

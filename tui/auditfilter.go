@@ -11,7 +11,7 @@ import (
 // The keys are the flags of `dlqctl audit list`.
 var auditKeys = []string{"actor:", "action:", "since:"}
 
-var auditGrammar = grammar{
+var auditFilterSyntax = filterSyntax{
 	example: "actor:oncall action:redrive since:2h",
 	check: func(text string) error {
 		_, err := parseAuditFilter(text)

@@ -10,56 +10,56 @@ import (
 	tea "charm.land/bubbletea/v2"
 )
 
-// mail is what other goroutines want done on the event loop.
-type mail []func()
+// callbacks are what other goroutines want done on the event loop.
+type callbacks []func()
 
-// mailbox never makes a sender wait, so an action goes on while the editor has the terminal and the loop stands still.
-type mailbox struct {
+// callbackQueue never makes a sender wait, so an action goes on while the editor has the terminal and the loop stands still.
+type callbackQueue struct {
 	mu     sync.Mutex
-	posted mail
+	posted callbacks
 	wake   chan struct{}
 }
 
-func newMailbox() *mailbox { return &mailbox{wake: make(chan struct{}, 1)} }
+func newCallbackQueue() *callbackQueue { return &callbackQueue{wake: make(chan struct{}, 1)} }
 
-func (m *mailbox) post(apply func()) {
-	m.mu.Lock()
-	m.posted = append(m.posted, apply)
-	m.mu.Unlock()
+func (q *callbackQueue) post(apply func()) {
+	q.mu.Lock()
+	q.posted = append(q.posted, apply)
+	q.mu.Unlock()
 	select {
-	case m.wake <- struct{}{}:
+	case q.wake <- struct{}{}:
 	default:
 	}
 }
 
-func (m *mailbox) take() mail {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	posted := m.posted
-	m.posted = nil
+func (q *callbackQueue) take() callbacks {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	posted := q.posted
+	q.posted = nil
 	return posted
 }
 
-func (c *console) awaitMail() tea.Msg {
+func (c *console) awaitCallbacks() tea.Msg {
 	select {
-	case <-c.mailbox.wake:
-		return c.mailbox.take()
+	case <-c.callbacks.wake:
+		return c.callbacks.take()
 	case <-c.ctx.Done():
 		return nil
 	}
 }
 
 func (c *console) after(delay time.Duration, apply func()) {
-	time.AfterFunc(delay, func() { c.mailbox.post(apply) })
+	time.AfterFunc(delay, func() { c.callbacks.post(apply) })
 }
 
-// spawn works off the loop. A panic is raised again on the loop, where Bubble Tea restores the terminal.
-func (c *console) spawn(work func()) {
+// inBackground runs work in a goroutine. A panic is raised again on the event loop, where Bubble Tea restores the terminal.
+func (c *console) inBackground(work func()) {
 	go func() {
 		defer func() {
 			if cause := recover(); cause != nil {
 				report := fmt.Sprintf("%v\n\n%s", cause, debug.Stack())
-				c.mailbox.post(func() { panic(report) })
+				c.callbacks.post(func() { panic(report) })
 			}
 		}()
 		work()
@@ -68,9 +68,9 @@ func (c *console) spawn(work func()) {
 
 // callOnce makes one call off the loop, and flashes its error.
 func callOnce[T any](c *console, call func(context.Context) (T, error), then func(T)) {
-	c.spawn(func() {
+	c.inBackground(func() {
 		value, err := call(c.ctx)
-		c.mailbox.post(func() {
+		c.callbacks.post(func() {
 			if err != nil {
 				c.showFlash(bad, err.Error())
 				return
@@ -80,10 +80,10 @@ func callOnce[T any](c *console, call func(context.Context) (T, error), then fun
 	})
 }
 
-// loader is a read of which only the latest counts.
+// loader is the state of one kind of background read. Starting a read cancels the one before, and drops its result.
 type loader struct {
 	cancel         context.CancelFunc // set while it is under way
-	turn           int
+	generation     int
 	started, ended time.Time
 	loaded         bool // it has succeeded at least once
 	outdated       bool // something has changed since it began
@@ -95,11 +95,11 @@ func load[T any](c *console, l *loader, fetch func(context.Context) (T, error), 
 	l.stop()
 	ctx, cancel := context.WithCancel(c.ctx)
 	l.cancel, l.started, l.outdated = cancel, time.Now(), false
-	turn := l.turn
-	c.spawn(func() {
+	generation := l.generation
+	c.inBackground(func() {
 		value, err := fetch(ctx)
-		c.mailbox.post(func() {
-			if l.turn != turn {
+		c.callbacks.post(func() {
+			if l.generation != generation {
 				return
 			}
 			l.stop()
@@ -117,29 +117,29 @@ func (l *loader) stop() {
 		l.cancel()
 	}
 	l.cancel = nil
-	l.turn++
+	l.generation++
 }
 
 // reset forgets the read, so that it is due at once.
 func (l *loader) reset() {
 	l.stop()
-	*l = loader{turn: l.turn}
+	*l = loader{generation: l.generation}
 }
 
 func (l *loader) busy() bool { return l.cancel != nil }
 
-// free reports whether a read may start that nothing polls. One that failed waits a little.
-func (l *loader) free() bool { return !l.busy() && (l.err == nil || l.due(3*time.Second)) }
+// mayStart is for a read that is not polled. It is false while one is under way, and for a few seconds after one has failed.
+func (l *loader) mayStart() bool { return !l.busy() && (l.err == nil || l.pollDue(3*time.Second)) }
 
 // slow reports a read that has gone on for long enough to tell the user.
 func (l *loader) slow() bool { return l.busy() && time.Since(l.started) > 400*time.Millisecond }
 
-// due reports whether to poll again. A slow read is repeated less often, to spare a server that is in trouble.
-func (l *loader) due(every time.Duration) bool {
-	return !l.busy() && (l.outdated || time.Since(l.ended) >= max(every, min(5*l.ended.Sub(l.started), 30*time.Second)))
+// pollDue reports whether to poll again. A slow read is repeated less often, to spare a server that is in trouble.
+func (l *loader) pollDue(interval time.Duration) bool {
+	return !l.busy() && (l.outdated || time.Since(l.ended) >= max(interval, min(5*l.ended.Sub(l.started), 30*time.Second)))
 }
 
-// wanted reports whether a read that is not polled has to be made: it never was, it is outdated, or it failed.
-func (l *loader) wanted() bool {
-	return !l.busy() && (l.ended.IsZero() || l.outdated || l.err != nil && l.due(3*time.Second))
+// needsLoad reports whether a read that is not polled has to be made: it never was, it is outdated, or it failed.
+func (l *loader) needsLoad() bool {
+	return !l.busy() && (l.ended.IsZero() || l.outdated || l.err != nil && l.pollDue(3*time.Second))
 }

@@ -10,16 +10,16 @@ type causeKey struct {
 
 func keyOfCause(row triage.Cause) causeKey { return causeKey{queueKey{row.Vhost, row.Queue}, row.ID} }
 
-// learnCause reads a cause's name once, for the lists that have only its id.
-func (c *console) learnCause(key causeKey) {
+// loadCauseName reads a cause's name once, for the lists that have only its id.
+func (c *console) loadCauseName(key causeKey) {
 	if _, asked := c.causeNames[key]; asked || key.id == "" {
 		return
 	}
 	c.causeNames[key] = ""
 	service := c.service.InVhost(key.vhost)
-	c.spawn(func() {
+	c.inBackground(func() {
 		name, _ := service.CauseSummary(c.ctx, key.queue, key.id) // without it, the id is shown
-		c.mailbox.post(func() { c.causeNames[key] = name })
+		c.callbacks.post(func() { c.causeNames[key] = name })
 	})
 }
 

@@ -16,23 +16,23 @@ const cameBackFilter = "redrives>=1"
 type causes struct {
 	*queueView
 	read          loader
-	version       int // of the index, when it was last read
+	indexVersion  int // of the index, when it was last read
 	table         table[triage.Cause]
 	filter        string
 	originsDiffer bool
 
 	marking marking
-	// parts are the marks by the cause that they were made on. Marking all that match is one part, with no name.
-	parts     map[string]triage.Marks
-	markedIDs map[string]bool
+	// marksByCause are the marks by the cause that they were made on. Marking all that match is one part, with no name.
+	marksByCause map[string]triage.Marks
+	markedIDs    map[string]bool
 
-	times     causeTimes
-	insight   insight
-	movesSeen int    // of the queue's, when the cursor was last put on the largest cause
-	wanted    string // a cause to put the cursor on, once it is listed
+	times        causeTimes
+	preview      causePreview
+	actionsSeen  int    // of the queue's, when the cursor was last put on the largest cause
+	pendingCause string // a cause to put the cursor on, once it is listed
 
-	returnsRead loader
-	cameBack    map[string]int // by cause
+	cameBackRead loader
+	cameBack     map[string]int // by cause
 
 	originRead loader
 	originName string
@@ -66,8 +66,8 @@ func causeSpan(row triage.Cause) span { return errorSpan(row.Summary()) }
 func (s *causes) setRows(rows []triage.Cause) {
 	s.originsDiffer = differs(rows, func(row triage.Cause) string { return row.Origin })
 	s.table.setRows(rows)
-	if at := slices.IndexFunc(rows, func(row triage.Cause) bool { return row.ID == s.wanted }); at >= 0 {
-		s.table.cursor, s.table.pinned, s.wanted = at, true, ""
+	if at := slices.IndexFunc(rows, func(row triage.Cause) bool { return row.ID == s.pendingCause }); at >= 0 {
+		s.table.cursor, s.table.pinned, s.pendingCause = at, true, ""
 	}
 }
 
@@ -85,54 +85,54 @@ func decisionSpan(decision string) span {
 func (*causes) breadcrumb() string { return "Causes" }
 func (*causes) scope() scope       { return onCauses }
 
-func (s *causes) leave() {
+func (s *causes) stopReads() {
 	s.read.stop()
 	s.originRead.stop()
 	s.times.read.stop()
-	s.insight.read.stop()
-	s.insight.first.stop()
-	s.returnsRead.stop()
+	s.preview.read.stop()
+	s.preview.first.stop()
+	s.cameBackRead.stop()
 	s.close()
 }
 
 func (s *causes) refresh() {
 	filter := s.filter
-	s.version, s.returnsRead.outdated = s.queueView.version, true
+	s.indexVersion, s.cameBackRead.outdated = s.queueView.indexVersion, true
 	load(s.c, &s.read, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) }, s.setRows)
 }
 
 func (s *causes) startReads() {
 	s.queueView.startReads()
-	if s.read.wanted() || s.needsReread(&s.read, s.version) {
+	if s.read.needsLoad() || s.needsReread(&s.read, s.indexVersion) {
 		s.refresh()
 	}
-	if s.movesSeen != s.moves {
-		s.movesSeen = s.moves
+	if s.actionsSeen != s.actionsEnded {
+		s.actionsSeen = s.actionsEnded
 		s.table.toTop()
 	}
-	s.times.follow(s.c, s.table.visible(), s.filter)
+	s.times.loadMissing(s.c, s.table.visible(), s.filter)
 	row, found := s.table.current()
-	if found && s.steady() && !s.read.busy() {
-		s.insight.follow(s.queueView, s.filterFor(row))
-		s.countReturns()
+	if found && s.isIdle() && !s.read.busy() {
+		s.preview.loadMissing(s.queueView, s.filterFor(row))
+		s.countCameBack()
 	}
 	if row.Origin != s.originName {
 		s.originRead.reset()
 		s.originName = row.Origin
 	}
-	if row.Origin != "" && s.originRead.due(depthEvery) {
+	if row.Origin != "" && s.originRead.pollDue(depthInterval) {
 		// Not cancelled when the cursor moves on, because that would cost a connection at every key.
 		load(s.c, &s.originRead, func(context.Context) (triage.Queue, error) { return s.service.Queue(s.c.ctx, row.Origin) },
 			func(origin triage.Queue) { s.origin = origin })
 	}
 }
 
-func (s *causes) countReturns() {
-	if !s.returnsRead.wanted() {
+func (s *causes) countCameBack() {
+	if !s.cameBackRead.needsLoad() {
 		return
 	}
 	filter := s.filter + " " + cameBackFilter
-	load(s.c, &s.returnsRead, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) },
+	load(s.c, &s.cameBackRead, func(ctx context.Context) ([]triage.Cause, error) { return s.service.Causes(ctx, s.queue, filter) },
 		func(rows []triage.Cause) {
 			s.cameBack = map[string]int{}
 			for _, row := range rows {
@@ -152,17 +152,17 @@ func (s *causes) filterFor(cause triage.Cause) string {
 	return strings.TrimSpace("cause:" + cause.ID + " " + s.filter)
 }
 
-func (s *causes) works(cmd command) bool {
+func (s *causes) applies(cmd command) bool {
 	switch cmd {
 	case back, filter, reload, force, protect, collect, importFile:
-		return s.queueView.works(cmd)
+		return s.queueView.applies(cmd)
 	case restore:
-		return s.canRestore(s.filter) && s.table.works(cmd)
+		return s.canRestore(s.filter) && s.table.applies(cmd)
 	case showCameBack:
 		row, _ := s.table.current()
 		return s.cameBack[row.ID] > 0
 	}
-	return s.table.works(cmd)
+	return s.table.applies(cmd)
 }
 
 func (s *causes) press(cmd command) {
@@ -178,7 +178,7 @@ func (s *causes) press(cmd command) {
 	case markAll:
 		rows := s.table.rows
 		s.marking.add(s.queueView, s.filter, func(found triage.Marks) {
-			s.parts[""] = s.parts[""].Union(found)
+			s.marksByCause[""] = s.marksByCause[""].Union(found)
 			for _, row := range rows {
 				s.markedIDs[row.ID] = true
 			}
@@ -187,11 +187,11 @@ func (s *causes) press(cmd command) {
 		if s.marking.any() {
 			s.marking.act(s.queueView, cmd, s.unmarkAll)
 		} else if row, found := s.table.choose(); found {
-			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: dotted("Cause: "+causeSpan(row).text, s.filter)})
+			s.act(cmd, subject{selection: triage.Selection{Filter: s.filterFor(row)}, name: joinWithDots("Cause: "+causeSpan(row).text, s.filter)})
 		}
 	case open, mark, copyText, showFacets, showCameBack:
 		if row, found := s.table.choose(); found {
-			s.pressOn(row, cmd)
+			s.pressOnRow(row, cmd)
 		}
 	default:
 		s.table.move(cmd)
@@ -209,7 +209,7 @@ func (s *causes) back() {
 	}
 }
 
-func (s *causes) pressOn(row triage.Cause, cmd command) {
+func (s *causes) pressOnRow(row triage.Cause, cmd command) {
 	switch {
 	case cmd == open:
 		s.c.push(newMessages(s.queueView, causeSpan(row).text, "cause:"+row.ID, s.filter))
@@ -220,15 +220,15 @@ func (s *causes) pressOn(row triage.Cause, cmd command) {
 	case cmd == copyText:
 		s.c.copy("the filter for this cause", s.filterFor(row))
 	case !s.markedIDs[row.ID]:
-		s.marking.add(s.queueView, s.filterFor(row), func(found triage.Marks) { s.parts[row.ID], s.markedIDs[row.ID] = found, true })
+		s.marking.add(s.queueView, s.filterFor(row), func(found triage.Marks) { s.marksByCause[row.ID], s.markedIDs[row.ID] = found, true })
 		s.table.move(down)
-	case s.parts[""].Len() > 0:
+	case s.marksByCause[""].Len() > 0:
 		s.c.showFlash(warning, "All that matched were marked as one. Press esc to unmark them.")
 	default:
-		delete(s.parts, row.ID)
+		delete(s.marksByCause, row.ID)
 		delete(s.markedIDs, row.ID)
 		s.marking.marks = triage.Marks{}
-		for _, part := range s.parts {
+		for _, part := range s.marksByCause {
 			s.marking.marks = s.marking.marks.Union(part)
 		}
 		s.table.move(down)
@@ -237,7 +237,7 @@ func (s *causes) pressOn(row triage.Cause, cmd command) {
 
 func (s *causes) unmarkAll() {
 	s.marking.clear()
-	s.parts, s.markedIDs = map[string]triage.Marks{}, map[string]bool{}
+	s.marksByCause, s.markedIDs = map[string]triage.Marks{}, map[string]bool{}
 }
 
 func (s *causes) pane(width int) pane {
@@ -280,19 +280,19 @@ func (s *causes) details(row triage.Cause, width int) []string {
 	}
 	lines := t.wrap(strong, causeSpan(row).text, width)
 	origin := s.originSpan(row)
-	lines = append(lines[:min(2, len(lines))], t.paint(plain, s.times.sentence(row)),
-		t.paint(origin.tone, origin.text)+t.paint(muted, " · "+dotted(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "cause:"+row.ID)))
+	lines = append(lines[:min(2, len(lines))], t.paint(plain, s.times.describe(row)),
+		t.paint(origin.tone, origin.text)+t.paint(muted, " · "+joinWithDots(when(row.Tenants > 0, output.Counted(row.Tenants, "tenant")), attempts, "cause:"+row.ID)))
 	if back := s.cameBack[row.ID]; back > 0 {
 		lines = append(lines, t.paint(bad, output.Number(back)+" of these came back from a redrive. Press b to list them."))
 	}
 	for _, note := range row.Notes[max(0, len(row.Notes)-2):] {
 		lines = append(lines, noteLine(t, note))
 	}
-	return append(lines, s.insight.lines(t, s.filterFor(row), width)...)
+	return append(lines, s.preview.lines(t, s.filterFor(row), width)...)
 }
 
 func noteLine(t *theme, note triage.Event) string {
-	return t.paint(muted, clock(note.At)+" ") + t.paint(accent, note.Actor+": ") + t.paint(plain, note.Text)
+	return t.paint(muted, localTime(note.At)+" ") + t.paint(accent, note.Actor+": ") + t.paint(plain, note.Text)
 }
 
 func (s *causes) originSpan(row triage.Cause) span {

@@ -15,7 +15,7 @@ import (
 const (
 	// More messages than this are moved only once their count has been typed.
 	typedCountAbove = 1000
-	usualCanary     = "5"
+	defaultCanary   = "5"
 	typingPause     = 300 * time.Millisecond
 )
 
@@ -49,7 +49,7 @@ func newConfirmation(c *console, request triage.Request) *confirmation {
 // bindField ties a field to the request.
 func (f *confirmation) bindField(field *field, apply func(*triage.Request) error) *field {
 	f.requestEdits = append(f.requestEdits, apply)
-	field.changed = func() {
+	field.onChange = func() {
 		f.dropPlan()
 		edits := f.edits
 		f.c.after(typingPause, func() {
@@ -61,17 +61,17 @@ func (f *confirmation) bindField(field *field, apply func(*triage.Request) error
 	return field
 }
 
-func (f *confirmation) ask(fields ...*field) {
-	verb := capital(string(f.request.Kind))
+func (f *confirmation) open(fields ...*field) {
+	verb := capitalise(string(f.request.Kind))
 	if f.request.Kind == triage.Edit {
 		verb = "Redrive"
 	}
 	f.dialog = dialog{
-		title: capital(string(f.request.Kind)), text: f.text, vhost: f.service.Info().Vhost,
+		title: capitalise(string(f.request.Kind)), text: f.text, vhost: f.service.Info().Vhost,
 		danger:       f.request.Kind == triage.Discard || f.request.Kind == triage.Prune,
 		fields:       slices.Concat([]*field{f.reason}, fields, []*field{f.count}),
 		buttons:      slices.Concat([]button{cancelButton}, f.extra, []button{{label: verb, check: f.check, press: f.run}}),
-		closed:       func() { f.edits++; f.planning.stop() },
+		onClose:      func() { f.edits++; f.planning.stop() },
 		nextRequired: f.nextRequired,
 	}
 	f.c.dialog = &f.dialog
@@ -86,8 +86,8 @@ func (f *confirmation) dropPlan() {
 func (f *confirmation) replan() {
 	f.dropPlan()
 	request := f.request
-	for _, shape := range f.requestEdits {
-		if f.invalid = shape(&request); f.invalid != nil {
+	for _, apply := range f.requestEdits {
+		if f.invalid = apply(&request); f.invalid != nil {
 			return
 		}
 	}
@@ -95,7 +95,7 @@ func (f *confirmation) replan() {
 		func(plan *triage.Plan) {
 			f.plan = plan
 			if f.canary != nil {
-				f.canary.suggest(when(plan.CanWatchCanary(), usualCanary))
+				f.canary.suggest(when(plan.CanWatchCanary(), defaultCanary))
 			}
 			f.count.text.Placeholder = "to show that you mean " + output.Number(plan.Count)
 			// Once shown it stays, so that the focus is never left on a hidden field.
@@ -153,11 +153,11 @@ func runOptions(d *dialog, reason, canary, rate *field) (options triage.RunOptio
 func (f *confirmation) run() {
 	c, plan := f.c, f.plan
 	options, _ := runOptions(&f.dialog, f.reason, f.canary, f.rate) // check has passed
-	r := c.start(f.service, plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+	r := c.startRun(f.service, plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
 		return f.service.Run(ctx, plan, options)
 	})
-	r.recorded = f.subject.confirmed
-	r.unrecorded = func(err error) {
+	r.onRecorded = f.subject.onConfirmed
+	r.onNotStarted = func(err error) {
 		if c.reopen(&f.dialog, f.reason, err) {
 			f.replan()
 		}
@@ -171,7 +171,7 @@ func (f *confirmation) text(t *theme, width int) []string {
 	}
 	switch {
 	case f.invalid != nil:
-		return append(t.wrap(warning, capital(f.invalid.Error())+".", width), about...)
+		return append(t.wrap(warning, capitalise(f.invalid.Error())+".", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNoOrigin):
 		return append(t.wrap(warning, "Nothing says where some of these failed. Name a queue for them under Send to.", width), about...)
 	case errors.Is(f.planning.err, triage.ErrNothingSelected):

@@ -16,18 +16,18 @@ type screen interface {
 	breadcrumb() string
 	scope() scope
 	press(command)
-	// works reports whether a key of this screen would do something now.
-	works(command) bool
+	// applies reports whether a key of this screen would do something now.
+	applies(command) bool
 	// refresh reads again what the screen shows.
 	refresh()
 	// startReads starts whatever reads the screen now lacks. It runs after every event, and at least once a second.
 	startReads()
 	pane(width int) pane
-	// leave drops the reads that are under way.
-	leave()
+	// stopReads drops the reads that are under way.
+	stopReads()
 }
 
-// console is the Bubble Tea model. Only the event loop touches it: other goroutines post to its mailbox.
+// console is the Bubble Tea model. Only the event loop touches it: other goroutines post callbacks.
 type console struct {
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -51,14 +51,14 @@ type console struct {
 	flash         flash
 	results       []*result // of the latest actions
 
-	mailbox    *mailbox
+	callbacks  *callbackQueue
 	commands   []tea.Cmd // for Bubble Tea, at the end of this Update
 	health     health
 	custody    custody
 	queueView  *queueView                 // the queue that is open, if any
 	scanEnds   map[queueKey]chan struct{} // closed when a queue's latest scan has let go of it
 	runs       []*run
-	meters     map[string]*meter // by action id
+	meters     map[string]*progressMeter // by action id
 	causeNames map[causeKey]string
 	draft      *editor.Draft
 }
@@ -68,8 +68,8 @@ func newConsole(ctx context.Context, service *triage.Service, options Options) *
 	c := &console{
 		service: service, info: info, readOnly: options.ReadOnly || !info.CanAct || info.ReadOnly, allVhosts: options.AllVhosts,
 		startVhost: info.Vhost, causeNames: map[causeKey]string{},
-		theme: newTheme(terminal{}), mailbox: newMailbox(),
-		scanEnds: map[queueKey]chan struct{}{}, meters: map[string]*meter{},
+		theme: newTheme(terminal{}), callbacks: newCallbackQueue(),
+		scanEnds: map[queueKey]chan struct{}{}, meters: map[string]*progressMeter{},
 	}
 	c.ctx, c.cancel = context.WithCancel(ctx)
 	c.push(newQueues(c))
@@ -82,7 +82,7 @@ func newConsole(ctx context.Context, service *triage.Service, options Options) *
 func (c *console) Init() tea.Cmd {
 	c.tick()
 	c.warnOfOtherNames()
-	return tea.Batch(tea.RequestBackgroundColor, c.awaitMail)
+	return tea.Batch(tea.RequestBackgroundColor, c.awaitCallbacks)
 }
 
 // tick wakes the loop each second, so that ages move on and due reads start.
@@ -90,11 +90,11 @@ func (c *console) tick() { c.after(time.Second, c.tick) }
 
 func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	switch msg := msg.(type) {
-	case mail:
+	case callbacks:
 		for _, apply := range msg {
 			apply()
 		}
-		c.commands = append(c.commands, c.awaitMail)
+		c.commands = append(c.commands, c.awaitCallbacks)
 	case tea.WindowSizeMsg:
 		if c.height != 0 && c.height != msg.Height {
 			// A scroll that crossed the resize has left the old height as the terminal's margins.
@@ -106,13 +106,13 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		// Two quick presses of Escape arrive as the bytes of Alt+Escape.
 		if msg.String() == "alt+esc" {
 			msg.Mod = 0
-			c.input(msg)
+			c.handleInput(msg)
 		}
-		c.input(msg)
+		c.handleInput(msg)
 	case tea.PasteMsg:
-		c.input(msg)
+		c.handleInput(msg)
 	default:
-		c.theme = c.theme.learn(msg)
+		c.theme = c.theme.forTerminalReport(msg)
 	}
 	c.watchHealth()
 	c.watchCustody()
@@ -123,8 +123,8 @@ func (c *console) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 	return c, tea.Batch(commands...)
 }
 
-// input routes a key or a paste. While a dialog or the filter bar is open, no key reaches a screen.
-func (c *console) input(msg tea.Msg) {
+// handleInput routes a key or a paste. While a dialog or the filter bar is open, no key reaches a screen.
+func (c *console) handleInput(msg tea.Msg) {
 	key, isKey := msg.(tea.KeyPressMsg)
 	switch {
 	case c.tooSmall():
@@ -142,7 +142,7 @@ func (c *console) input(msg tea.Msg) {
 }
 
 func (c *console) press(key string) {
-	binding, bound := lookUp(key, c.top().scope())
+	binding, bound := bindingForKey(key, c.top().scope())
 	if !bound {
 		return
 	}
@@ -190,21 +190,21 @@ func (c *console) push(s screen) {
 func (c *console) pop() {
 	if len(c.stack) > 1 {
 		wasHelp := c.top().scope() == onHelp
-		if c.drop(); !wasHelp { // a look at the keys is not worth a scan of every queue
+		if c.closeTop(); !wasHelp { // a look at the keys is not worth a scan of every queue
 			c.top().refresh()
 		}
 	}
 }
 
-func (c *console) drop() {
-	c.top().leave()
+func (c *console) closeTop() {
+	c.top().stopReads()
 	c.stack = c.stack[:len(c.stack)-1]
 }
 
 // switchTo opens a side screen in place of any other, so that Esc leads back to the messages.
 func (c *console) switchTo(s screen) {
-	for c.top().scope()&aside != 0 {
-		c.drop()
+	for c.top().scope()&sideScreens != 0 {
+		c.closeTop()
 	}
 	c.push(s)
 }

@@ -13,19 +13,20 @@ type button struct {
 	press func()
 }
 
-// dialog asks before something is done. Its first button closes it, and Enter alone leads there.
+// dialog asks before something is done. Its first button only closes it, and Enter in a field leads there, so that Enter
+// alone confirms nothing.
 type dialog struct {
 	title   string
 	danger  bool
 	text    func(t *theme, width int) []string
 	fields  []*field
 	buttons []button
-	// harmless lets Enter lead to the last button, where nothing would move.
-	harmless bool
-	// vhost is where it acts, if that is not the console's own. Nowhere is for one that concerns no vhost.
+	// enterConfirms has Enter in a field press the last button. It is for dialogs that move no message.
+	enterConfirms bool
+	// vhost is where it acts, if that is not the console's own. noVhost is for a dialog that concerns no single vhost.
 	vhost   string
-	nowhere bool
-	closed  func()
+	noVhost bool
+	onClose func()
 	// nextRequired names a field that Enter leads to before the buttons. It may be nil, and may return nil.
 	nextRequired func() *field
 
@@ -36,8 +37,8 @@ type dialog struct {
 
 var cancelButton = button{label: "Cancel"}
 
-// prose is a dialog's text: a first line that stands out, then paragraphs.
-func prose(lead string, paragraphs ...string) func(*theme, int) []string {
+// dialogText is a dialog's text: a first line that stands out, then paragraphs.
+func dialogText(lead string, paragraphs ...string) func(*theme, int) []string {
 	return func(t *theme, width int) []string {
 		lines := t.wrap(strong, lead, width)
 		for _, paragraph := range paragraphs {
@@ -67,13 +68,13 @@ func (d *dialog) input(c *console, msg tea.Msg) {
 	case key == "pgup":
 		d.scroll.move(pageUp)
 	case len(d.fields) == 0 && len(d.buttons) == 1 && key != "enter":
-		if b, bound := lookUp(key, onHelp); bound {
+		if b, bound := bindingForKey(key, onHelp); bound {
 			d.scroll.move(b.command)
 		}
 	case key == "tab" || key == "down":
-		d.step(1)
+		d.moveFocus(1)
 	case key == "shift+tab" || key == "up":
-		d.step(-1)
+		d.moveFocus(-1)
 	case f == nil:
 		d.onButton(c, key)
 	case f.folded != nil:
@@ -82,13 +83,13 @@ func (d *dialog) input(c *console, msg tea.Msg) {
 			for _, inner := range f.folded {
 				inner.hidden = false
 			}
-			d.step(1)
+			d.moveFocus(1)
 		}
 	case key == "enter" && d.nextRequired != nil && d.nextRequired() != nil && d.nextRequired() != f:
 		d.focus = slices.Index(d.fields, d.nextRequired())
 	case key == "enter":
 		d.focus = len(d.fields)
-		if d.harmless {
+		if d.enterConfirms {
 			d.focus += len(d.buttons) - 1
 			d.onButton(c, key)
 		}
@@ -97,7 +98,7 @@ func (d *dialog) input(c *console, msg tea.Msg) {
 	}
 }
 
-func (d *dialog) step(by int) {
+func (d *dialog) moveFocus(by int) {
 	stops := len(d.fields) + len(d.buttons)
 	for d.focus = (d.focus + by + stops) % stops; d.focused() != nil && d.focused().hidden; {
 		d.focus = (d.focus + by + stops) % stops
@@ -114,7 +115,7 @@ func (d *dialog) onButton(c *console, key string) {
 		b := d.buttons[d.focus-len(d.fields)]
 		if b.check != nil {
 			if err := b.check(); err != nil {
-				d.problem = capital(err.Error())
+				d.problem = capitalise(err.Error())
 				return
 			}
 		}
@@ -135,7 +136,7 @@ func (d *dialog) focusOnError(f *field, err error) error {
 
 func (d *dialog) close(c *console) {
 	c.dialog = nil
-	if d.closed != nil {
-		d.closed()
+	if d.onClose != nil {
+		d.onClose()
 	}
 }

@@ -7,12 +7,12 @@ import (
 
 const (
 	dialogWidth = 92
-	// A longer form scrolls before the plan above it does.
-	leastFormHeight = 8
+	// When room is short, the form shrinks to this height before the plan above it does.
+	minFormHeight = 8
 )
 
-// over draws the dialog on top of the faded screen.
-func (d *dialog) over(t *theme, behind []string, screenWidth int, mark string) []string {
+// drawOver draws the dialog on top of the faded screen.
+func (d *dialog) drawOver(t *theme, behind []string, screenWidth int, mark string) []string {
 	width := min(dialogWidth, screenWidth)
 	box := d.box(t, width, len(behind), mark)
 	// Its top stays put while a plan makes it grow.
@@ -36,7 +36,7 @@ func (d *dialog) box(t *theme, width, height int, mark string) []string {
 		edge = bad
 	}
 	text := d.text(t, inner)
-	form := d.form(t, inner, min(height-4, max(height-3-len(text), leastFormHeight)))
+	form := d.form(t, inner, min(height-4, max(height-3-len(text), minFormHeight)))
 	lines := d.scroll.window(text, height-3-len(form))
 	more := when(len(lines) < len(text), t.paint(warning, "… "+d.scroll.position()+"; pgdown and pgup scroll"))
 	title := t.clip(t.paint(strong, d.title)+" "+mark, width-4)
@@ -71,7 +71,7 @@ func (d *dialog) form(t *theme, width, height int) []string {
 	}
 	note = note[:min(len(note), 3)]
 	shown := scroller{top: focusLine}
-	return slices.Concat(shown.window(lines, height-1-len(note)), note, []string{t.spread("", d.buttonLine(t), width)})
+	return slices.Concat(shown.window(lines, height-1-len(note)), note, []string{t.alignEnds("", d.buttonLine(t), width)})
 }
 
 func (d *dialog) buttonLine(t *theme) string {
@@ -99,7 +99,7 @@ func (d *dialog) hints(t *theme) string {
 			when(len(d.fields) > 0, t.keyHint("↑", "back to the fields")) + t.keyHint("esc", "cancel")
 	case f.folded != nil:
 		verb = "show more"
-	case !d.harmless:
+	case !d.enterConfirms:
 		verb = "to the buttons"
 	}
 	return when(f.choices != nil && f.folded == nil, t.keyHint("← →", "choose")) +

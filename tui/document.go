@@ -12,7 +12,7 @@ import (
 )
 
 // From this width on, a message's history and headers stand beside its body.
-const twoColumnsFrom = 132
+const twoColumnsMinWidth = 132
 
 // document is a message as lines of a given width.
 type document struct {
@@ -26,7 +26,7 @@ type document struct {
 func layOut(t *theme, m *triage.Detail, width int) document {
 	d := document{t: t, width: width}
 	d.addError(m)
-	if width < twoColumnsFrom {
+	if width < twoColumnsMinWidth {
 		d.addEnvelope(m)
 		d.addBody(m)
 		d.addHeaders(m)
@@ -43,7 +43,7 @@ func layOut(t *theme, m *triage.Detail, width int) document {
 		d.sections = append(d.sections, len(d.lines)+start)
 	}
 	slices.Sort(d.sections)
-	d.lines = append(d.lines, t.beside(left.lines, right.lines, left.width)...)
+	d.lines = append(d.lines, t.sideBySide(left.lines, right.lines, left.width)...)
 	return d
 }
 
@@ -74,10 +74,10 @@ func (d *document) addError(m *triage.Detail) {
 	if m.Error != "" {
 		text.tone = bad
 	}
-	d.add("Error", dotted(m.ErrorType, m.Framework), d.t.wrap(text.tone, text.text, d.width))
+	d.add("Error", joinWithDots(m.ErrorType, m.Framework), d.t.wrap(text.tone, text.text, d.width))
 }
 
-var whereabouts = map[triage.State]string{
+var stateLabels = map[triage.State]string{
 	triage.Waiting: "waiting in ", triage.Collected: "in custody, from ", triage.Sent: "sent on from ",
 	triage.Discarded: "discarded from ", triage.Gone: "gone from ",
 }
@@ -88,16 +88,16 @@ func (d *document) addEnvelope(m *triage.Detail) {
 		label string
 		span
 	}{
-		{"state", span{strong, whereabouts[m.State] + m.Queue}},
+		{"state", span{strong, stateLabels[m.State] + m.Queue}},
 		{"duplicate", span{warning, when(m.PossibleDuplicate, "possibly: an action that was cut short may have dealt with it already")}},
 		{"decision", decisionSpan(m.Decision)},
 		{"origin", span{plain, m.Origin}},
-		{"failed", span{plain, dotted(failureTime(m.Message), when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},
+		{"failed", span{plain, joinWithDots(failureTime(m.Message), when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},
 		{"tenant", span{plain, m.Tenant}},
 		{"schema", span{plain, m.Schema}},
 		{"message id", span{plain, m.MessageID}},
 		{"correlation", span{plain, m.CorrelationID}},
-		{"published", span{plain, dotted(when(m.Exchange != "", "to "+m.Exchange), when(m.RoutingKey != "", "with key "+m.RoutingKey))}},
+		{"published", span{plain, joinWithDots(when(m.Exchange != "", "to "+m.Exchange), when(m.RoutingKey != "", "with key "+m.RoutingKey))}},
 		{"earlier id", span{plain, m.PreviousID}},
 	} {
 		if row.text != "" {
@@ -118,7 +118,7 @@ func (d *document) addEnvelope(m *triage.Detail) {
 }
 
 func (d *document) addBody(m *triage.Detail) {
-	d.add("Body", dotted(m.BodyFormat, output.Bytes(m.Size), m.BodyNote), highlight(d.t, m.Body, m.BodyFormat, d.width))
+	d.add("Body", joinWithDots(m.BodyFormat, output.Bytes(m.Size), m.BodyNote), highlight(d.t, m.Body, m.BodyFormat, d.width))
 }
 
 func (d *document) addHeaders(m *triage.Detail) {
@@ -165,7 +165,7 @@ func (d *document) addHistory(m *triage.Detail) {
 
 	lines = nil
 	for _, other := range m.Related {
-		lines = append(lines, t.wrapBeside(t.paint(accent, other.ID+"  "), plain, dotted(whereabouts[other.State]+other.Queue, other.Error), d.width)...)
+		lines = append(lines, t.wrapBeside(t.paint(accent, other.ID+"  "), plain, joinWithDots(stateLabels[other.State]+other.Queue, other.Error), d.width)...)
 	}
 	d.add("Same correlation id", "", lines)
 }

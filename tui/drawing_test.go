@@ -70,7 +70,7 @@ func TestAnyMessageFitsItsWidthWithNoControlCharacter(t *testing.T) {
 func TestThemeFollowsTheBackground(t *testing.T) {
 	t.Parallel()
 	brightness := func(background color.Color) uint32 {
-		r, g, b, _ := newTheme(terminal{}).learn(tea.BackgroundColorMsg{Color: background}).style(warning).GetForeground().RGBA()
+		r, g, b, _ := newTheme(terminal{}).forTerminalReport(tea.BackgroundColorMsg{Color: background}).style(warning).GetForeground().RGBA()
 		return r + g + b
 	}
 	if onLight, onDark := brightness(color.White), brightness(color.Black); onLight >= onDark {

@@ -16,7 +16,7 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// editing is one message's trip to the editor and back to a confirmation.
+// editing is the edit of one message, from opening the editor to the confirmation.
 type editing struct {
 	*queueView
 	row      triage.Message
@@ -31,7 +31,7 @@ func (v *queueView) startEdit(row triage.Message) {
 	}, func(draft triage.Draft) {
 		e := &editing{queueView: v, row: row, original: draft, body: draft.Body, headers: draft.Headers}
 		if draft.Refusal != nil {
-			e.offerHeaders(capital(draft.Refusal.Error()) + ".")
+			e.offerHeaders(capitalise(draft.Refusal.Error()) + ".")
 		} else {
 			e.openBody()
 		}
@@ -55,12 +55,12 @@ func (e *editing) open(part *[]byte, format string) {
 		return draft, err
 	}, func(draft *editor.Draft) {
 		if c.draft != nil || c.dialog != nil { // the user has gone on to something else
-			c.spawn(draft.Remove)
+			c.inBackground(draft.Remove)
 			return
 		}
 		c.draft = draft
 		c.commands = append(c.commands, tea.ExecProcess(command, func(err error) tea.Msg {
-			c.spawn(func() { e.readBack(draft, part, err) })
+			c.inBackground(func() { e.readBack(draft, part, err) })
 			return nil
 		}))
 	})
@@ -70,7 +70,7 @@ func (e *editing) open(part *[]byte, format string) {
 func (e *editing) readBack(draft *editor.Draft, part *[]byte, editorErr error) {
 	saved, err := draft.Read()
 	draft.Remove()
-	e.c.mailbox.post(func() {
+	e.c.callbacks.post(func() {
 		e.c.draft = nil
 		if err := cmp.Or(editorErr, err); err != nil {
 			e.c.showFlash(bad, "The editor failed, so nothing was changed: "+err.Error())
@@ -85,24 +85,24 @@ func (e *editing) confirm() {
 	changes, err := e.original.HeaderChanges(e.headers)
 	switch {
 	case err != nil:
-		e.offerHeaders(capital(err.Error()) + ".")
+		e.offerHeaders(capitalise(err.Error()) + ".")
 	case bytes.Equal(e.body, e.original.Body) && changes.IsZero():
 		e.offerHeaders("The message is unchanged, so nothing was sent. To send it as it is, cancel and press r.")
 	default:
-		f := e.confirmation(triage.Edit, one(e.row))
+		f := e.confirmation(triage.Edit, subjectOf(e.row))
 		f.request.Body, f.request.Decoded, f.request.Headers, f.caution = e.body, true, changes, ""
 		again := e.openBody
 		if !changes.IsZero() {
 			again = e.openHeaders
 		}
 		f.extra = []button{{label: "Edit again", press: again}}
-		f.ask(append([]*field{f.toField("the queue where it failed")}, fold("how it is delivered, and its headers", f.routeField(), f.setHeaderField(), f.dropHeaderField())...)...)
+		f.open(append([]*field{f.toField("the queue where it failed")}, fold("how it is delivered, and its headers", f.routeField(), f.setHeaderField(), f.dropHeaderField())...)...)
 	}
 }
 
 func (e *editing) offerHeaders(why string) {
 	if e.c.dialog == nil {
-		e.c.dialog = &dialog{title: "Edit", text: prose(why), buttons: []button{cancelButton, {label: "Edit headers", press: e.openHeaders}}}
+		e.c.dialog = &dialog{title: "Edit", text: dialogText(why), buttons: []button{cancelButton, {label: "Edit headers", press: e.openHeaders}}}
 	}
 }
 

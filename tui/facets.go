@@ -14,7 +14,7 @@ type facets struct {
 	*queueView
 	title, cause, filter string
 	read                 loader
-	version              int // of the index, when it was last read
+	indexVersion         int // of the index, when it was last read
 	found                triage.Facets
 	table                table[triage.Facet]
 }
@@ -49,10 +49,10 @@ func percent(share float64) string {
 
 func (*facets) breadcrumb() string { return "Facets" }
 func (*facets) scope() scope       { return onFacets }
-func (s *facets) leave()           { s.read.stop() }
+func (s *facets) stopReads()       { s.read.stop() }
 
 func (s *facets) refresh() {
-	s.version = s.queueView.version
+	s.indexVersion = s.queueView.indexVersion
 	filter := strings.TrimSpace(s.cause + " " + s.filter)
 	load(s.c, &s.read, func(ctx context.Context) (triage.Facets, error) { return s.service.Facets(ctx, s.queue, filter, "") },
 		func(found triage.Facets) {
@@ -63,16 +63,16 @@ func (s *facets) refresh() {
 
 func (s *facets) startReads() {
 	s.queueView.startReads()
-	if s.read.wanted() || s.steady() && s.needsReread(&s.read, s.version) {
+	if s.read.needsLoad() || s.isIdle() && s.needsReread(&s.read, s.indexVersion) {
 		s.refresh()
 	}
 }
 
-func (s *facets) works(cmd command) bool {
+func (s *facets) applies(cmd command) bool {
 	if row, _ := s.table.current(); cmd == open {
 		return row.Filter != ""
 	}
-	return cmd == back || cmd == reload || s.table.works(cmd)
+	return cmd == back || cmd == reload || s.table.applies(cmd)
 }
 
 func (s *facets) press(cmd command) {

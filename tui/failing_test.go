@@ -77,7 +77,7 @@ func (p panicky) press(cmd command) {
 	if cmd == up {
 		panic("on the loop")
 	}
-	p.c.spawn(func() { panic("off the loop") })
+	p.c.inBackground(func() { panic("off the loop") })
 }
 
 // The binary has no key that panics, so this test runs itself in the terminal, as a console with such a screen.

@@ -26,7 +26,7 @@ type field struct {
 	unit string
 	// suggested text was not typed, so the first key replaces it.
 	suggested, touched bool
-	changed            func()
+	onChange           func()
 }
 
 func textField(label, value, placeholder, hint string) *field {
@@ -131,8 +131,8 @@ func (f *field) input(msg tea.Msg) {
 	case key == "left":
 		f.choice = (f.choice + len(f.choices) - 1) % len(f.choices)
 	}
-	if f.changed != nil && f.value() != before {
-		f.changed()
+	if f.onChange != nil && f.value() != before {
+		f.onChange()
 	}
 }
 

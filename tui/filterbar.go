@@ -10,8 +10,8 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// grammar is a language for the filter bar. Only example is required.
-type grammar struct {
+// filterSyntax is a language for the filter bar. Only example is required.
+type filterSyntax struct {
 	example  string
 	check    func(string) error
 	complete func(string) []string // whole texts
@@ -35,7 +35,7 @@ func completeWithFields(text string, fields []string) []string {
 
 // filterBar edits a screen's filter. It stays open on a filter that is wrong, and points at the mistake.
 type filterBar struct {
-	grammar
+	filterSyntax
 	field  *field
 	before string
 	apply  func(string)
@@ -46,8 +46,8 @@ type filterBar struct {
 	choice  int
 }
 
-func (c *console) openFilter(g grammar, current string, apply func(string)) {
-	c.filterBar = &filterBar{grammar: g, field: textField("", current+when(current != "" && !g.instant, " "), g.example, ""), before: current, apply: apply}
+func (c *console) openFilter(g filterSyntax, current string, apply func(string)) {
+	c.filterBar = &filterBar{filterSyntax: g, field: textField("", current+when(current != "" && !g.instant, " "), g.example, ""), before: current, apply: apply}
 }
 
 func (f *filterBar) input(c *console, msg tea.Msg) {
@@ -58,7 +58,7 @@ func (f *filterBar) input(c *console, msg tea.Msg) {
 			f.apply(f.before)
 		}
 	case "enter":
-		if f.refused = f.mistake() != nil; !f.refused {
+		if f.refused = f.syntaxError() != nil; !f.refused {
 			c.filterBar = nil
 			f.apply(f.field.value())
 		}
@@ -81,7 +81,7 @@ func (f *filterBar) input(c *console, msg tea.Msg) {
 	}
 }
 
-func (f *filterBar) mistake() error {
+func (f *filterBar) syntaxError() error {
 	if f.check == nil || f.field.value() == "" {
 		return nil
 	}
@@ -97,13 +97,13 @@ func (f *filterBar) completions() []string {
 
 func (f *filterBar) view(t *theme, width int) []string {
 	lines := []string{t.paint(heading, "/ ") + f.field.view(t, width-2, true)}
-	choices, mistake := f.choices, f.mistake()
+	choices, invalid := f.choices, f.syntaxError()
 	if len(choices) < 2 {
 		choices = f.completions()
 	}
 	// Between terms every key is a completion, which must not hide a mistake further left.
-	if mistake != nil && (f.refused || len(choices) == 0 || strings.HasSuffix(f.field.text.Value(), " ")) {
-		return append(lines, f.pointAt(t, mistake, width)...)
+	if invalid != nil && (f.refused || len(choices) == 0 || strings.HasSuffix(f.field.text.Value(), " ")) {
+		return append(lines, f.errorLines(t, invalid, width)...)
 	}
 	help := t.keyHint("enter", "apply") + t.keyHint("esc", "cancel")
 	if len(choices) > 0 {
@@ -117,11 +117,11 @@ func (f *filterBar) view(t *theme, width int) []string {
 	return append(lines, t.clip(help, width))
 }
 
-func (f *filterBar) pointAt(t *theme, mistake error, width int) []string {
+func (f *filterBar) errorLines(t *theme, invalid error, width int) []string {
 	text := f.field.text.Value()
 	var located *triage.FilterError
-	if !errors.As(mistake, &located) || t.widthOf(text) > width-4 {
-		return t.wrap(bad, mistake.Error(), width)
+	if !errors.As(invalid, &located) || t.widthOf(text) > width-4 {
+		return t.wrap(bad, invalid.Error(), width)
 	}
 	caret := spaces(2+t.widthOf(safetext.Line(text[:min(max(located.Offset, 0), len(text))]))) + t.paint(bad, "^ ")
 	if t.widthOf(caret) > width/2 {

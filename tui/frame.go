@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	leastWidth, leastHeight = 60, 16
+	minScreenWidth, minScreenHeight = 60, 16
 	// What the frame's sides and their padding take from the width.
 	frameSides = 4
 )
@@ -31,7 +31,7 @@ type pane struct {
 	hints    []hint
 }
 
-func (c *console) tooSmall() bool { return c.width < leastWidth || c.height < leastHeight }
+func (c *console) tooSmall() bool { return c.width < minScreenWidth || c.height < minScreenHeight }
 
 func (c *console) View() tea.View {
 	view := tea.NewView(strings.Join(c.draw(), "\n"))
@@ -45,35 +45,35 @@ func (c *console) draw() []string {
 		return nil
 	}
 	if c.tooSmall() {
-		return t.wrap(warning, fmt.Sprintf("The console needs %d×%d. Enlarge the terminal%s.", leastWidth, leastHeight, when(len(c.runs) == 0, ", or press q to quit")), c.width)
+		return t.wrap(warning, fmt.Sprintf("The console needs %d×%d. Enlarge the terminal%s.", minScreenWidth, minScreenHeight, when(len(c.runs) == 0, ", or press q to quit")), c.width)
 	}
 	p := c.top().pane(c.width - frameSides)
 	header, footer := c.header(p), c.footer(p)
 	middle := c.frame(p, c.height-len(header)-len(footer))
 	if c.dialog != nil {
-		middle = c.dialog.over(t, middle, c.width, c.dialogMark())
+		middle = c.dialog.drawOver(t, middle, c.width, c.dialogBadge())
 	}
 	return slices.Concat(header, middle, footer)
 }
 
 func (c *console) header(p pane) []string {
 	t, problem := c.theme, c.health.problem()
-	left := t.paint(badge, " dlqctl ") + " " + c.contextMark()
+	left := t.paint(badge, " dlqctl ") + " " + c.contextBadge()
 	if c.readOnly {
 		left += t.paint(warning, "read-only") + " "
 	}
-	left += t.paint(strong, c.where())
+	left += t.paint(strong, c.locationLabel())
 	if problem != "" {
-		p.freshness = span{bad, "offline" + when(!c.health.lastHeard.IsZero(), " since "+c.health.lastHeard.Format(time.TimeOnly))}
+		p.freshness = span{bad, "offline" + when(!c.health.lastAnswer.IsZero(), " since "+c.health.lastAnswer.Format(time.TimeOnly))}
 	}
 	right := t.paint(p.freshness.tone, p.freshness.text)
-	about := t.paint(muted, " · "+dotted("RabbitMQ "+c.info.BrokerVersion, c.info.Operator))
+	about := t.paint(muted, " · "+joinWithDots("RabbitMQ "+c.info.BrokerVersion, c.info.Operator))
 	if t.widthOf(left+about+right)+3 > c.width {
 		about = t.paint(muted, " · "+c.info.Operator)
 	}
 	lines := []string{
-		t.spread(left+about, right, c.width-1),
-		" " + t.spread(c.path(c.width-4-t.widthOf(p.summary)), t.paint(plain, p.summary), c.width-2),
+		t.alignEnds(left+about, right, c.width-1),
+		" " + t.alignEnds(c.path(c.width-4-t.widthOf(p.summary)), t.paint(plain, p.summary), c.width-2),
 	}
 	lines = append(lines, c.custodyLines()...)
 	lines = append(lines, c.resultLines()...)
@@ -124,7 +124,7 @@ func (c *console) frame(p pane, height int) []string {
 	}
 	above = above[:min(len(above), height/3)]
 	if free := height - 3 - len(above); p.rows > 0 && len(p.details) > 0 {
-		p.details = exactly(p.details, max(free-p.rows-1, min(free*2/5, len(p.details))))
+		p.details = padLines(p.details, max(free-p.rows-1, min(free*2/5, len(p.details))))
 	} else if free-len(p.details) < 5 {
 		p.details = nil
 	}
@@ -135,7 +135,7 @@ func (c *console) frame(p pane, height int) []string {
 		}
 	}
 	room := height - 2 - len(above) - len(below)
-	body := exactly(p.body(room), room)
+	body := padLines(p.body(room), room)
 	if p.err != nil {
 		for i := range body {
 			body[i] = t.fade(body[i])
@@ -163,7 +163,7 @@ func (c *console) tabs() string {
 		}
 		return t.paint(accent, key) + t.paint(muted, " "+name)
 	}
-	return tab("1", "queues", everywhere&^aside) + "  " + tab("2", "actions", onActions) + "  " + tab("3", "audit", onAudit) +
+	return tab("1", "queues", everywhere&^sideScreens) + "  " + tab("2", "actions", onActions) + "  " + tab("3", "audit", onAudit) +
 		when(c.mayReport(), "  "+tab("R", "report", onReport))
 }
 

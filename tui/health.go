@@ -7,38 +7,38 @@ import (
 )
 
 const (
-	pingEvery    = time.Second
-	pingPatience = 6 * time.Second
+	pingInterval = time.Second
+	pingTimeout  = 6 * time.Second
 )
 
 // health is whether the broker and the database answer.
 type health struct {
-	ping      loader
-	lost      bool
-	lastHeard time.Time
+	ping       loader
+	lost       bool
+	lastAnswer time.Time
 }
 
 func (c *console) watchHealth() {
 	h := &c.health
 	h.lost = h.lost || h.problem() != ""
-	if h.ping.busy() || time.Since(h.ping.ended) < pingEvery {
+	if h.ping.busy() || time.Since(h.ping.ended) < pingInterval {
 		return
 	}
 	service := c.service
 	load(c, &h.ping, func(ctx context.Context) (time.Time, error) {
-		ctx, cancel := context.WithTimeout(ctx, 2*pingPatience)
+		ctx, cancel := context.WithTimeout(ctx, 2*pingTimeout)
 		defer cancel()
 		err := service.Ping(ctx)
 		return time.Now(), err
 	}, func(at time.Time) {
-		h.lastHeard = at
+		h.lastAnswer = at
 		if !h.lost {
 			return
 		}
 		h.lost = false
 		c.showFlash(good, "Connected again.")
 		if c.queueView != nil {
-			c.queueView.catchUp()
+			c.queueView.refreshAfterChange()
 		}
 		c.top().refresh()
 	})
@@ -49,7 +49,7 @@ func (h *health) problem() string {
 	switch {
 	case h.ping.err != nil:
 		return h.ping.err.Error()
-	case h.ping.busy() && time.Since(h.ping.started) > pingPatience:
+	case h.ping.busy() && time.Since(h.ping.started) > pingTimeout:
 		return "the broker or the database does not answer"
 	}
 	return ""
@@ -58,10 +58,10 @@ func (h *health) problem() string {
 // warnOfOtherNames keeps custody from being overlooked because the broker goes by another name today.
 func (c *console) warnOfOtherNames() {
 	service := c.service
-	c.spawn(func() {
+	c.inBackground(func() {
 		// If the database does not answer, the banner says so.
 		if notices, _ := service.Elsewhere(c.ctx, ""); len(notices) > 0 {
-			c.mailbox.post(func() { c.showFlash(warning, strings.Join(notices, " ")) })
+			c.callbacks.post(func() { c.showFlash(warning, strings.Join(notices, " ")) })
 		}
 	})
 }

@@ -13,9 +13,9 @@ func (*help) breadcrumb() string { return "Help" }
 func (*help) scope() scope       { return onHelp }
 func (*help) refresh()           {}
 func (*help) startReads()        {}
-func (*help) leave()             {}
+func (*help) stopReads()         {}
 
-func (h *help) works(cmd command) bool { return cmd == back || h.scroll.total > h.scroll.height }
+func (h *help) applies(cmd command) bool { return cmd == back || h.scroll.total > h.scroll.height }
 
 func (h *help) press(cmd command) {
 	if cmd == back {
@@ -35,7 +35,7 @@ func (h *help) pane(width int) pane {
 			left = append(append(left, ""), lines...)
 		}
 	}
-	lines := t.beside(left, h.group(keyTable[len(keyTable)-1], width-leftWidth-3), leftWidth)
+	lines := t.sideBySide(left, h.group(keyTable[len(keyTable)-1], width-leftWidth-3), leftWidth)
 	for _, topic := range helpTopics {
 		if topic.on&h.about.scope() != 0 && (!topic.acts || !h.c.readOnly) {
 			lines = append(append(lines, "", t.paint(heading, topic.title)), t.wrap(plain, topic.text, min(width, 110))...)
@@ -52,7 +52,7 @@ func (h *help) group(group keyGroup, width int) []string {
 	t := h.c.theme
 	lines := []string{t.paint(heading, group.title)}
 	for _, b := range group.bindings {
-		if h.c.offers(h.about, b) {
+		if h.c.keyApplies(h.about, b) {
 			keys := strings.Join(b.keys, " ")
 			if len(keys) > 7 {
 				keys = b.keys[0]

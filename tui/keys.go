@@ -18,10 +18,10 @@ const (
 	onReport
 	onHelp
 
-	onLists    = onCauses | onMessages
-	inQueue    = onLists | onMessage
-	aside      = onActions | onAudit | onReport | onHelp
-	everywhere = onQueues | inQueue | onAllCauses | onFacets | onSwitch | aside
+	onLists     = onCauses | onMessages
+	inQueue     = onLists | onMessage
+	sideScreens = onActions | onAudit | onReport | onHelp
+	everywhere  = onQueues | inQueue | onAllCauses | onFacets | onSwitch | sideScreens
 )
 
 // command is what a key asks for.
@@ -51,7 +51,7 @@ const (
 	showAllCauses
 	showFacets
 	showCameBack
-	switchPlace
+	openSwitcher
 	sortNext
 	sortReverse
 	showEmpty
@@ -93,7 +93,7 @@ type keyGroup struct {
 	bindings []binding
 }
 
-func acting(bindings ...binding) []binding {
+func markAsActions(bindings ...binding) []binding {
 	for i := range bindings {
 		bindings[i].acts = true
 	}
@@ -107,7 +107,7 @@ func bind(to command, on scope, meaning string, keys ...string) binding {
 // keyTable is every key of every screen. The help is drawn from it, and docs/console.md is tested against it.
 // Plain d stays unbound and ctrl+d only scrolls, because fingers from vim and less press them.
 var keyTable = []keyGroup{
-	{"Act", acting(
+	{"Act", markAsActions(
 		bind(mark, onLists|onAllCauses, "mark or unmark the row", "space"),
 		bind(markAll, onLists, "mark all that match", "ctrl+a"),
 		bind(redrive, inQueue|onAllCauses, "redrive: send back to the origin", "r"),
@@ -132,7 +132,7 @@ var keyTable = []keyGroup{
 		bind(showAllCauses, onQueues, "list the causes of every queue", "c"),
 		bind(showFacets, onLists, "facets: what they have in common", "f"),
 		bind(showCameBack, onCauses, "list those that came back", "b"),
-		bind(switchPlace, onQueues, "switch vhost or context", "v"),
+		bind(openSwitcher, onQueues, "switch vhost or context", "v"),
 		bind(report, everywhere&^(onHelp|onReport|onSwitch), "write the incident's report", "R"),
 		bind(allMessages, onCauses, "list the messages of every cause", "m"),
 		bind(sortNext, onMessages, "sort by the next column", "s"),
@@ -177,12 +177,12 @@ func findBinding(on scope, matches func(binding) bool) (binding, bool) {
 	return binding{}, false
 }
 
-func lookUp(key string, on scope) (binding, bool) {
+func bindingForKey(key string, on scope) (binding, bool) {
 	return findBinding(on, func(b binding) bool { return slices.Contains(b.keys, key) })
 }
 
-// offers reports whether a key would do something on a screen as it is now.
-func (c *console) offers(s screen, b binding) bool {
+// keyApplies reports whether a key would do something on a screen as it is now.
+func (c *console) keyApplies(s screen, b binding) bool {
 	switch {
 	case b.on&s.scope() == 0 || b.acts && c.readOnly:
 		return false
@@ -193,7 +193,7 @@ func (c *console) offers(s screen, b binding) bool {
 	case b.command == report:
 		return c.mayReport()
 	}
-	return slices.Contains([]command{showAudit, showHelp, quit}, b.command) || s.works(b.command)
+	return slices.Contains([]command{showAudit, showHelp, quit}, b.command) || s.applies(b.command)
 }
 
 // hint offers a command in the bottom line.
@@ -207,7 +207,7 @@ func (c *console) hintLine(hints []hint, width int) string {
 	t := c.theme
 	draw := func(h hint) string {
 		b, bound := findBinding(c.top().scope(), func(b binding) bool { return b.command == h.command })
-		if !bound || h.label == "" || !c.offers(c.top(), b) {
+		if !bound || h.label == "" || !c.keyApplies(c.top(), b) {
 			return ""
 		}
 		return t.keyHint(b.keys[0], h.label)

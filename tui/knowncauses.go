@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	knownCausesEvery = 15 * time.Second
-	knownCausesKept  = 12
-	knownActions     = 50 // of the vhost
+	knownCausesInterval = 15 * time.Second
+	knownCausesKept     = 12
+	knownActions        = 50 // of the vhost
 )
 
 // knownCauses is what earlier scans found in the queues on the screen. It asks only the store.
@@ -32,7 +32,7 @@ type queueCauses struct {
 }
 
 func (k *knownCauses) of(row triage.Queue) queueCauses {
-	if held(row) == 0 {
+	if waitingCount(row) == 0 {
 		return queueCauses{}
 	}
 	return k.byQueue[keyOf(row)]
@@ -41,17 +41,17 @@ func (k *knownCauses) of(row triage.Queue) queueCauses {
 func (k *knownCauses) expire() {
 	k.read.stop()
 	for key, known := range k.byQueue {
-		known.readAt = known.readAt.Add(-knownCausesEvery)
+		known.readAt = known.readAt.Add(-knownCausesInterval)
 		k.byQueue[key] = known
 	}
 }
 
-// follow reads one queue at a time, the one that has waited longest first.
-func (k *knownCauses) follow(c *console, visible []triage.Queue) {
+// loadMissing reads one queue at a time, the one that has waited longest first.
+func (k *knownCauses) loadMissing(c *console, visible []triage.Queue) {
 	stale := slices.DeleteFunc(slices.Clone(visible), func(row triage.Queue) bool {
-		return held(row) == 0 || time.Since(k.of(row).readAt) < knownCausesEvery
+		return waitingCount(row) == 0 || time.Since(k.of(row).readAt) < knownCausesInterval
 	})
-	if len(stale) == 0 || !k.read.free() {
+	if len(stale) == 0 || !k.read.mayStart() {
 		return
 	}
 	row := slices.MinFunc(stale, func(a, b triage.Queue) int { return k.of(a).readAt.Compare(k.of(b).readAt) })
@@ -110,8 +110,8 @@ func (k *knownCauses) lines(t *theme, row triage.Queue, width int) []string {
 			"A scan copies the messages and gives them all back. Where even that could do harm, dlqctl says so first.", min(width, 100))...)
 	}
 	about := when(!known.scan.At.IsZero(), "as scanned "+output.Age(known.scan.At)+" ago")
-	if known.total != held(row) {
-		about = dotted(about, output.Number(known.total)+" then, "+output.Number(held(row))+" now")
+	if known.total != waitingCount(row) {
+		about = joinWithDots(about, output.Number(known.total)+" then, "+output.Number(waitingCount(row))+" now")
 	}
 	lines := []string{"", t.paint(heading, "Causes  ") + t.paint(muted, about)}
 	countWidth := len(output.Number(known.causes[0].Count))
@@ -124,8 +124,8 @@ func (k *knownCauses) lines(t *theme, row triage.Queue, width int) []string {
 		lines = append(lines, t.paint(heading, "Done so far"))
 	}
 	for _, a := range known.actions {
-		lines = append(lines, t.paint(muted, clock(a.StartedAt)+" ")+t.paint(accent, a.Actor+" ")+t.paint(stateTones[a.State], string(a.Kind)+" "+string(a.State))+
-			t.paint(plain, " · "+dotted(countsText(a), a.Reason)))
+		lines = append(lines, t.paint(muted, localTime(a.StartedAt)+" ")+t.paint(accent, a.Actor+" ")+t.paint(stateTones[a.State], string(a.Kind)+" "+string(a.State))+
+			t.paint(plain, " · "+joinWithDots(countsText(a), a.Reason)))
 	}
 	return lines
 }

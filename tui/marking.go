@@ -7,20 +7,20 @@ import (
 
 // marking is a list's marks. They are messages, frozen when the key was pressed, and never rows.
 type marking struct {
-	marks   triage.Marks
-	pending int // reads that will add to them
-	turn    int
+	marks      triage.Marks
+	pending    int // reads that will add to them
+	generation int
 }
 
 // add marks what matches a filter now, and hands that to then.
 func (m *marking) add(v *queueView, filter string, then func(triage.Marks)) {
 	m.pending++
-	turn := m.turn
+	generation := m.generation
 	c := v.c
-	c.spawn(func() {
+	c.inBackground(func() {
 		found, err := v.service.Mark(c.ctx, v.queue, filter)
-		c.mailbox.post(func() {
-			if m.turn != turn {
+		c.callbacks.post(func() {
+			if m.generation != generation {
 				return
 			}
 			m.pending--
@@ -36,7 +36,7 @@ func (m *marking) add(v *queueView, filter string, then func(triage.Marks)) {
 
 func (m *marking) any() bool { return m.pending > 0 || m.marks.Len() > 0 }
 
-func (m *marking) clear() { *m = marking{turn: m.turn + 1} }
+func (m *marking) clear() { *m = marking{generation: m.generation + 1} }
 
 func (m *marking) badge() span {
 	if m.pending > 0 {
@@ -52,9 +52,9 @@ func (m *marking) act(v *queueView, cmd command, done func()) {
 		return
 	}
 	v.act(cmd, subject{
-		selection: triage.Selection{Marks: m.marks},
-		name:      "The " + output.Counted(m.marks.Len(), "marked message"),
-		confirmed: done,
+		selection:   triage.Selection{Marks: m.marks},
+		name:        "The " + output.Counted(m.marks.Len(), "marked message"),
+		onConfirmed: done,
 	})
 }
 

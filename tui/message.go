@@ -9,22 +9,24 @@ import (
 
 // message shows all that is known of one message.
 type message struct {
-	list    *messages
-	row     triage.Message
-	version int // of the index, when it was last read
-	reader  reader
-	scroll  scroller
+	list         *messages
+	row          triage.Message
+	indexVersion int // of the index, when it was last read
+	reader       messageReader
+	scroll       scroller
 }
 
 func (s *message) breadcrumb() string { return s.row.ID }
 func (*message) scope() scope         { return onMessage }
-func (s *message) leave()             { s.reader.stop() }
+func (s *message) stopReads()         { s.reader.stop() }
 
-func (s *message) refresh() { s.version, s.reader.read.outdated = s.list.queueView.version, true }
+func (s *message) refresh() {
+	s.indexVersion, s.reader.read.outdated = s.list.queueView.indexVersion, true
+}
 
 func (s *message) startReads() {
-	s.list.follow()
-	if s.list.needsReread(&s.reader.read, s.version) {
+	s.list.keepListCurrent()
+	if s.list.needsReread(&s.reader.read, s.indexVersion) {
 		s.refresh()
 	}
 	s.reader.startReads(s.row.ID, s.list.c.width-frameSides)
@@ -32,7 +34,7 @@ func (s *message) startReads() {
 
 func (s *message) revealed() bool { return s.reader.has(s.row.ID) && s.reader.detail.Revealed }
 
-func (s *message) works(cmd command) bool {
+func (s *message) applies(cmd command) bool {
 	switch {
 	case cmd == restore:
 		return s.row.State == triage.Collected || s.row.State == triage.Discarded
@@ -53,9 +55,9 @@ func (s *message) press(cmd command) {
 	case nextSection:
 		s.scroll.top = s.reader.document.sectionAfter(s.scroll.top, s.scroll.total-s.scroll.height)
 	case nextMessage:
-		s.turn(down)
+		s.goToNeighbour(down)
 	case previousMessage:
-		s.turn(up)
+		s.goToNeighbour(up)
 	case reveal:
 		s.toggleReveal()
 	case copyText:
@@ -69,8 +71,8 @@ func (s *message) press(cmd command) {
 	}
 }
 
-// turn goes to a neighbour in the list. When this message has left the list, the cursor is on the next one already.
-func (s *message) turn(direction command) {
+// goToNeighbour goes to a neighbour in the list. When this message has left the list, the cursor is on the next one already.
+func (s *message) goToNeighbour(direction command) {
 	pager := &s.list.pager
 	if row, _ := pager.table.current(); row.ID == s.row.ID || direction == up {
 		pager.move(direction)
@@ -84,7 +86,7 @@ func (s *message) toggleReveal() {
 	c, id, reason := s.list.c, s.row.ID, reasonField()
 	if s.revealed() {
 		s.reader.stop()
-		s.reader.detail, s.reader.laid, s.reader.asked = nil, laidFor{}, ""
+		s.reader.detail, s.reader.laidOutFor, s.reader.requestedID = nil, layoutKey{}, ""
 		return
 	}
 	show := func() {
@@ -98,7 +100,7 @@ func (s *message) toggleReveal() {
 			})
 	}
 	c.dialog = &dialog{
-		title: "Reveal", text: prose("Show the personal data in message "+id+"?", "The audit table will record that you saw it."),
+		title: "Reveal", text: dialogText("Show the personal data in message "+id+"?", "The audit table will record that you saw it."),
 		fields: []*field{reason}, buttons: []button{cancelButton, {label: "Reveal", press: show}},
 	}
 }
@@ -117,7 +119,7 @@ func (s *message) pane(int) pane {
 		},
 	}
 	if row, _ := s.list.pager.table.current(); row.ID == s.row.ID {
-		p.summary = s.list.place()
+		p.summary = s.list.positionText()
 	}
 	if s.reader.has(s.row.ID) {
 		p.err = s.reader.read.err

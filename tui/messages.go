@@ -11,7 +11,7 @@ import (
 )
 
 // From this width on, the message under the cursor is shown beside the list.
-const previewFrom = 136
+const previewMinWidth = 136
 
 const errorTitle = "ERROR"
 
@@ -20,21 +20,21 @@ var sorts = []triage.Sort{triage.ByPosition, triage.ByFailedAt, triage.ByAttempt
 // messages lists one cause's messages, or all of a queue's.
 type messages struct {
 	*queueView
-	title    string
-	cause    string // the filter that the user cannot change
-	filter   string
-	version  int // of the index, when it was last read
-	pager    pager
-	marking  marking
-	preview  reader
-	contrast contrast
+	title        string
+	cause        string // the filter that the user cannot change
+	filter       string
+	indexVersion int // of the index, when it was last read
+	pager        pager
+	marking      marking
+	preview      messageReader
+	differences  rowDifferences
 
 	counting loader
 	total    int
 }
 
 func newMessages(v *queueView, title, cause, filter string) *messages {
-	s := &messages{queueView: v, title: title, cause: cause, filter: filter, preview: reader{c: v.c}}
+	s := &messages{queueView: v, title: title, cause: cause, filter: filter, preview: messageReader{c: v.c}}
 	s.pager = pager{c: v.c, query: triage.Query{Queue: v.queue, Filter: strings.TrimSpace(cause + " " + filter)}}
 	table := &s.pager.table
 	table.key = func(row triage.Message) string { return row.ID }
@@ -43,14 +43,14 @@ func newMessages(v *queueView, title, cause, filter string) *messages {
 		{title: "ID", maxWidth: 16, cell: func(row triage.Message) span { return span{accent, row.ID} }},
 		{title: "FAILED", minWidth: 6, maxWidth: 7, right: true, cell: func(row triage.Message) span { return ageSpan(row.FailedAt, row.TimeSource) }},
 		{title: "TRIES", maxWidth: 5, right: true, dropOrder: 4, cell: func(row triage.Message) span {
-			return span{plain, when(s.contrast.attempts || s.pager.query.Sort == triage.ByAttempts, strconv.Itoa(row.Attempts))}
+			return span{plain, when(s.differences.attempts || s.pager.query.Sort == triage.ByAttempts, strconv.Itoa(row.Attempts))}
 		}},
 		{title: "SIZE", maxWidth: 10, right: true, dropOrder: 6, cell: func(row triage.Message) span {
 			return span{muted, when(s.pager.query.Sort == triage.BySize, output.Bytes(row.Size))}
 		}},
-		{title: "TENANT", maxWidth: 14, dropOrder: 5, cell: func(row triage.Message) span { return span{plain, when(s.contrast.tenant, row.Tenant)} }},
-		{title: "ORIGIN", maxWidth: 26, dropOrder: 7, cell: func(row triage.Message) span { return span{muted, when(s.contrast.origin, row.Origin)} }},
-		{title: errorTitle, maxWidth: 30, dropOrder: 3, cell: func(row triage.Message) span { return span{plain, s.contrast.errorOf(row)} }},
+		{title: "TENANT", maxWidth: 14, dropOrder: 5, cell: func(row triage.Message) span { return span{plain, when(s.differences.tenant, row.Tenant)} }},
+		{title: "ORIGIN", maxWidth: 26, dropOrder: 7, cell: func(row triage.Message) span { return span{muted, when(s.differences.origin, row.Origin)} }},
+		{title: errorTitle, maxWidth: 30, dropOrder: 3, cell: func(row triage.Message) span { return span{plain, s.differences.errorOf(row)} }},
 		{title: "STATE", maxWidth: 10, dropOrder: 1, cell: func(row triage.Message) span {
 			if row.PossibleDuplicate {
 				return span{warning, "duplicate?"}
@@ -61,7 +61,7 @@ func newMessages(v *queueView, title, cause, filter string) *messages {
 			return span{marked, when(row.State != triage.Waiting, string(row.State))}
 		}},
 		{title: "DECISION", maxWidth: 13, dropOrder: 2, cell: func(row triage.Message) span { return decisionSpan(row.Decision) }},
-		{title: "BODY", minWidth: 12, cell: func(row triage.Message) span { return span{plain, s.contrast.bodies[row.ID]} }},
+		{title: "BODY", minWidth: 12, cell: func(row triage.Message) span { return span{plain, s.differences.bodies[row.ID]} }},
 	}
 	return s
 }
@@ -71,44 +71,44 @@ func (s *messages) breadcrumb() string {
 }
 func (*messages) scope() scope { return onMessages }
 
-func (s *messages) leave() {
+func (s *messages) stopReads() {
 	s.pager.read.stop()
 	s.counting.stop()
-	s.contrast.read.stop()
+	s.differences.read.stop()
 	s.preview.stop()
 }
 
 func (s *messages) refresh() {
-	s.version = s.queueView.version
+	s.indexVersion = s.queueView.indexVersion
 	s.pager.reload()
 	s.counting.outdated, s.preview.read.outdated = true, true
 }
 
 func (s *messages) startReads() {
-	s.follow()
-	s.contrast.follow(s.queueView, s.pager.table.rows)
-	if row, found := s.pager.table.current(); found && s.c.width >= previewFrom {
+	s.keepListCurrent()
+	s.differences.loadMissing(s.queueView, s.pager.table.rows)
+	if row, found := s.pager.table.current(); found && s.c.width >= previewMinWidth {
 		s.preview.startReads(row.ID, s.previewWidth(s.c.width-frameSides))
 	}
 }
 
-// follow keeps the list up with the index and the cursor, also while one of its messages is open.
-func (s *messages) follow() {
+// keepListCurrent keeps the list up with the index and the cursor, also while one of its messages is open.
+func (s *messages) keepListCurrent() {
 	s.queueView.startReads()
-	if s.needsReread(&s.pager.read, s.version) {
+	if s.needsReread(&s.pager.read, s.indexVersion) {
 		s.refresh()
 	}
 	s.pager.startReads()
-	if s.counting.wanted() && !s.pager.read.busy() {
+	if s.counting.needsLoad() && !s.pager.read.busy() {
 		query := s.pager.query
 		load(s.c, &s.counting, func(ctx context.Context) (int, error) { return s.service.Count(ctx, query.Queue, query.Filter) },
 			func(total int) {
-				s.pager.recount(total, total != s.total)
+				s.pager.updateOffset(total, total != s.total)
 				s.total = total
 			})
 	}
 	if s.counting.loaded {
-		s.pager.recount(s.total, false)
+		s.pager.updateOffset(s.total, false)
 	}
 }
 
@@ -118,16 +118,16 @@ func (s *messages) setFilter(text string) {
 	s.pager.restart()
 }
 
-func (s *messages) works(cmd command) bool {
+func (s *messages) applies(cmd command) bool {
 	switch cmd {
 	case back, filter, reload, force, protect, collect, importFile:
-		return s.queueView.works(cmd)
+		return s.queueView.applies(cmd)
 	case restore:
-		return s.canRestore(s.filter) && s.pager.table.works(cmd)
+		return s.canRestore(s.filter) && s.pager.table.applies(cmd)
 	case edit:
-		return !s.marking.any() && s.pager.table.works(cmd)
+		return !s.marking.any() && s.pager.table.applies(cmd)
 	}
-	return s.pager.table.works(cmd)
+	return s.pager.table.applies(cmd)
 }
 
 func (s *messages) press(cmd command) {
@@ -177,7 +177,7 @@ func (s *messages) pressOnRow(cmd command) {
 		s.marking.act(s.queueView, cmd, s.marking.clear)
 	case !found:
 	case cmd == open:
-		s.c.push(&message{list: s, row: row, reader: reader{c: s.c}})
+		s.c.push(&message{list: s, row: row, reader: messageReader{c: s.c}})
 	case cmd == mark:
 		s.marking.marks = s.marking.marks.Toggle(row)
 		s.pager.move(down)
@@ -206,16 +206,16 @@ func (s *messages) pane(width int) pane {
 		p.summary = output.Counted(s.total, "message")
 	}
 	p.hints = append([]hint{{open, "read"}}, listHints(&s.marking, s.filter, hint{markAll, "mark all"}, hint{sortNext, "sort"}, hint{edit, "edit"}, hint{export, "export"})...)
-	if s.c.width < previewFrom {
+	if s.c.width < previewMinWidth {
 		p.body = func(height int) []string { return s.listLines(width, height) }
-		facts := dotted(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID, timeNotes[row.TimeSource])
+		facts := joinWithDots(row.Origin, row.Tenant, output.Bytes(row.Size), row.MessageID, timeNotes[row.TimeSource])
 		failure := errorSpan(rootError(row))
 		p.details = []string{t.paint(failure.tone, cellText(failure)), t.paint(muted, facts)}
 		return s.withScanStatus(p, true)
 	}
 	p.body = func(height int) []string {
 		listWidth := width - s.previewWidth(width) - 3
-		return t.beside(s.listLines(listWidth, height), exactly(s.preview.lines(row.ID), height), listWidth)
+		return t.sideBySide(s.listLines(listWidth, height), padLines(s.preview.lines(row.ID), height), listWidth)
 	}
 	return s.withScanStatus(p, true)
 }
@@ -238,11 +238,11 @@ func (s *messages) position() string {
 	if s.pager.query.Descending {
 		order[0] = order[1]
 	}
-	return dotted(when(s.pager.read.slow(), "reading…"), order[0], s.place())
+	return joinWithDots(when(s.pager.read.slow(), "reading…"), order[0], s.positionText())
 }
 
-// place says which message the cursor is on, where that is known.
-func (s *messages) place() string {
+// positionText says which message the cursor is on, where that is known.
+func (s *messages) positionText() string {
 	known := s.counting.loaded && s.pager.offset >= 0 && len(s.pager.table.rows) > 0
 	return when(known, output.Number(s.pager.offset+s.pager.table.cursor+1)+" of "+output.Number(s.total))
 }

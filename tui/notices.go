@@ -10,36 +10,36 @@ import (
 
 // refusal is why the queue was not scanned, unless the broker holds nothing that a scan could add.
 func (v *queueView) refusal() *triage.RefusedError {
-	if v.scanning.busy() || v.polling.loaded && v.live.Ready == 0 {
+	if v.scanning.busy() || v.depthRead.loaded && v.depth.Ready == 0 {
 		return nil
 	}
 	return v.refused
 }
 
-// offers are the ways on from a refusal, the least drastic first.
-func (v *queueView) offers(refused *triage.RefusedError) (offers []string) {
+// refusalOptions says what the user can do about a refused scan, the least drastic first.
+func (v *queueView) refusalOptions(refused *triage.RefusedError) (options []string) {
 	add := func(possible bool, text string) {
 		if possible && !v.c.readOnly {
-			offers = append(offers, text)
+			options = append(options, text)
 		}
 	}
 	add(refused.CanProtect, "Press L to protect it. A policy lifts the limit, and stays on this queue. The messages stay on the broker.")
 	add(refused.CanCollect, when(refused.CanProtect, "Or press")+when(!refused.CanProtect, "Press")+
 		" C to collect it. Its messages leave the broker, and dlqctl's store has the only copies until you put them back.")
 	add(refused.CanForce, "Press F to scan it anyway.")
-	return offers
+	return options
 }
 
-// shortOffer is for a line above a list.
-func (v *queueView) shortOffer(refused *triage.RefusedError) string {
+// refusalHint is for a line above a list.
+func (v *queueView) refusalHint(refused *triage.RefusedError) string {
 	return when(!v.c.readOnly, when(refused.CanProtect, " Press L to protect the queue.")+
 		when(refused.CanCollect, " Press C to collect them.")+when(refused.CanForce, " Press F to scan anyway."))
 }
 
-// arrivals counts what has reached the broker since the queue was collected.
-func (v *queueView) arrivals() int {
-	if v.steady() && v.polling.loaded && v.live.InCustody > 0 && v.scan.Depth == 0 {
-		return v.live.Ready
+// arrivedSinceCollect counts what has reached the broker since the queue was collected.
+func (v *queueView) arrivedSinceCollect() int {
+	if v.isIdle() && v.depthRead.loaded && v.depth.InCustody > 0 && v.scan.Depth == 0 {
+		return v.depth.Ready
 	}
 	return 0
 }
@@ -51,8 +51,8 @@ func (v *queueView) withScanStatus(p pane, hasRows bool) pane {
 		p.freshness = span{warning, "scanning " + output.Number(v.progress.Seen) + " of " + output.Number(v.progress.Depth)}
 	case v.scanning.busy():
 		p.freshness = span{warning, "scanning…"}
-	case v.arrivals() > 0:
-		p.freshness = span{warning, output.Number(v.arrivals()) + " not scanned"}
+	case v.arrivedSinceCollect() > 0:
+		p.freshness = span{warning, output.Number(v.arrivedSinceCollect()) + " not scanned"}
 	case v.scan.At.IsZero() || v.refusal() != nil:
 		p.freshness = span{warning, "not scanned"}
 	default:
@@ -67,29 +67,29 @@ func (v *queueView) withScanStatus(p pane, hasRows bool) pane {
 func (v *queueView) notice(hasRows bool) span {
 	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
-	case v.c.actingOn(v.queue):
+	case v.c.isActingOn(v.queue):
 	case busy != nil:
-		return span{warning, fmt.Sprintf("%s has held this queue since %s. This is what was last seen of it.", busy.Holder, clock(busy.Since))}
+		return span{warning, fmt.Sprintf("%s has held this queue since %s. This is what was last seen of it.", busy.Holder, localTime(busy.Since))}
 	case v.scanning.busy():
-	case v.arrivals() > 0 && hasRows:
-		return span{warning, output.Counted(v.arrivals(), "new message") + " arrived after the queue was collected." +
+	case v.arrivedSinceCollect() > 0 && hasRows:
+		return span{warning, output.Counted(v.arrivedSinceCollect(), "new message") + " arrived after the queue was collected." +
 			when(!v.c.readOnly, " Press C to collect and list them too.")}
 	case refused != nil:
 		if hasRows && v.refusal() != nil {
-			return span{warning, "This list may be out of date. The queue was not scanned: " + refused.Reason + "." + v.shortOffer(refused)}
+			return span{warning, "This list may be out of date. The queue was not scanned: " + refused.Reason + "." + v.refusalHint(refused)}
 		}
 	case err != nil:
 		return span{bad, when(hasRows && v.c.health.problem() == "", "The scan failed: "+err.Error())}
 	case v.scan.Warning != "":
-		return span{warning, capital(strings.ReplaceAll(v.scan.Warning, "\n", ". Also, ")) + "."}
+		return span{warning, capitalise(strings.ReplaceAll(v.scan.Warning, "\n", ". Also, ")) + "."}
 	case v.scan.Coverage() == triage.Overlapped:
 		return span{warning, "Another reader may hold messages that the scan could not see. Press ctrl+r to scan again."}
 	case v.scan.Coverage() == triage.HeadOnly:
 		return span{warning, fmt.Sprintf("The scan saw only %s of %s.", output.Number(v.scan.Seen), output.Counted(v.scan.Depth, "message")) +
 			when(!v.c.readOnly, " Press C to collect the queue and see all of it.")}
-	case v.polling.loaded && v.live.Ready != v.scan.Depth:
+	case v.depthRead.loaded && v.depth.Ready != v.scan.Depth:
 		return span{warning, fmt.Sprintf("The broker now holds %s; the scan found %s. Press ctrl+r to scan again.",
-			output.Number(v.live.Ready), output.Number(v.scan.Depth))}
+			output.Number(v.depth.Ready), output.Number(v.scan.Depth))}
 	}
 	return span{}
 }
@@ -99,15 +99,15 @@ func (v *queueView) empty(width int, read *loader, filtered bool) []string {
 	t := v.c.theme
 	refused, busy := v.refused, v.busy
 	switch err := v.scanning.err; {
-	case v.c.actingOn(v.queue) && !filtered:
+	case v.c.isActingOn(v.queue) && !filtered:
 		return t.emptyScreen(width, span{muted, "An action is at work on this queue."}, "Press 2 to watch it.")
 	case v.refusal() != nil && !filtered:
-		offers := v.offers(refused)
-		if len(offers) == 0 || refused.CanForce {
-			offers = append(offers, when(len(offers) > 0 || v.c.readOnly, "Outside the console: ")+refused.WayForward)
+		options := v.refusalOptions(refused)
+		if len(options) == 0 || refused.CanForce {
+			options = append(options, when(len(options) > 0 || v.c.readOnly, "Outside the console: ")+refused.WayForward)
 		}
-		return t.emptyScreen(width, span{warning, "This queue was not scanned" + when(v.polling.loaded, ". It holds "+output.Counted(v.live.Ready, "message")) + "."},
-			append([]string{capital(refused.Reason) + "."}, offers...)...)
+		return t.emptyScreen(width, span{warning, "This queue was not scanned" + when(v.depthRead.loaded, ". It holds "+output.Counted(v.depth.Ready, "message")) + "."},
+			append([]string{capitalise(refused.Reason) + "."}, options...)...)
 	case v.scanning.busy():
 		return t.emptyScreen(width, span{muted, "Scanning…"})
 	case busy != nil:

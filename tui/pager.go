@@ -24,7 +24,7 @@ type pager struct {
 }
 
 // pageSize is two screens.
-func (p *pager) pageSize() int { return 2 * max(p.c.height, leastHeight) }
+func (p *pager) pageSize() int { return 2 * max(p.c.height, minScreenHeight) }
 
 // fetch reads up to limit rows from a row on, and hands them over in the order of the list.
 func (p *pager) fetch(from *triage.Message, backwards bool, limit int, then func(rows []triage.Message, more bool)) {
@@ -68,13 +68,13 @@ func (p *pager) toStart() {
 func (p *pager) toEnd() {
 	p.fetch(nil, true, p.pageSize(), func(rows []triage.Message, more bool) {
 		p.atEnd, p.offset = true, -1
-		p.table.setRows(p.startWith(rows, more))
+		p.table.setRows(p.setWindowStart(rows, more))
 		p.table.move(last)
 	})
 }
 
-// startWith takes rows that were read backwards. If the list has more, their first becomes the row before the window.
-func (p *pager) startWith(rows []triage.Message, more bool) []triage.Message {
+// setWindowStart takes rows that were read backwards. If the list has more, their first becomes the row before the window.
+func (p *pager) setWindowStart(rows []triage.Message, more bool) []triage.Message {
 	if !more {
 		p.before, p.offset = nil, 0
 		return rows
@@ -99,7 +99,7 @@ func (p *pager) move(cmd command) {
 func (p *pager) startReads() {
 	rows, margin := p.table.rows, p.pageSize()/2
 	switch {
-	case p.read.wanted():
+	case p.read.needsLoad():
 		p.reload()
 	case p.read.busy() || p.read.err != nil || len(rows) == 0:
 	case !p.atEnd && len(rows)-p.table.cursor <= margin:
@@ -123,7 +123,7 @@ func (p *pager) appendPage(page []triage.Message, more bool) {
 }
 
 func (p *pager) prependPage(page []triage.Message, more bool) {
-	page = p.startWith(page, more)
+	page = p.setWindowStart(page, more)
 	if more && p.offset >= 0 {
 		p.offset = max(-1, p.offset-len(page))
 	}
@@ -135,8 +135,8 @@ func (p *pager) prependPage(page []triage.Message, more bool) {
 	p.table.setRows(rows)
 }
 
-// recount works out the offset from the length of the list, or forgets it if rows may have left before the window.
-func (p *pager) recount(total int, changed bool) {
+// updateOffset works out the offset from the length of the list, or forgets it if rows may have left before the window.
+func (p *pager) updateOffset(total int, changed bool) {
 	switch {
 	case p.before == nil:
 	case p.atEnd:

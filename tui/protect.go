@@ -34,7 +34,7 @@ func (c *console) askProtect(queues ...queueKey) {
 		return nil
 	}
 	c.dialog = &dialog{
-		title: "Protect", text: text, fields: []*field{reason}, closed: planning.stop, vhost: queues[0].vhost, nowhere: len(queues) > 1,
+		title: "Protect", text: text, fields: []*field{reason}, onClose: planning.stop, vhost: queues[0].vhost, noVhost: len(queues) > 1,
 		buttons: []button{cancelButton, {label: "Protect", check: check, press: func() { c.protect(plans, reason.value()) }}},
 	}
 	load(c, &planning, func(ctx context.Context) (all []triage.Protection, _ error) {
@@ -55,7 +55,7 @@ func protectionLines(t *theme, plans []triage.Protection, width int) (lines []st
 	var warnings []string
 	for _, plan := range plans {
 		if !isPlanned(plan) {
-			lines = append(lines, t.wrap(warning, when(len(plans) > 1, plan.Queue+": ")+capital(plan.Detail)+".", width)...)
+			lines = append(lines, t.wrap(warning, when(len(plans) > 1, plan.Queue+": ")+capitalise(plan.Detail)+".", width)...)
 			continue
 		}
 		lines = slices.Concat(lines, t.wrap(strong, plan.Summary(), width),
@@ -72,7 +72,7 @@ func protectionLines(t *theme, plans []triage.Protection, width int) (lines []st
 func (c *console) protect(plans []triage.Protection, reason string) {
 	service := c.service
 	c.showFlash(warning, "Waiting for the broker to confirm the policy…")
-	c.spawn(func() {
+	c.inBackground(func() {
 		var done []queueKey
 		var failures []error
 		for _, plan := range plans {
@@ -85,15 +85,15 @@ func (c *console) protect(plans []triage.Protection, reason string) {
 				done = append(done, queueKey{plan.Vhost, plan.Queue})
 			}
 		}
-		c.mailbox.post(func() { c.protected(done, errors.Join(failures...)) })
+		c.callbacks.post(func() { c.showProtected(done, errors.Join(failures...)) })
 	})
 }
 
-func (c *console) protected(done []queueKey, err error) {
+func (c *console) showProtected(done []queueKey, err error) {
 	switch {
 	case err != nil && c.dialog == nil && c.filterBar == nil: // it may hold a command to pass on, which a flash would cut
 		c.flash = flash{}
-		c.dialog = &dialog{title: "Not protected", text: prose(capital(err.Error())), buttons: []button{{label: "Close"}}}
+		c.dialog = &dialog{title: "Not protected", text: dialogText(capitalise(err.Error())), buttons: []button{{label: "Close"}}}
 	case err != nil:
 		c.showFlash(bad, err.Error())
 	case len(done) == 1:
@@ -102,7 +102,7 @@ func (c *console) protected(done []queueKey, err error) {
 		c.showFlash(good, output.Counted(len(done), "queue")+" are protected: the broker confirms their policies.")
 	}
 	if v := c.queueView; v != nil && slices.Contains(done, queueKey{c.info.Vhost, v.queue}) {
-		v.catchUp()
+		v.refreshAfterChange()
 	} else if len(done) > 0 {
 		c.top().refresh()
 	}

@@ -12,24 +12,24 @@ import (
 )
 
 const (
-	queuesEvery = 2 * time.Second
+	queuesInterval = 2 * time.Second
 	// The trend is the change over this long.
 	trendWindow = time.Minute
 )
 
 // queues is the first screen. It polls, and touches no message.
 type queues struct {
-	c      *console
-	read   loader
-	all    []triage.Queue
-	unread []error // vhosts
-	depths map[string][]sample
-	table  table[triage.Queue]
-	known  knownCauses
+	c           *console
+	read        loader
+	all         []triage.Queue
+	vhostErrors []error // vhosts
+	depths      map[string][]sample
+	table       table[triage.Queue]
+	known       knownCauses
 
-	filter          string
-	unfolded, every bool
-	folded          int
+	filter                       string
+	showingEmpty, withWorkQueues bool
+	hiddenEmpty                  int
 }
 
 // sample is a count at a time.
@@ -38,8 +38,8 @@ type sample struct {
 	count int
 }
 
-// recent adds a sample, and drops those that are older than the window.
-func recent(samples []sample, count int, window time.Duration) []sample {
+// addSample adds a sample, and drops those that are older than the window.
+func addSample(samples []sample, count int, window time.Duration) []sample {
 	samples = slices.DeleteFunc(samples, func(s sample) bool { return time.Since(s.at) > window })
 	return append(samples, sample{time.Now(), count})
 }
@@ -49,12 +49,12 @@ func newQueues(c *console) *queues {
 	q.table.key = keyOf
 	q.table.columns = []column[triage.Queue]{
 		{title: "QUEUE", maxWidth: 40, cell: func(row triage.Queue) span {
-			if held(row) == 0 {
+			if waitingCount(row) == 0 {
 				return span{muted, row.Name}
 			}
 			return span{plain, row.Name}
 		}},
-		{title: "KIND", maxWidth: 7, dropOrder: 6, cell: func(row triage.Queue) span { return span{muted, when(q.every, row.Kind)} }},
+		{title: "KIND", maxWidth: 7, dropOrder: 6, cell: func(row triage.Queue) span { return span{muted, when(q.withWorkQueues, row.Kind)} }},
 		{title: "DEPTH", maxWidth: 13, right: true, cell: func(row triage.Queue) span {
 			if row.Unavailable != "" {
 				return span{bad, "?"}
@@ -63,7 +63,7 @@ func newQueues(c *console) *queues {
 		}},
 		{title: "UNACKED", maxWidth: 13, right: true, dropOrder: 5, cell: func(row triage.Queue) span { return span{muted, nonZero(unacked(row))} }},
 		{title: "CUSTODY", maxWidth: 13, right: true, dropOrder: 1, cell: func(row triage.Queue) span { return span{marked, nonZero(row.InCustody)} }},
-		{title: "LAST MINUTE", maxWidth: 13, right: true, dropOrder: 3, cell: q.change},
+		{title: "LAST MINUTE", maxWidth: 13, right: true, dropOrder: 3, cell: q.trend},
 		{title: "OLDEST", maxWidth: 7, right: true, dropOrder: 4, cell: func(row triage.Queue) span {
 			oldest := q.known.of(row).oldest
 			return ageSpan(oldest.FailedAt, oldest.TimeSource)
@@ -77,8 +77,8 @@ func newQueues(c *console) *queues {
 	return q
 }
 
-// held leaves out what is unacknowledged: that number is seconds older than the others, and would count a scan twice.
-func held(q triage.Queue) int { return q.Ready + q.InCustody }
+// waitingCount leaves out what is unacknowledged: that number is seconds older than the others, and would count a scan twice.
+func waitingCount(q triage.Queue) int { return q.Ready + q.InCustody }
 
 func unacked(q triage.Queue) int { return *cmp.Or(q.Unacked, new(0)) }
 
@@ -96,8 +96,8 @@ func originSpan(q triage.Queue) span {
 	return span{good, from + ", with " + output.Counted(*q.OriginConsumers, "consumer") + "."}
 }
 
-// change is how the queue has grown or shrunk over the last minute, as far as the console has seen it.
-func (q *queues) change(row triage.Queue) span {
+// trend is how the queue has grown or shrunk over the last minute, as far as the console has seen it.
+func (q *queues) trend(row triage.Queue) span {
 	samples := q.depths[keyOf(row)]
 	if len(samples) < 2 {
 		return span{}
@@ -114,31 +114,31 @@ func (q *queues) change(row triage.Queue) span {
 func (*queues) breadcrumb() string { return "Queues" }
 func (*queues) scope() scope       { return onQueues }
 
-func (q *queues) leave() {
+func (q *queues) stopReads() {
 	q.read.stop()
 	q.known.read.stop()
 }
 
 func (q *queues) startReads() {
-	if q.read.due(queuesEvery) {
-		q.survey()
+	if q.read.pollDue(queuesInterval) {
+		q.loadQueues()
 	}
-	q.known.follow(q.c, q.table.visible())
+	q.known.loadMissing(q.c, q.table.visible())
 }
 
 func (q *queues) refresh() {
 	q.known.expire()
-	q.survey()
+	q.loadQueues()
 }
 
-func (q *queues) survey() {
-	load(q.c, &q.read, q.c.queueLister(q.every),
+func (q *queues) loadQueues() {
+	load(q.c, &q.read, q.c.queueLister(q.withWorkQueues),
 		func(survey triage.Survey) {
 			all := survey.Queues
-			q.unread, q.c.vhosts = survey.Failures, survey.Vhosts
+			q.vhostErrors, q.c.vhosts = survey.Failures, survey.Vhosts
 			depths := make(map[string][]sample, len(all))
 			for _, queue := range all {
-				depths[keyOf(queue)] = recent(q.depths[keyOf(queue)], held(queue), trendWindow)
+				depths[keyOf(queue)] = addSample(q.depths[keyOf(queue)], waitingCount(queue), trendWindow)
 			}
 			q.all, q.depths = all, depths
 			q.applyFilter()
@@ -147,12 +147,12 @@ func (q *queues) survey() {
 
 func (q *queues) applyFilter() {
 	var rows []triage.Queue
-	q.folded = 0
+	q.hiddenEmpty = 0
 	for _, queue := range q.all {
 		switch {
 		case !strings.Contains(strings.ToLower(when(q.c.allVhosts, queue.Vhost+" ")+queue.Name), strings.ToLower(q.filter)):
-		case held(queue)+unacked(queue) == 0 && !q.unfolded && q.filter == "":
-			q.folded++
+		case waitingCount(queue)+unacked(queue) == 0 && !q.showingEmpty && q.filter == "":
+			q.hiddenEmpty++
 		default:
 			rows = append(rows, queue)
 		}
@@ -168,7 +168,7 @@ func (q *queues) setFilter(text string) {
 	q.applyFilter()
 }
 
-func (q *queues) works(cmd command) bool {
+func (q *queues) applies(cmd command) bool {
 	row, _ := q.table.current()
 	switch cmd {
 	case back:
@@ -178,15 +178,15 @@ func (q *queues) works(cmd command) bool {
 	case collect, protect:
 		return row.Ready > 0
 	case showEmpty:
-		return q.folded > 0 || q.unfolded
+		return q.hiddenEmpty > 0 || q.showingEmpty
 	case showAllCauses:
-		return slices.ContainsFunc(q.all, func(queue triage.Queue) bool { return held(queue) > 0 })
-	case switchPlace:
+		return slices.ContainsFunc(q.all, func(queue triage.Queue) bool { return waitingCount(queue) > 0 })
+	case openSwitcher:
 		return q.c.info.HasManagement || len(q.c.contexts) > 0
 	case filter, reload, includeMore, openByName, prune:
 		return true
 	}
-	return q.table.works(cmd)
+	return q.table.applies(cmd)
 }
 
 // restorable is the queue under the cursor if it has messages in custody, or else the first that has.
@@ -194,7 +194,7 @@ func (q *queues) works(cmd command) bool {
 func (q *queues) restorable() (first *triage.Custody) {
 	c := q.c
 	row, _ := q.table.current()
-	for _, held := range c.custody.held {
+	for _, held := range c.custody.queues {
 		if held.Vhost == row.Vhost && held.Queue == row.Name {
 			return &held
 		}
@@ -211,18 +211,18 @@ func (q *queues) press(cmd command) {
 	case back:
 		q.setFilter("")
 	case filter:
-		c.openFilter(grammar{example: "part of a name", instant: true}, q.filter, q.setFilter)
+		c.openFilter(filterSyntax{example: "part of a name", instant: true}, q.filter, q.setFilter)
 	case reload:
 		q.refresh()
 	case showEmpty:
-		q.unfolded = !q.unfolded
+		q.showingEmpty = !q.showingEmpty
 		q.applyFilter()
 	case includeMore:
-		q.every = !q.every
+		q.withWorkQueues = !q.withWorkQueues
 		q.refresh()
 	case openByName, prune:
 		if row, found := q.table.current(); found {
-			c.enter(row.Vhost)
+			c.useVhost(row.Vhost)
 		}
 		if cmd == prune {
 			c.askPrune()
@@ -231,7 +231,7 @@ func (q *queues) press(cmd command) {
 		}
 	case showAllCauses:
 		c.push(newAllCauses(c))
-	case switchPlace:
+	case openSwitcher:
 		c.push(newSwitcher(c))
 	case restore:
 		if queue := q.restorable(); queue != nil {
@@ -241,15 +241,15 @@ func (q *queues) press(cmd command) {
 		}
 	case open, copyText, protect, collect, importFile:
 		if row, found := q.table.choose(); found {
-			c.enter(row.Vhost)
-			q.pressOn(row.Name, cmd)
+			c.useVhost(row.Vhost)
+			q.pressOnRow(row.Name, cmd)
 		}
 	default:
 		q.table.move(cmd)
 	}
 }
 
-func (q *queues) pressOn(queue string, cmd command) {
+func (q *queues) pressOnRow(queue string, cmd command) {
 	switch cmd {
 	case open:
 		q.c.openQueue(queue)
@@ -265,12 +265,12 @@ func (q *queues) askName() {
 	vhost := textField("Vhost", q.c.info.Vhost, "", "")
 	vhost.hidden = !q.c.allVhosts
 	q.c.dialog = &dialog{
-		title: "Open a queue", text: prose("Any queue" + when(vhost.hidden, " in this vhost") + ", listed or not."),
-		fields: []*field{name, vhost}, harmless: true, nowhere: true,
+		title: "Open a queue", text: dialogText("Any queue" + when(vhost.hidden, " in this vhost") + ", listed or not."),
+		fields: []*field{name, vhost}, enterConfirms: true, noVhost: true,
 		buttons: []button{cancelButton, {label: "Open", press: func() {
 			if name.value() != "" {
 				if !vhost.hidden && vhost.value() != "" {
-					q.c.enter(vhost.value())
+					q.c.useVhost(vhost.value())
 				}
 				q.c.openQueue(name.value())
 			}
@@ -283,47 +283,47 @@ func (q *queues) pane(width int) pane {
 	p := pane{
 		filter: q.filter, err: q.read.err, position: q.table.position,
 		hints: []hint{
-			{open, "open"}, {restore, "restore"}, {showAllCauses, "all causes"}, {switchPlace, "switch"}, {filter, "filter"}, {quit, "quit"},
+			{open, "open"}, {restore, "restore"}, {showAllCauses, "all causes"}, {openSwitcher, "switch"}, {filter, "filter"}, {quit, "quit"},
 			{showEmpty, "empty ones"}, {openByName, "by name"}, {includeMore, "work queues"}, {protect, "protect"}, {collect, "collect"},
 		},
 		body: func(height int) []string {
 			if len(q.table.rows) == 0 {
 				return q.empty(width)
 			}
-			if q.folded == 0 {
+			if q.hiddenEmpty == 0 {
 				return q.table.view(t, width, height)
 			}
-			return append(q.table.view(t, width, height-1), t.paint(muted, "   and "+output.Counted(q.folded, "empty queue")+": z shows them"))
+			return append(q.table.view(t, width, height-1), t.paint(muted, "   and "+output.Counted(q.hiddenEmpty, "empty queue")+": z shows them"))
 		},
 	}
 	if !q.read.loaded {
 		return p
 	}
-	for _, err := range q.unread {
-		p.notices = append(p.notices, span{bad, capital(err.Error())})
+	for _, err := range q.vhostErrors {
+		p.notices = append(p.notices, span{bad, capitalise(err.Error())})
 	}
 	total := 0
 	for _, queue := range q.all {
-		total += held(queue)
+		total += waitingCount(queue)
 	}
 	p.freshness = span{muted, "updated " + output.Age(q.lastRead()) + " ago"}
 	p.summary = output.Counted(total, "message")
-	p.badge = span{muted, when(q.every, "with work and retry queues")}
+	p.badge = span{muted, when(q.withWorkQueues, "with work and retry queues")}
 	if row, found := q.table.current(); found {
-		p.rows, p.details = len(q.table.rows)+min(q.folded, 1), q.details(row, width)
+		p.rows, p.details = len(q.table.rows)+min(q.hiddenEmpty, 1), q.details(row, width)
 	}
 	return p
 }
 
 func (q *queues) details(row triage.Queue, width int) []string {
 	t, origin := q.c.theme, originSpan(row)
-	lines := []string{t.paint(strong, row.Name) + t.paint(muted, " · "+dotted("vhost "+row.Vhost, kindWords[row.Kind],
+	lines := []string{t.paint(strong, row.Name) + t.paint(muted, " · "+joinWithDots("vhost "+row.Vhost, kindWords[row.Kind],
 		when(row.Consumers > 0, "read by "+output.Counted(row.Consumers, "consumer"))))}
 	if origin.text != "" {
 		lines = append(lines, t.paint(origin.tone, origin.text))
 	}
 	if row.Unavailable != "" {
-		return append(lines, t.wrap(bad, capital(row.Unavailable), width)...)
+		return append(lines, t.wrap(bad, capitalise(row.Unavailable), width)...)
 	}
 	return append(lines, q.known.lines(t, row, width)...)
 }
@@ -346,11 +346,11 @@ func (q *queues) empty(width int) []string {
 	case q.filter != "":
 		return t.emptyScreen(width, span{strong, fmt.Sprintf("No queue's name holds %q.", q.filter)},
 			"Esc clears the filter, w includes work and retry queues, and o opens a queue by its name.", unlisted)
-	case len(q.unread) > 0:
+	case len(q.vhostErrors) > 0:
 		return t.emptyScreen(width, span{warning, "No dead letters in the vhosts that could be read."})
-	case q.folded > 0:
+	case q.hiddenEmpty > 0:
 		return t.emptyScreen(width, span{good, "No dead letters."},
-			"Press z to list the "+output.Counted(q.folded, "empty queue")+", or o to open another by its name.", unlisted)
+			"Press z to list the "+output.Counted(q.hiddenEmpty, "empty queue")+", or o to open another by its name.", unlisted)
 	}
 	return t.emptyScreen(width, span{strong, "No dead-letter queue or parking lot was found in " + when(q.c.allVhosts, "any") + when(!q.c.allVhosts, "this") + " vhost."},
 		"Press o to open a queue by its name, or w to include work and retry queues.", unlisted)

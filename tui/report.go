@@ -16,18 +16,18 @@ import (
 
 // reportScreen writes the incident's report to a file in the working directory, and shows it.
 type reportScreen struct {
-	c      *console
-	read   loader
-	report savedReport
-	scroll scroller
-	lines  []string
-	laid   laidFor
+	c          *console
+	read       loader
+	report     savedReport
+	scroll     scroller
+	lines      []string
+	laidOutFor layoutKey
 }
 
 type savedReport struct {
 	triage.Report
 	file    string
-	unsaved error
+	saveErr error
 }
 
 // mayReport is false for a login that cannot write the report's audit entry.
@@ -36,7 +36,7 @@ func (c *console) mayReport() bool { return c.info.CanAct }
 func (*reportScreen) breadcrumb() string { return "Report" }
 func (*reportScreen) scope() scope       { return onReport }
 func (*reportScreen) startReads()        {}
-func (s *reportScreen) leave()           { s.read.stop() }
+func (s *reportScreen) stopReads()       { s.read.stop() }
 
 // refresh makes the report only once: each one is audited, and is a file.
 func (s *reportScreen) refresh() {
@@ -48,8 +48,8 @@ func (s *reportScreen) refresh() {
 		if saved.Report, err = service.Report(ctx, options); err != nil {
 			return saved, err
 		}
-		if saved.file, saved.unsaved = saveReport(saved.Markdown, time.Now()); saved.unsaved == nil {
-			c.mailbox.post(func() { c.reports = append(c.reports, saved.file) })
+		if saved.file, saved.saveErr = saveReport(saved.Markdown, time.Now()); saved.saveErr == nil {
+			c.callbacks.post(func() { c.reports = append(c.reports, saved.file) })
 		}
 		return saved, nil
 	}, func(saved savedReport) { s.report = saved })
@@ -73,7 +73,7 @@ func saveReport(markdown string, now time.Time) (string, error) {
 	}
 }
 
-func (s *reportScreen) works(cmd command) bool { return cmd == back || s.read.loaded }
+func (s *reportScreen) applies(cmd command) bool { return cmd == back || s.read.loaded }
 
 func (s *reportScreen) press(cmd command) {
 	switch {
@@ -92,7 +92,7 @@ func (s *reportScreen) pane(width int) pane {
 	switch {
 	case s.read.err != nil:
 		p.body = func(int) []string {
-			return t.emptyScreen(width, span{bad, "No report was made."}, capital(s.read.err.Error())+".", "Press esc to go back.")
+			return t.emptyScreen(width, span{bad, "No report was made."}, capitalise(s.read.err.Error())+".", "Press esc to go back.")
 		}
 		return p
 	case !s.read.loaded:
@@ -100,16 +100,16 @@ func (s *reportScreen) pane(width int) pane {
 			return t.emptyScreen(width, span{muted, "Scanning the queues, and writing the report…"})
 		}
 		return p
-	case s.report.unsaved != nil:
-		p.notices = []span{{bad, "It could not be saved: " + s.report.unsaved.Error() + ". Press y to copy it."}}
+	case s.report.saveErr != nil:
+		p.notices = []span{{bad, "It could not be saved: " + s.report.saveErr.Error() + ". Press y to copy it."}}
 	default:
 		p.badge = span{good, "saved as " + filepath.Base(s.report.file)}
 	}
 	for _, err := range s.report.Failures {
-		p.notices = append(p.notices, span{bad, capital(err.Error())})
+		p.notices = append(p.notices, span{bad, capitalise(err.Error())})
 	}
-	if wanted := (laidFor{theme: t, width: width}); s.laid != wanted {
-		s.lines, s.laid = nil, wanted
+	if wanted := (layoutKey{theme: t, width: width}); s.laidOutFor != wanted {
+		s.lines, s.laidOutFor = nil, wanted
 		for _, line := range strings.Split(strings.TrimSpace(s.report.Markdown), "\n") {
 			of := plain
 			if strings.HasPrefix(line, "#") {

@@ -20,48 +20,48 @@ type run struct {
 	action triage.Action // its latest progress; it has no id until it is recorded
 	cancel context.CancelFunc
 	// One of these is called, if set: when the action is recorded, or when it fails before that.
-	recorded   func()
-	unrecorded func(error)
+	onRecorded   func()
+	onNotStarted func(error)
 
 	ended chan struct{} // closed once the two below are set
 	final triage.Action
 	err   error
 }
 
-// start runs an action in the background, after any scan of ours that holds its queue.
-func (c *console) start(service *triage.Service, kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
+// startRun runs an action in the background, after any scan of ours that holds its queue.
+func (c *console) startRun(service *triage.Service, kind triage.Kind, queue string, options triage.RunOptions, do func(context.Context, triage.RunOptions) (triage.Action, error)) *run {
 	ctx, cancel := context.WithCancel(c.ctx)
 	r := &run{action: triage.Action{Kind: kind, Vhost: service.Info().Vhost, Queue: queue, State: triage.Running}, cancel: cancel, ended: make(chan struct{})}
 	if len(c.runs) == 0 {
 		c.results = nil
 	}
 	c.runs, c.flash = append(c.runs, r), flash{}
-	options.Progress = func(action triage.Action) { c.mailbox.post(func() { c.advance(r, action) }) }
+	options.Progress = func(action triage.Action) { c.callbacks.post(func() { c.onProgress(r, action) }) }
 	scanEnd := c.scanEnds[queueKey{r.action.Vhost, queue}]
-	c.spawn(func() {
+	c.inBackground(func() {
 		defer close(r.ended)
 		defer cancel()
-		if scanEnd != nil && moves(kind) {
+		if scanEnd != nil && movesMessages(kind) {
 			<-scanEnd
 		}
 		r.final, r.err = do(ctx, options)
-		c.mailbox.post(func() { c.finish(r) })
+		c.callbacks.post(func() { c.onRunEnded(r) })
 	})
 	return r
 }
 
-func (c *console) advance(r *run, action triage.Action) {
-	if r.action.ID == "" && r.recorded != nil {
-		r.recorded()
+func (c *console) onProgress(r *run, action triage.Action) {
+	if r.action.ID == "" && r.onRecorded != nil {
+		r.onRecorded()
 	}
 	if c.queueView != nil && c.queueView.queue == action.Queue && c.info.Vhost == action.Vhost && action.Done != r.action.Done {
-		c.queueView.version++
+		c.queueView.indexVersion++
 	}
 	r.action = action
-	c.measure(action)
+	c.recordProgress(action)
 }
 
-func (c *console) finish(r *run) {
+func (c *console) onRunEnded(r *run) {
 	c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 	delete(c.meters, r.final.ID)
 	c.custody.read.outdated = true
@@ -70,39 +70,39 @@ func (c *console) finish(r *run) {
 	if ended := &c.results[len(c.results)-1].action; ended.ID == "" {
 		ended.Vhost, ended.Queue = r.action.Vhost, r.action.Queue
 	}
-	if r.final.ID == "" && r.unrecorded != nil {
-		r.unrecorded(r.err)
+	if r.final.ID == "" && r.onNotStarted != nil {
+		r.onNotStarted(r.err)
 	}
 	if v := c.queueView; v != nil && v.queue == r.action.Queue && c.info.Vhost == r.action.Vhost {
-		if v.version++; moves(r.action.Kind) && r.final.ID != "" {
-			v.moves++
-			v.catchUp()
+		if v.indexVersion++; movesMessages(r.action.Kind) && r.final.ID != "" {
+			v.actionsEnded++
+			v.refreshAfterChange()
 		}
 	}
 	c.top().refresh()
 }
 
-// actingOn reports whether an action of this console holds the queue.
-func (c *console) actingOn(queue string) bool { return c.actingIn(c.info.Vhost, queue) }
+// isActingOn reports whether an action of this console holds the queue.
+func (c *console) isActingOn(queue string) bool { return c.isActingIn(c.info.Vhost, queue) }
 
-func (c *console) actingIn(vhost, queue string) bool {
+func (c *console) isActingIn(vhost, queue string) bool {
 	return slices.ContainsFunc(c.runs, func(r *run) bool {
-		return r.action.Vhost == vhost && r.action.Queue == queue && moves(r.action.Kind)
+		return r.action.Vhost == vhost && r.action.Queue == queue && movesMessages(r.action.Kind)
 	})
 }
 
-// moves reports whether a kind of action moves messages, and so needs its queue to itself.
-func moves(kind triage.Kind) bool { return kind != triage.Annotate && kind != triage.Export }
+// movesMessages reports whether a kind of action moves messages, and so needs its queue to itself.
+func movesMessages(kind triage.Kind) bool { return kind != triage.Annotate && kind != triage.Export }
 
 func resumable(action triage.Action) bool {
 	return action.State == triage.Stopped || action.State == triage.Interrupted || action.State == triage.Failed
 }
 
-// invitesResume is false after a failed canary: the rest would fail too.
-func invitesResume(action triage.Action) bool { return resumable(action) && !action.CanaryFailed() }
+// suggestsResume is false after a failed canary: the rest would fail too.
+func suggestsResume(action triage.Action) bool { return resumable(action) && !action.CanaryFailed() }
 
 func countsText(action triage.Action) string {
-	return dotted(
+	return joinWithDots(
 		output.Number(action.Done)+" of "+output.Number(action.Selected)+" done",
 		when(action.Failed > 0, output.Number(action.Failed)+" failed"),
 		// While it runs, the batch on its way is in doubt too.
@@ -119,33 +119,33 @@ func (c *console) progressLine(width int) string {
 	text := "starting…"
 	if action.ID != "" {
 		_, left := c.meters[action.ID].rateAndTimeLeft(action)
-		text = dotted(countsText(action), when(left != "", left+" left"), when(len(c.runs) > 1, fmt.Sprintf("%d more running", len(c.runs)-1)), action.Detail)
+		text = joinWithDots(countsText(action), when(left != "", left+" left"), when(len(c.runs) > 1, fmt.Sprintf("%d more running", len(c.runs)-1)), action.Detail)
 	}
 	line := t.paint(heading, string(action.Kind)) + " " + t.bar(action.Done, action.Selected, 10) + " " + t.paint(plain, text)
-	return t.spread(line, t.paint(heading, "2")+t.paint(muted, " watch"), width)
+	return t.alignEnds(line, t.paint(heading, "2")+t.paint(muted, " watch"), width)
 }
 
-// quit ends the console, to leave or to switch context, once the user has answered for what runs and what is in custody.
+// quit ends the console, to leave or to switch context. It asks first if an action is running, or if messages are in custody.
 func (c *console) quit(verb string, then func()) {
 	leave := func() {
 		then()
 		c.commands = append(c.commands, tea.Quit)
 	}
 	if len(c.runs) == 0 {
-		c.quitPastCustody(verb, leave)
+		c.confirmQuitWithCustody(verb, leave)
 		return
 	}
 	text := func(t *theme, width int) []string {
 		var paragraphs []string
 		for _, r := range c.runs {
-			paragraphs = append(paragraphs, fmt.Sprintf("%s of %s: %s", capital(string(r.action.Kind)), r.action.Queue, countsText(r.action)))
+			paragraphs = append(paragraphs, fmt.Sprintf("%s of %s: %s", capitalise(string(r.action.Kind)), r.action.Queue, countsText(r.action)))
 		}
 		if len(paragraphs) == 0 {
-			return prose("Nothing is running any more.")(t, width)
+			return dialogText("Nothing is running any more.")(t, width)
 		}
-		return prose(verb+" while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
+		return dialogText(verb+" while an action is running?", append(paragraphs, "It will stop at a safe point, and can be resumed later.")...)(t, width)
 	}
-	c.dialog = &dialog{title: verb, nowhere: true, text: text, buttons: []button{cancelButton, {label: "Stop and " + strings.ToLower(verb), press: leave}}}
+	c.dialog = &dialog{title: verb, noVhost: true, text: text, buttons: []button{cancelButton, {label: "Stop and " + strings.ToLower(verb), press: leave}}}
 }
 
 // awaitRuns lets the cancelled actions reach a safe point, and says how to go on with each.
@@ -158,7 +158,7 @@ func (c *console) awaitRuns(out io.Writer) {
 			<-r.ended
 		}
 		text := (&result{kind: r.action.Kind, action: r.final, err: r.err}).outcome(false).text
-		if invitesResume(r.final) {
+		if suggestsResume(r.final) {
 			text += "\nTo go on: dlqctl resume " + r.final.ID + when(c.allVhosts || r.final.Vhost != c.startVhost, " --vhost "+safetext.ShellWord(r.final.Vhost))
 		}
 		if r.final.ID == "" && r.err == nil { // it panicked

@@ -2,8 +2,8 @@ package tui
 
 import "fmt"
 
-// moved returns where a movement key leads among count rows, of which a page is visible.
-func moved(cmd command, at, page, count int) (to int, moves bool) {
+// cursorAfter returns where a movement key leads among count rows, of which a page is visible.
+func cursorAfter(cmd command, at, page, count int) (to int, moves bool) {
 	switch cmd {
 	case up:
 		at--
@@ -29,7 +29,7 @@ func isMove(cmd command) bool { return cmd >= up && cmd <= last }
 type scroller struct{ top, height, total int }
 
 func (s *scroller) move(cmd command) {
-	s.top, _ = moved(cmd, s.top, max(1, s.height-1), s.total-s.height+1)
+	s.top, _ = cursorAfter(cmd, s.top, max(1, s.height-1), s.total-s.height+1)
 }
 
 func (s *scroller) window(lines []string, height int) []string {

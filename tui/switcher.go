@@ -36,7 +36,7 @@ func newSwitcher(c *console) *switcher {
 		{title: "DEAD LETTERS", maxWidth: 13, right: true, cell: func(row destination) span { return span{strong, when(row.context == "", output.Number(row.messages))} }},
 		{title: "", maxWidth: 12, cell: func(row destination) span { return span{good, when(s.isHere(row), "you are here")} }},
 	}
-	s.list(nil)
+	s.rebuildRows(nil)
 	return s
 }
 
@@ -47,13 +47,13 @@ func (s *switcher) isHere(row destination) bool {
 	return row.vhost == when(!s.c.allVhosts, s.c.info.Vhost)
 }
 
-func (s *switcher) list(survey *triage.Survey) {
+func (s *switcher) rebuildRows(survey *triage.Survey) {
 	var rows []destination
 	if survey != nil {
 		counts := map[string]int{}
 		for _, queue := range survey.Queues {
-			counts[queue.Vhost] += held(queue)
-			counts[""] += held(queue)
+			counts[queue.Vhost] += waitingCount(queue)
+			counts[""] += waitingCount(queue)
 		}
 		for _, vhost := range append([]string{""}, survey.Vhosts...) {
 			rows = append(rows, destination{vhost: vhost, messages: counts[vhost]})
@@ -68,16 +68,16 @@ func (s *switcher) list(survey *triage.Survey) {
 func (*switcher) breadcrumb() string { return "Switch" }
 func (*switcher) scope() scope       { return onSwitch }
 func (*switcher) startReads()        {}
-func (s *switcher) leave()           { s.read.stop() }
+func (s *switcher) stopReads()       { s.read.stop() }
 
 func (s *switcher) refresh() {
 	if service := s.c.service; s.c.info.HasManagement {
 		load(s.c, &s.read, func(ctx context.Context) (triage.Survey, error) { return service.Survey(ctx, false) },
-			func(survey triage.Survey) { s.list(&survey) })
+			func(survey triage.Survey) { s.rebuildRows(&survey) })
 	}
 }
 
-func (s *switcher) works(cmd command) bool { return cmd == back || s.table.works(cmd) }
+func (s *switcher) applies(cmd command) bool { return cmd == back || s.table.applies(cmd) }
 
 func (s *switcher) press(cmd command) {
 	c := s.c
@@ -91,10 +91,10 @@ func (s *switcher) press(cmd command) {
 		c.quit("Switch", func() { c.nextContext = row.context })
 	default:
 		for len(c.stack) > 0 {
-			c.drop()
+			c.closeTop()
 		}
 		if c.allVhosts, c.vhosts = row.vhost == "", nil; !c.allVhosts {
-			c.enter(row.vhost)
+			c.useVhost(row.vhost)
 		}
 		c.push(newQueues(c))
 	}
@@ -106,7 +106,7 @@ func (s *switcher) pane(width int) pane {
 	if s.read.err != nil {
 		p.notices = []span{{bad, s.read.err.Error()}}
 	}
-	advice := dotted(when(len(s.c.contexts) == 0, "To switch between brokers, save each with `dlqctl context add NAME URL`."),
+	advice := joinWithDots(when(len(s.c.contexts) == 0, "To switch between brokers, save each with `dlqctl context add NAME URL`."),
 		when(!s.c.info.HasManagement, "Vhosts are listed once RABBITMQ_MANAGEMENT_URL is set."))
 	p.body = func(height int) []string {
 		if len(s.table.rows) == 0 {

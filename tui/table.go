@@ -56,8 +56,8 @@ func (tb *table[T]) clear() {
 // toTop puts the cursor on the first row, and keeps it there while the rows change.
 func (tb *table[T]) toTop() { tb.cursor, tb.top, tb.pinned = 0, 0, false }
 
-// works reports whether the table has the rows for a key that moves the cursor, or that acts on it.
-func (tb *table[T]) works(cmd command) bool {
+// applies reports whether the table has the rows for a key that moves the cursor, or that acts on it.
+func (tb *table[T]) applies(cmd command) bool {
 	return len(tb.rows) > 1 || len(tb.rows) == 1 && !isMove(cmd)
 }
 
@@ -81,7 +81,7 @@ func (tb *table[T]) choose() (T, bool) {
 }
 
 func (tb *table[T]) move(cmd command) {
-	to, moves := moved(cmd, tb.cursor, max(1, tb.height), len(tb.rows))
+	to, moves := cursorAfter(cmd, tb.cursor, max(1, tb.height), len(tb.rows))
 	if !moves {
 		return
 	}

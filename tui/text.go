@@ -84,18 +84,18 @@ func (t *theme) fit(painted string, width int) string {
 	return painted + spaces(width-used)
 }
 
-// spread puts two texts at the ends of a line. The left one gives way.
-func (t *theme) spread(left, right string, width int) string {
+// alignEnds puts two texts at the ends of a line. The left one gives way.
+func (t *theme) alignEnds(left, right string, width int) string {
 	if right == "" {
 		return t.fit(left, width)
 	}
 	return t.fit(left, width-t.widthOf(right)-2) + "  " + right
 }
 
-// beside joins two blocks of lines into columns.
-func (t *theme) beside(left, right []string, leftWidth int) []string {
+// sideBySide joins two blocks of lines into columns.
+func (t *theme) sideBySide(left, right []string, leftWidth int) []string {
 	height := max(len(left), len(right))
-	lines, right := exactly(left, height), exactly(right, height)
+	lines, right := padLines(left, height), padLines(right, height)
 	for i := range lines {
 		lines[i] = t.fit(lines[i], leftWidth) + t.paint(rule, " │ ") + right[i]
 	}
@@ -123,8 +123,8 @@ func (t *theme) bar(done, total, width int) string {
 	return t.paint(accent, strings.Repeat("█", filled)) + t.paint(rule, strings.Repeat("░", width-filled))
 }
 
-// exactly returns a copy with that many lines.
-func exactly(lines []string, height int) []string {
+// padLines returns a copy with that many lines.
+func padLines(lines []string, height int) []string {
 	sized := make([]string, max(height, 0))
 	copy(sized, lines)
 	return sized
@@ -132,8 +132,8 @@ func exactly(lines []string, height int) []string {
 
 func spaces(n int) string { return strings.Repeat(" ", max(n, 0)) }
 
-// dotted joins the parts that are not empty.
-func dotted(parts ...string) string {
+// joinWithDots joins the parts that are not empty.
+func joinWithDots(parts ...string) string {
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " · ")
 }
 
@@ -145,7 +145,7 @@ func when(condition bool, text string) string {
 	return ""
 }
 
-func capital(text string) string {
+func capitalise(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
 	if first == utf8.RuneError {
 		return text
@@ -156,8 +156,8 @@ func capital(text string) string {
 // nonZero leaves a cell empty where there is nothing to notice.
 func nonZero(n int) string { return when(n != 0, output.Number(n)) }
 
-// clock writes a local time, with the day unless it is today.
-func clock(at time.Time) string {
+// localTime writes a local time, with the day unless it is today.
+func localTime(at time.Time) string {
 	at = at.Local()
 	if at.Format(time.DateOnly) == time.Now().Format(time.DateOnly) {
 		return at.Format(time.TimeOnly)

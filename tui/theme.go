@@ -57,8 +57,8 @@ var palette = map[tone][3]lipgloss.ANSIColor{
 	syntaxNumber: {166, 215, 130},
 }
 
-// bands are the tones that are white on a colour.
-var bands = map[tone]lipgloss.ANSIColor{badge: 25, alarm: 124, success: 28, caution: 130}
+// bannerColours are the tones that are white on a colour.
+var bannerColours = map[tone]lipgloss.ANSIColor{badge: 25, alarm: 124, success: 28, caution: 130}
 
 // terminal is what the terminal has told of itself.
 type terminal struct {
@@ -88,13 +88,13 @@ func newTheme(term terminal) *theme {
 }
 
 func (t *theme) style(of tone) lipgloss.Style {
-	paper, isBand := bands[of]
-	style := lipgloss.NewStyle().Bold(of == strong || of == heading || isBand)
+	fill, isBanner := bannerColours[of]
+	style := lipgloss.NewStyle().Bold(of == strong || of == heading || isBanner)
 	switch {
-	case isBand && t.fewColours:
+	case isBanner && t.fewColours:
 		return style.Reverse(true)
-	case isBand:
-		return style.Foreground(lipgloss.ANSIColor(231)).Background(paper)
+	case isBanner:
+		return style.Foreground(lipgloss.ANSIColor(231)).Background(fill)
 	case (of == muted || of == rule) && t.fewColours:
 		return style.Faint(true)
 	}
@@ -116,8 +116,8 @@ func (t *theme) cursorStyle(of tone) lipgloss.Style {
 	return t.style(badge).Bold(false)
 }
 
-// learn returns the theme that fits a report from the terminal.
-func (t *theme) learn(msg tea.Msg) *theme {
+// forTerminalReport returns the theme that fits a report from the terminal.
+func (t *theme) forTerminalReport(msg tea.Msg) *theme {
 	term := t.terminal
 	switch msg := msg.(type) {
 	case tea.BackgroundColorMsg:

@@ -30,11 +30,11 @@ func ageSpan(at time.Time, source triage.TimeSource) span {
 func failureTime(m triage.Message) string {
 	switch m.TimeSource {
 	case triage.TimeOfMessage:
-		return "not recorded; its own timestamp is " + clock(m.FailedAt)
+		return "not recorded; its own timestamp is " + localTime(m.FailedAt)
 	case triage.TimeOfScan:
-		return "not recorded; before " + clock(m.FailedAt)
+		return "not recorded; before " + localTime(m.FailedAt)
 	}
-	return dotted(clock(m.FailedAt), output.Age(m.FailedAt)+" ago")
+	return joinWithDots(localTime(m.FailedAt), output.Age(m.FailedAt)+" ago")
 }
 
 // eventTime marks the time of a death that nothing recorded.
@@ -43,10 +43,10 @@ func eventTime(m triage.Message, event triage.Event) string {
 	if event.At.IsZero() || assumed && m.TimeSource == triage.TimeOfScan {
 		return ""
 	}
-	return when(assumed && m.TimeSource == triage.TimeOfMessage, "~") + clock(event.At)
+	return when(assumed && m.TimeSource == triage.TimeOfMessage, "~") + localTime(event.At)
 }
 
-// causeTimes knows what the last failure's time rests on, for the causes that have been on the screen.
+// causeTimes knows, for the causes that have been on the screen, whether the time of the last failure was recorded or is a guess.
 type causeTimes struct {
 	read   loader
 	newest map[causeKey]newestFailure
@@ -57,12 +57,12 @@ type newestFailure struct {
 	source triage.TimeSource
 }
 
-func (ct *causeTimes) follow(c *console, visible []triage.Cause, filter string) {
+func (ct *causeTimes) loadMissing(c *console, visible []triage.Cause, filter string) {
 	stale := slices.DeleteFunc(slices.Clone(visible), func(row triage.Cause) bool {
 		newest, known := ct.newest[keyOfCause(row)]
 		return known && newest.at.Equal(row.LastSeen)
 	})
-	if len(stale) == 0 || !ct.read.free() {
+	if len(stale) == 0 || !ct.read.mayStart() {
 		return
 	}
 	service := c.service
@@ -99,11 +99,11 @@ func (ct *causeTimes) last(row triage.Cause) span {
 	return ageSpan(row.LastSeen, source)
 }
 
-// sentence says when a cause's messages failed.
-func (ct *causeTimes) sentence(row triage.Cause) string {
-	period := "from " + clock(row.FirstSeen) + " to " + clock(row.LastSeen)
-	if clock(row.FirstSeen) == clock(row.LastSeen) {
-		period = "at " + clock(row.LastSeen)
+// describe says when a cause's messages failed.
+func (ct *causeTimes) describe(row triage.Cause) string {
+	period := "from " + localTime(row.FirstSeen) + " to " + localTime(row.LastSeen)
+	if localTime(row.FirstSeen) == localTime(row.LastSeen) {
+		period = "at " + localTime(row.LastSeen)
 	}
 	switch source, _ := ct.source(row); source {
 	case triage.TimeOfFailure:
@@ -111,7 +111,7 @@ func (ct *causeTimes) sentence(row triage.Cause) string {
 	case triage.TimeOfMessage:
 		return "~ Own timestamps, " + period + ". None says when it failed."
 	case triage.TimeOfScan:
-		return "Nothing recorded when they failed. It was before " + clock(row.LastSeen) + "."
+		return "Nothing recorded when they failed. It was before " + localTime(row.LastSeen) + "."
 	}
 	return ""
 }

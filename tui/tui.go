@@ -1,5 +1,5 @@
-// Package tui is the console: queues, causes, messages, and the actions on them.
-// It reaches the servers only through triage, and otherwise imports internal/text/output, safetext and editor.
+// Package tui is the console: queues, causes, messages, and the actions on them. It reaches the servers only through triage,
+// and otherwise imports only internal/text.
 package tui
 
 import (
@@ -34,7 +34,7 @@ func RunWithContexts(ctx context.Context, service *triage.Service, options Optio
 	c := newConsole(ctx, service, options)
 	c.contexts = contexts
 	if failure != nil {
-		c.showFlash(bad, capital(failure.Error()))
+		c.showFlash(bad, capitalise(failure.Error()))
 	}
 	err = c.run(ctx)
 	return c.nextContext, err

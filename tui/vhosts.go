@@ -13,14 +13,14 @@ type queueKey struct{ vhost, queue string }
 
 func keyOf(q triage.Queue) string { return q.Vhost + "\x00" + q.Name }
 
-// enter makes a vhost the one that keys act on. What is under way keeps the Service that it started with.
-func (c *console) enter(vhost string) {
+// useVhost makes a vhost the one that keys act on. What is under way keeps the Service that it started with.
+func (c *console) useVhost(vhost string) {
 	c.service = c.service.InVhost(vhost)
 	c.info = c.service.Info()
 }
 
-// where names the broker, and the vhost of what is on the screen.
-func (c *console) where() string {
+// locationLabel names the broker, and the vhost of what is on the screen.
+func (c *console) locationLabel() string {
 	if c.allVhosts && c.top().scope()&(inQueue|onFacets) == 0 {
 		return c.info.Cluster + " · all vhosts"
 	}
@@ -29,8 +29,8 @@ func (c *console) where() string {
 
 func vhostLabel(vhost string) string { return "/" + strings.TrimPrefix(vhost, "/") }
 
-// contextMark is the context's name, which nobody may overlook for production.
-func (c *console) contextMark() string {
+// contextBadge is the context's name, which nobody may overlook for production.
+func (c *console) contextBadge() string {
 	switch t := c.theme; {
 	case c.info.Production:
 		return t.paint(alarm, " PRODUCTION "+c.info.Context+" ") + " "
@@ -40,8 +40,8 @@ func (c *console) contextMark() string {
 	return ""
 }
 
-// dialogMark says where a confirmation would act.
-func (c *console) dialogMark() string {
+// dialogBadge says where a confirmation would act.
+func (c *console) dialogBadge() string {
 	if len(c.dialog.buttons) < 2 {
 		return ""
 	}
@@ -49,16 +49,16 @@ func (c *console) dialogMark() string {
 	if vhost == "" {
 		vhost = c.info.Vhost
 	}
-	return when(c.info.Production, c.contextMark()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.nowhere, c.theme.paint(plain, "in vhost "+vhost)+" ")
+	return when(c.info.Production, c.contextBadge()) + when((c.allVhosts || vhost != c.info.Vhost) && !c.dialog.noVhost, c.theme.paint(plain, "in vhost "+vhost)+" ")
 }
 
-func (c *console) queueLister(every bool) func(context.Context) (triage.Survey, error) {
+func (c *console) queueLister(withWorkQueues bool) func(context.Context) (triage.Survey, error) {
 	service, allVhosts := c.service, c.allVhosts
 	return func(ctx context.Context) (triage.Survey, error) {
 		if allVhosts {
-			return service.Survey(ctx, every)
+			return service.Survey(ctx, withWorkQueues)
 		}
-		queues, err := service.Queues(ctx, every)
+		queues, err := service.Queues(ctx, withWorkQueues)
 		return triage.Survey{Queues: queues}, err
 	}
 }

@@ -44,12 +44,12 @@ func TestAListShowsWhatDiffersBetweenBodies(t *testing.T) {
 	body := func(id, n string) []string {
 		return []string{"{", `  "id": "` + strings.Repeat(id, 30) + `",`, `  "data": {`, `    "app": "shop",`, `    "n": ` + n, "  }", "}"}
 	}
-	got := differences(map[string][]string{"a": body("a", "1"), "b": body("b", "2")})
+	got := bodyDifferences(map[string][]string{"a": body("a", "1"), "b": body("b", "2")})
 	want := map[string]string{"a": "n: 1 · id: " + strings.Repeat("a", 30), "b": "n: 2 · id: " + strings.Repeat("b", 30)}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	if got := differences(map[string][]string{"a": {"plain", "text"}, "b": {"plain", "text"}})["a"]; got != "plain · text" {
+	if got := bodyDifferences(map[string][]string{"a": {"plain", "text"}, "b": {"plain", "text"}})["a"]; got != "plain · text" {
 		t.Errorf("equal bodies show %q", got)
 	}
 }
@@ -59,9 +59,9 @@ func TestAListLeavesOutHowEveryErrorStarts(t *testing.T) {
 	for errors, want := range map[[2]string]string{
 		{"no stock for item 12", "no stock for item 13"}: "…item 12", {"boom", "bang"}: "boom", {"same", "same"}: "", {"a b ", "a b"}: "a b ", {"", "x"}: "",
 	} {
-		k := contrast{rows: []triage.Message{{Error: errors[0]}, {Error: errors[1]}}}
-		if k.compare(); k.errorOf(k.rows[0]) != want {
-			t.Errorf("%q shows as %q, want %q", errors, k.errorOf(k.rows[0]), want)
+		d := rowDifferences{rows: []triage.Message{{Error: errors[0]}, {Error: errors[1]}}}
+		if d.compare(); d.errorOf(d.rows[0]) != want {
+			t.Errorf("%q shows as %q, want %q", errors, d.errorOf(d.rows[0]), want)
 		}
 	}
 }

@@ -52,7 +52,7 @@ func summarise(loan ledger.Loan) summary {
 }
 
 func (r request) board(ctx context.Context, tx *consumers.Tx) error {
-	c, err := r.candidate(ctx, tx)
+	c, err := r.lockCandidate(ctx, tx)
 	if err != nil {
 		return err
 	}
@@ -63,13 +63,13 @@ func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 	if opened, err := ledger.Open(ctx, tx, tx.TenantID(), ledger.Boarded, opening); err != nil {
 		return err
 	} else if !opened {
-		return r.boardAgain(ctx, tx, opening)
+		return r.checkAlreadyBoarded(ctx, tx, opening)
 	}
 	conflicts, err := boardingdb.New(tx).OpenConflicts(ctx, boardingdb.OpenConflictsParams{TenantID: tx.TenantID(), LoanID: r.LoanID})
 	if err != nil {
 		return err
 	} else if len(conflicts) > 0 {
-		return errtype.Permanentf("open_conflict", "loan %q has an open conflict on %s; resolve it, then redrive", r.LoanID, fields(conflicts))
+		return errtype.Permanentf("open_conflict", "loan %q has an open conflict on %s; resolve it, then redrive", r.LoanID, fieldNames(conflicts))
 	}
 
 	loan, later := opening.Loan(), boardingdb.New(tx.Later())
@@ -85,8 +85,9 @@ func (r request) board(ctx context.Context, tx *consumers.Tx) error {
 	)
 }
 
-// candidate locks the loan's candidate, which a request with no tape before it starts, and completes it.
-func (r request) candidate(ctx context.Context, tx *consumers.Tx) (candidate, error) {
+// lockCandidate locks the loan's candidate, and fills its gaps from the request. If no tape has made one, it makes an empty
+// one first.
+func (r request) lockCandidate(ctx context.Context, tx *consumers.Tx) (candidate, error) {
 	if err := boardingdb.New(tx.Later()).AddCandidate(ctx, boardingdb.AddCandidateParams{TenantID: tx.TenantID(), ID: r.LoanID}); err != nil {
 		return candidate{}, err
 	}
@@ -94,7 +95,7 @@ func (r request) candidate(ctx context.Context, tx *consumers.Tx) (candidate, er
 	if err != nil {
 		return c, err
 	}
-	return r.complete(c)
+	return r.fillGaps(c)
 }
 
 func schedule(tenant string, loan ledger.Loan) boardingdb.AddScheduleParams {
@@ -106,8 +107,8 @@ func schedule(tenant string, loan ledger.Loan) boardingdb.AddScheduleParams {
 	return s
 }
 
-// boardAgain accepts a request that agrees with the boarded loan. It may bring the investors of a loan that has none.
-func (r request) boardAgain(ctx context.Context, tx *consumers.Tx, wanted ledger.Opening) error {
+// checkAlreadyBoarded accepts a request that agrees with the boarded loan. It may bring the investors of a loan that has none.
+func (r request) checkAlreadyBoarded(ctx context.Context, tx *consumers.Tx, wanted ledger.Opening) error {
 	loan, err := ledger.Lock(ctx, tx, r.LoanID)
 	if err != nil {
 		return err
@@ -117,7 +118,7 @@ func (r request) boardAgain(ctx context.Context, tx *consumers.Tx, wanted ledger
 	if err = cmp.Or(findErr, err); err != nil {
 		return err
 	}
-	var changed fields
+	var changed fieldNames
 	changed.addIf(wanted.Terms.Amount != loan.Terms.Amount, "amount_minor")
 	changed.addIf(wanted.Terms.Rate != loan.Terms.Rate, "rate_ppm")
 	changed.addIf(wanted.Terms.Months != loan.Terms.Months, "term_months")
@@ -145,7 +146,7 @@ func (r request) boardAgain(ctx context.Context, tx *consumers.Tx, wanted ledger
 }
 
 func (r request) addInvestors(ctx context.Context, tx *consumers.Tx) error {
-	sold := struct {
+	added := struct {
 		LoanID    string            `json:"loan_id"`
 		Investors []ledger.Investor `json:"investors"`
 	}{r.LoanID, r.Investors}
@@ -154,7 +155,7 @@ func (r request) addInvestors(ctx context.Context, tx *consumers.Tx) error {
 		boardingdb.New(tx.Later()).SetInvestorPriority(ctx, boardingdb.SetInvestorPriorityParams{
 			TenantID: tx.TenantID(), ID: r.LoanID, InvestorPriority: ledger.Priority(r.Investors),
 		}),
-		servicing.Record(ctx, tx, servicing.LoanEntry("loan.investors_added", r.LoanID, sold), servicing.Event("loan.investors_added", r.LoanID, sold),
+		servicing.Record(ctx, tx, servicing.LoanEntry("loan.investors_added", r.LoanID, added), servicing.Event("loan.investors_added", r.LoanID, added),
 			notice.LoanModified(r.LoanID, "investors", ledger.Date{Time: ledger.Today()}.String(), "investors were added after boarding")),
 	)
 }

@@ -38,16 +38,16 @@ type request struct {
 
 type candidate = boardingdb.LockCandidateRow
 
-// fields collects the names of the fields that something is wrong with.
-type fields []string
+// fieldNames collects the names of the fields that something is wrong with.
+type fieldNames []string
 
-func (f *fields) addIf(wrong bool, name string) {
+func (f *fieldNames) addIf(wrong bool, name string) {
 	if wrong {
 		*f = append(*f, name)
 	}
 }
 
-func (f fields) String() string { return strings.Join(f, ", ") }
+func (f fieldNames) String() string { return strings.Join(f, ", ") }
 
 func differs[T comparable](given *T, held T) bool { return given != nil && *given != held }
 
@@ -58,36 +58,36 @@ func valueOr[T any](given *T, otherwise T) T {
 	return *given
 }
 
-// fill gives a candidate's empty field the request's value. It reports whether the two disagree.
-func fill[T comparable](held **T, given *T) bool {
+// fillOrDiffer gives a candidate's empty field the request's value. It reports whether the two disagree.
+func fillOrDiffer[T comparable](held **T, given *T) bool {
 	if *held == nil {
 		*held = given
 	}
 	return *held != nil && differs(given, **held)
 }
 
-func day(date *ledger.Date) *time.Time {
+func timeOf(date *ledger.Date) *time.Time {
 	if date == nil {
 		return nil
 	}
 	return &date.Time
 }
 
-// complete fills a candidate's gaps. A request never overrules a tape.
-func (r request) complete(c candidate) (candidate, error) {
-	var disputed fields
-	disputed.addIf(fill(&c.AmountMinor, r.Amount), "amount_minor")
-	disputed.addIf(fill(&c.RatePpm, r.Rate), "rate_ppm")
-	disputed.addIf(fill(&c.TermMonths, r.Months), "term_months")
-	disputed.addIf(fill(&c.FirstDueOn, day(r.FirstDue)), "first_due_on")
-	disputed.addIf(fill(&c.EscrowMinor, r.Escrow), "escrow_minor")
-	disputed.addIf(fill(&c.BorrowerName, r.BorrowerName), "borrower_name")
-	disputed.addIf(fill(&c.BorrowerEmail, r.BorrowerEmail), "borrower_email")
-	disputed.addIf(fill(&c.BorrowerPhone, r.BorrowerPhone), "borrower_phone")
-	disputed.addIf(fill(&c.PropertyAddress, r.PropertyAddress), "property_address")
-	disputed.addIf(fill(&c.CurrentBalanceMinor, r.CurrentBalance), "current_balance_minor")
-	disputed.addIf(fill(&c.NextDueOn, day(r.NextDue)), "next_due_on")
-	disputed.addIf(fill(&c.EscrowDepositMinor, r.EscrowDeposit), "escrow_deposit_minor")
+// fillGaps fills a candidate's gaps. A request never overrules a tape.
+func (r request) fillGaps(c candidate) (candidate, error) {
+	var disputed fieldNames
+	disputed.addIf(fillOrDiffer(&c.AmountMinor, r.Amount), "amount_minor")
+	disputed.addIf(fillOrDiffer(&c.RatePpm, r.Rate), "rate_ppm")
+	disputed.addIf(fillOrDiffer(&c.TermMonths, r.Months), "term_months")
+	disputed.addIf(fillOrDiffer(&c.FirstDueOn, timeOf(r.FirstDue)), "first_due_on")
+	disputed.addIf(fillOrDiffer(&c.EscrowMinor, r.Escrow), "escrow_minor")
+	disputed.addIf(fillOrDiffer(&c.BorrowerName, r.BorrowerName), "borrower_name")
+	disputed.addIf(fillOrDiffer(&c.BorrowerEmail, r.BorrowerEmail), "borrower_email")
+	disputed.addIf(fillOrDiffer(&c.BorrowerPhone, r.BorrowerPhone), "borrower_phone")
+	disputed.addIf(fillOrDiffer(&c.PropertyAddress, r.PropertyAddress), "property_address")
+	disputed.addIf(fillOrDiffer(&c.CurrentBalanceMinor, r.CurrentBalance), "current_balance_minor")
+	disputed.addIf(fillOrDiffer(&c.NextDueOn, timeOf(r.NextDue)), "next_due_on")
+	disputed.addIf(fillOrDiffer(&c.EscrowDepositMinor, r.EscrowDeposit), "escrow_deposit_minor")
 	if len(disputed) > 0 {
 		return c, errtype.Permanentf("request_disagrees", "loan %q already has another %s; correct the request, or leave that out", r.LoanID, disputed)
 	}
@@ -96,7 +96,7 @@ func (r request) complete(c candidate) (candidate, error) {
 
 // opening is the loan that a completed candidate becomes.
 func (r request) opening(c candidate) (ledger.Opening, error) {
-	var missing fields
+	var missing fieldNames
 	missing.addIf(c.AmountMinor == nil, "amount_minor")
 	missing.addIf(c.RatePpm == nil, "rate_ppm")
 	missing.addIf(c.TermMonths == nil, "term_months")

@@ -50,7 +50,7 @@ func Handlers() (handlers []consumers.Handler) {
 			Queue: queue, Contracts: []*consumers.Contract{{Name: notice.ComplianceSchema, Schema: schema, Example: q.example}},
 			Open: func(consumers.Resources) (consumers.HandleFunc[notice.Compliance], error) {
 				return func(ctx context.Context, m *consumers.Message[notice.Compliance]) error {
-					return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return review(ctx, tx, queue, m) })
+					return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return recordAndApplyRules(ctx, tx, queue, m) })
 				}, nil
 			},
 		}))
@@ -58,29 +58,29 @@ func Handlers() (handlers []consumers.Handler) {
 	return handlers
 }
 
-func review(ctx context.Context, tx *consumers.Tx, queue string, m *consumers.Message[notice.Compliance]) error {
+func recordAndApplyRules(ctx context.Context, tx *consumers.Tx, queue string, m *consumers.Message[notice.Compliance]) error {
 	f, later := fact{Compliance: m.Data}, compliancedb.New(tx.Later())
 	f.on, _ = time.Parse(time.DateOnly, f.On) // the schema has checked it
-	// One loan's facts take turns, or three payments at once would each see only itself.
+	// The lock lets one fact of a loan through at a time. Otherwise three payments at once would each see only itself.
 	err := cmp.Or(
 		later.LockLoan(ctx, compliancedb.LockLoanParams{TenantID: m.TenantID, LoanID: f.LoanID}),
 		later.Store(ctx, compliancedb.StoreParams{
 			TenantID: m.TenantID, Queue: queue, MessageID: m.MessageID, Type: f.Type, LoanID: f.LoanID, Reference: f.Reference,
 			OccurredOn: f.on, AmountMinor: f.AmountMinor, Data: m.Envelope.Data,
 		}),
-		f.gather(ctx, tx),
+		f.loadRuleInputs(ctx, tx),
 	)
-	err = cmp.Or(err, f.withdraw(ctx, tx), f.file(ctx, tx))
-	kept := map[string]string{"loan_id": f.LoanID, "type": f.Type, "reference": f.Reference}
-	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry("compliance.recorded", f.LoanID, kept), servicing.Event("compliance.recorded", f.LoanID, kept)))
+	err = cmp.Or(err, f.withdrawCases(ctx, tx), f.openCases(ctx, tx))
+	recorded := map[string]string{"loan_id": f.LoanID, "type": f.Type, "reference": f.Reference}
+	return cmp.Or(err, servicing.Record(ctx, tx, servicing.LoanEntry("compliance.recorded", f.LoanID, recorded), servicing.Event("compliance.recorded", f.LoanID, recorded)))
 }
 
-// gather reads what the rules need beside the fact itself.
-func (f *fact) gather(ctx context.Context, tx *consumers.Tx) (err error) {
+// loadRuleInputs reads what the rules need beside the fact itself.
+func (f *fact) loadRuleInputs(ctx context.Context, tx *consumers.Tx) (err error) {
 	queries, tenant := compliancedb.New(tx), tx.TenantID()
 	switch f.Type {
 	case notice.TypePayment:
-		f.near, err = queries.Payments(ctx, compliancedb.PaymentsParams{
+		f.nearbyPayments, err = queries.Payments(ctx, compliancedb.PaymentsParams{
 			TenantID: tenant, LoanID: f.LoanID, LeastMinor: notice.ReportFromMinor,
 			FirstDay: f.on.AddDate(0, 0, 1-windowDays), LastDay: f.on.AddDate(0, 0, windowDays-1),
 		})
@@ -98,16 +98,17 @@ func (f *fact) gather(ctx context.Context, tx *consumers.Tx) (err error) {
 	return err
 }
 
-func (f fact) file(ctx context.Context, tx *consumers.Tx) (err error) {
+func (f fact) openCases(ctx context.Context, tx *consumers.Tx) (err error) {
 	for _, found := range f.findings() {
-		err = cmp.Or(err, found.file(ctx, tx, f.LoanID))
+		err = cmp.Or(err, found.openOrExtendCase(ctx, tx, f.LoanID))
 	}
 	return err
 }
 
-// withdraw closes the cases that rest on what is no longer so. The other payments of a run may still make one of their own.
-func (f fact) withdraw(ctx context.Context, tx *consumers.Tx) error {
-	rules, queries := f.cleared(), compliancedb.New(tx)
+// withdrawCases closes the cases whose evidence no longer holds. The other payments of a closed case of repeated payments
+// may still be enough for a new one.
+func (f fact) withdrawCases(ctx context.Context, tx *consumers.Tx) error {
+	rules, queries := f.clearedRules(), compliancedb.New(tx)
 	if len(rules) == 0 {
 		return nil
 	}
@@ -125,15 +126,15 @@ func (f fact) withdraw(ctx context.Context, tx *consumers.Tx) error {
 	reports, err := queries.Reported(ctx, compliancedb.ReportedParams{TenantID: tx.TenantID(), LoanID: f.LoanID, Refs: others})
 	for _, r := range reports {
 		other := fact{Compliance: notice.Compliance{Type: notice.TypePayment, LoanID: f.LoanID, Reference: r.Reference}, on: r.OccurredOn}
-		if err = cmp.Or(err, other.gather(ctx, tx)); err == nil {
-			err = other.file(ctx, tx)
+		if err = cmp.Or(err, other.loadRuleInputs(ctx, tx)); err == nil {
+			err = other.openCases(ctx, tx)
 		}
 	}
 	return err
 }
 
-// file opens a case, or adds to the open one that has some of the evidence.
-func (f finding) file(ctx context.Context, tx *consumers.Tx, loanID string) error {
+// openOrExtendCase opens a case, or adds to the open one that has some of the evidence.
+func (f finding) openOrExtendCase(ctx context.Context, tx *consumers.Tx, loanID string) error {
 	queries, action := compliancedb.New(tx), "compliance.case_extended"
 	related, err := queries.Related(ctx, compliancedb.RelatedParams{TenantID: tx.TenantID(), LoanID: loanID, Rule: f.Rule, Evidence: f.Evidence})
 	switch {

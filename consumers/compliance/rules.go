@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	largeAboveMinor     = 10_000_00
-	repeats, windowDays = 3, 7
+	largeAboveMinor        = 10_000_00
+	minRepeats, windowDays = 3, 7
 
 	ruleLarge, ruleRepeated, ruleLate, ruleUnpaid = "large_payment", "repeated_payments", "late_on_investor_loan", "escrow_unpaid"
 )
@@ -20,10 +20,10 @@ const (
 type fact struct {
 	notice.Compliance
 	on time.Time
-	// near is the loan's payments of notice.ReportFromMinor or more that can share a window with this one, itself included.
-	near         []compliancedb.PaymentsRow
-	hasInvestors bool
-	// booked and unpaid are how things stand now, which a report that was long on its way no longer says.
+	// nearbyPayments is the loan's payments of notice.ReportFromMinor or more that can share a window with this one, itself included.
+	nearbyPayments []compliancedb.PaymentsRow
+	hasInvestors   bool
+	// booked and unpaid are read from the ledger now, since a report that was delayed may be out of date.
 	booked compliancedb.BookedRow
 	unpaid bool
 }
@@ -40,7 +40,7 @@ func (f fact) findings() (found []finding) {
 		}
 	}
 	add(f.Type == notice.TypePayment && f.AmountMinor > largeAboveMinor && !f.booked.Returned, ruleLarge, f.Reference)
-	run := f.repeated()
+	run := f.repeatedPayments()
 	add(slices.Contains(run, f.Reference), ruleRepeated, run...)
 	late := (f.Type == notice.TypePaymentCorrected && f.booked.Late) || (f.Type == notice.TypeLatePayment && !f.booked.NotLate)
 	add(late && (f.hasInvestors || len(f.InvestorIDs) > 0), ruleLate, f.Reference)
@@ -49,8 +49,8 @@ func (f fact) findings() (found []finding) {
 	return found
 }
 
-// cleared names the rules under which the fact's reference is no longer evidence.
-func (f fact) cleared() []string {
+// clearedRules names the rules under which the fact's reference is no longer evidence.
+func (f fact) clearedRules() []string {
 	switch {
 	case f.Type == notice.TypePaymentCorrected && f.booked.Returned:
 		return []string{ruleLarge, ruleRepeated, ruleLate}
@@ -63,16 +63,16 @@ func (f fact) cleared() []string {
 	}
 }
 
-// repeated lists the payments of every seven days that have enough of them. Reports may come in any order.
-func (f fact) repeated() (references []string) {
+// repeatedPayments lists the payments of every seven days that have enough of them. Reports may come in any order.
+func (f fact) repeatedPayments() (references []string) {
 	for offset := range windowDays {
 		var within []string
-		for _, p := range f.near {
+		for _, p := range f.nearbyPayments {
 			if day := ledger.DaysBetween(f.on, p.OccurredOn) + offset; day >= 0 && day < windowDays {
 				within = append(within, p.Reference)
 			}
 		}
-		if within = distinct(within); len(within) >= repeats {
+		if within = distinct(within); len(within) >= minRepeats {
 			references = append(references, within...)
 		}
 	}

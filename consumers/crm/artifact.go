@@ -34,26 +34,26 @@ type fileDigest struct {
 
 func digest(content []byte) string { return fmt.Sprintf("%x", sha256.Sum256(content)) }
 
-func newManifest(eventID, correlationID string, r request, letter mailer.Letter, variables map[string]value) manifest {
+func newManifest(eventID, correlationID string, r request, mail mailer.Email, variables map[string]variable) manifest {
 	encoded, _ := json.Marshal(variables) // texts always encode, and in the order of their names
 	m := manifest{
-		EventID: eventID, LoanID: r.LoanID, CorrelationID: correlationID, UserID: r.UserID, TemplateID: r.TemplateID, Subject: letter.Subject,
-		To: r.To, Cc: r.Cc, Bcc: r.Bcc, ContentSHA256: digest([]byte(letter.HTML)), VariablesSHA256: digest(encoded), Attachments: []fileDigest{},
+		EventID: eventID, LoanID: r.LoanID, CorrelationID: correlationID, UserID: r.UserID, TemplateID: r.TemplateID, Subject: mail.Subject,
+		To: r.To, Cc: r.Cc, Bcc: r.Bcc, ContentSHA256: digest([]byte(mail.HTML)), VariablesSHA256: digest(encoded), Attachments: []fileDigest{},
 	}
-	for _, a := range letter.Attachments {
+	for _, a := range mail.Attachments {
 		m.Attachments = append(m.Attachments, fileDigest{a.Name, a.Type, digest(a.Content)})
 	}
 	return m
 }
 
 // store names the artifact by the manifest's own hash, so a retry finds the same one.
-func (m manifest) store(ctx context.Context, files blob.Files, letter mailer.Letter) (id string, err error) {
+func (m manifest) store(ctx context.Context, files blob.Files, mail mailer.Email) (id string, err error) {
 	encoded, err := json.MarshalIndent(m, "", "  ")
 	if err != nil {
 		return "", err
 	}
 	id = digest(encoded)
-	if err := files.PutOnce(ctx, "crm/"+id+"/email.html", []byte(letter.HTML)); err != nil {
+	if err := files.PutOnce(ctx, "crm/"+id+"/email.html", []byte(mail.HTML)); err != nil {
 		return "", err
 	}
 	return id, files.PutOnce(ctx, "crm/"+id+"/manifest.json", encoded)

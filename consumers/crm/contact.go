@@ -46,8 +46,8 @@ func isLine(text string, maxBytes int) bool {
 	return len(text) <= maxBytes && !strings.ContainsFunc(text, safetext.Unsafe)
 }
 
-// tidy checks a change, and leaves its address bare.
-func (c contact) tidy() error {
+// checkAndTrim checks a change, trims its texts, and drops any name from its e-mail address.
+func (c contact) checkAndTrim() error {
 	for name, text := range map[string]*string{"name": c.Name, "phone": c.Phone, "jurisdiction": c.Jurisdiction, "owner": c.Owner} {
 		if text == nil {
 			continue
@@ -74,29 +74,29 @@ func (c contact) tidy() error {
 	return nil
 }
 
-// set gives a field its wanted value, and notes a difference in the two sides of an audit entry.
-func set[T any](current, wanted *T, before, after **T) {
+// setField gives a field its wanted value, and notes a difference in the two sides of an audit entry.
+func setField[T any](current, wanted *T, before, after **T) {
 	if wanted != nil && !reflect.DeepEqual(*current, *wanted) {
 		*before, *after, *current = new(*current), wanted, *wanted
 	}
 }
 
 func (c contact) apply(change contact) (before, after contact) {
-	set(c.Name, change.Name, &before.Name, &after.Name)
-	set(c.Email, change.Email, &before.Email, &after.Email)
-	set(c.Phone, change.Phone, &before.Phone, &after.Phone)
-	set(c.Jurisdiction, change.Jurisdiction, &before.Jurisdiction, &after.Jurisdiction)
-	set(c.Notes, change.Notes, &before.Notes, &after.Notes)
-	set(c.Tags, change.Tags, &before.Tags, &after.Tags)
-	set(c.Labels, change.Labels, &before.Labels, &after.Labels)
-	set(c.Owner, change.Owner, &before.Owner, &after.Owner)
-	set(c.DoNotContact, change.DoNotContact, &before.DoNotContact, &after.DoNotContact)
-	set(c.EmailConsent, change.EmailConsent, &before.EmailConsent, &after.EmailConsent)
+	setField(c.Name, change.Name, &before.Name, &after.Name)
+	setField(c.Email, change.Email, &before.Email, &after.Email)
+	setField(c.Phone, change.Phone, &before.Phone, &after.Phone)
+	setField(c.Jurisdiction, change.Jurisdiction, &before.Jurisdiction, &after.Jurisdiction)
+	setField(c.Notes, change.Notes, &before.Notes, &after.Notes)
+	setField(c.Tags, change.Tags, &before.Tags, &after.Tags)
+	setField(c.Labels, change.Labels, &before.Labels, &after.Labels)
+	setField(c.Owner, change.Owner, &before.Owner, &after.Owner)
+	setField(c.DoNotContact, change.DoNotContact, &before.DoNotContact, &after.DoNotContact)
+	setField(c.EmailConsent, change.EmailConsent, &before.EmailConsent, &after.EmailConsent)
 	return before, after
 }
 
 func showContact(c servicing.Call) error {
-	return reading(c, func(_ context.Context, _ *consumers.Tx, row crmdb.BorrowerContact) (any, error) {
+	return answerForLoan(c, func(_ context.Context, _ *consumers.Tx, row crmdb.BorrowerContact) (any, error) {
 		return contactOf(row)
 	})
 }
@@ -109,10 +109,10 @@ func (r routes) changeContact(c servicing.Call) error {
 	if err := httpapi.ReadJSON(c.W, c.R, maxContactBytes, &change); err != nil {
 		return err
 	}
-	if err := change.tidy(); err != nil {
+	if err := change.checkAndTrim(); err != nil {
 		return invalid(err)
 	}
-	return reading(c, func(ctx context.Context, tx *consumers.Tx, unlocked crmdb.BorrowerContact) (any, error) {
+	return answerForLoan(c, func(ctx context.Context, tx *consumers.Tx, unlocked crmdb.BorrowerContact) (any, error) {
 		if err := crmdb.New(tx.Later()).LockContact(ctx, crmdb.LockContactParams{TenantID: tx.TenantID(), LoanID: unlocked.LoanID}); err != nil {
 			return nil, err
 		}
@@ -128,8 +128,8 @@ func (r routes) changeContact(c servicing.Call) error {
 		if after == (contact{}) {
 			return current, nil
 		}
-		// Or an agent could write to anyone, by lifting the rule first.
-		if after.Owner != nil || r.policy.lifts(row, current) {
+		// Only an admin may change the owner or loosen a rule. Otherwise an agent could write to anyone, by removing the rule first.
+		if after.Owner != nil || r.policy.loosensRules(row, current) {
 			if err := c.Caller.Require(token.Admin); err != nil {
 				return nil, err
 			}

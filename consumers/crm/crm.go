@@ -63,15 +63,15 @@ type request struct {
 	CorrelationID string `json:"correlation_id"`
 }
 
-// outcome is what the events about a request start with.
-type outcome struct {
+// eventHeader is what the events about a request start with.
+type eventHeader struct {
 	LoanID        string `json:"loan_id"`
 	UserID        string `json:"user_id"`
 	CorrelationID string `json:"correlation_id"`
 }
 
-func (r request) outcome(tx *consumers.Tx) outcome {
-	return outcome{r.LoanID, r.UserID, tx.CorrelationID()}
+func (r request) eventHeader(tx *consumers.Tx) eventHeader {
+	return eventHeader{r.LoanID, r.UserID, tx.CorrelationID()}
 }
 
 func (r request) event(name string, data any) outbox.Event {

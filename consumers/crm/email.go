@@ -22,30 +22,30 @@ const (
 	maxFilenameBytes                 = 100
 )
 
-// attachable gives each type its file ending, and what its content must look like.
-var attachable = map[string]struct{ ending, sniffed string }{
+// attachmentTypes gives each type its file ending, and what its content must look like.
+var attachmentTypes = map[string]struct{ ending, sniffed string }{
 	"application/pdf": {".pdf", "application/pdf"}, "image/png": {".png", "image/png"}, "image/jpeg": {".jpg", "image/jpeg"},
 	"text/plain": {".txt", "text/plain"}, "text/csv": {".csv", "text/plain"},
 }
 
 // email is what a caller asks for.
 type email struct {
-	TemplateID  string           `json:"template_id"`
-	Subject     string           `json:"subject"`
-	To          []string         `json:"to"`
-	Cc          []string         `json:"cc,omitempty"`
-	Bcc         []string         `json:"bcc,omitempty"`
-	Variables   map[string]value `json:"variables"`
-	Attachments []attachment     `json:"attachments"`
+	TemplateID  string              `json:"template_id"`
+	Subject     string              `json:"subject"`
+	To          []string            `json:"to"`
+	Cc          []string            `json:"cc,omitempty"`
+	Bcc         []string            `json:"bcc,omitempty"`
+	Variables   map[string]variable `json:"variables"`
+	Attachments []attachment        `json:"attachments"`
 }
 
-// value is a text, or a number as it was written.
-type value string
+// variable is a text, or a number as it was written.
+type variable string
 
-func (v *value) UnmarshalJSON(encoded []byte) error {
+func (v *variable) UnmarshalJSON(encoded []byte) error {
 	if number := json.Number(""); encoded[0] != '"' {
 		err := json.Unmarshal(encoded, &number)
-		*v = value(number)
+		*v = variable(number)
 		return err
 	}
 	return json.Unmarshal(encoded, (*string)(v))
@@ -91,9 +91,9 @@ func (e email) checkAttachments() error {
 		if size += len(a.Content); i >= maxAttachments || size > maxAttachedBytes {
 			return fmt.Errorf("an e-mail takes up to %d attachments, of %d MiB together", maxAttachments, maxAttachedBytes>>20)
 		}
-		kind, allowed := attachable[a.Type]
+		kind, allowed := attachmentTypes[a.Type]
 		if !allowed {
-			return fmt.Errorf("attachments.%d.type must be one of %s", i, strings.Join(slices.Sorted(maps.Keys(attachable)), ", "))
+			return fmt.Errorf("attachments.%d.type must be one of %s", i, strings.Join(slices.Sorted(maps.Keys(attachmentTypes)), ", "))
 		}
 		if len(a.Content) == 0 || !strings.HasPrefix(http.DetectContentType(a.Content), kind.sniffed) {
 			return fmt.Errorf("attachments.%d.content is empty, or not of its type", i)
@@ -102,8 +102,8 @@ func (e email) checkAttachments() error {
 	return nil
 }
 
-// name drops any folders and odd characters, and ends as the type does, so that nothing is saved as a program.
-func (a attachment) name() string {
+// safeName drops any folders and odd characters, and ends as the type does, so that nothing is saved as a program.
+func (a attachment) safeName() string {
 	stem := a.Filename[strings.LastIndexAny(a.Filename, `/\`)+1:]
 	stem = strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) || r == '-' || r == ' ' {
@@ -112,5 +112,5 @@ func (a attachment) name() string {
 		return '_'
 	}, strings.TrimSuffix(stem, filepath.Ext(stem)))
 	stem = strings.Trim(strings.ToValidUTF8(stem[:min(len(stem), maxFilenameBytes)], ""), "_ -")
-	return cmp.Or(stem, "attachment") + attachable[a.Type].ending
+	return cmp.Or(stem, "attachment") + attachmentTypes[a.Type].ending
 }

@@ -20,12 +20,12 @@ type policy struct {
 	NeedConsent []string `env:"CRM_CONSENT_JURISDICTIONS"`
 }
 
-func among(list []string, jurisdiction string) bool {
+func listsJurisdiction(list []string, jurisdiction string) bool {
 	return jurisdiction != "" && slices.ContainsFunc(list, func(listed string) bool { return strings.EqualFold(strings.TrimSpace(listed), jurisdiction) })
 }
 
-// lifts reports whether a change of a contact takes away a rule against writing to the borrower, or to their address.
-func (p policy) lifts(before crmdb.BorrowerContact, after contact) bool {
+// loosensRules reports whether a change of a contact takes away a rule against writing to the borrower, or to their address.
+func (p policy) loosensRules(before crmdb.BorrowerContact, after contact) bool {
 	if before.DoNotContact && (!*after.DoNotContact || before.Email != "" && !strings.EqualFold(before.Email, *after.Email)) {
 		return true
 	}
@@ -34,9 +34,9 @@ func (p policy) lifts(before crmdb.BorrowerContact, after contact) bool {
 
 func (p policy) strictness(jurisdiction string) int {
 	switch {
-	case among(p.Blocked, jurisdiction):
+	case listsJurisdiction(p.Blocked, jurisdiction):
 		return 2
-	case among(p.NeedConsent, jurisdiction):
+	case listsJurisdiction(p.NeedConsent, jurisdiction):
 		return 1
 	}
 	return 0
@@ -50,7 +50,8 @@ func findContact(ctx context.Context, tx *consumers.Tx, loanID string) (crmdb.Bo
 	return contact, err
 }
 
-// allow returns a *httpapi.Refusal if the e-mail must not go. A flag follows its address, to whichever loan the e-mail is about.
+// allow returns a *httpapi.Refusal if the e-mail must not go. An address that is marked do-not-contact on any loan gets no
+// e-mail about another loan either.
 func (p policy) allow(ctx context.Context, tx *consumers.Tx, contact crmdb.BorrowerContact, e email) error {
 	recipients, err := e.recipients()
 	if err != nil {
@@ -62,9 +63,9 @@ func (p policy) allow(ctx context.Context, tx *consumers.Tx, contact crmdb.Borro
 		return err
 	case contact.DoNotContact || flagged:
 		return httpapi.Refusef(http.StatusForbidden, "do_not_contact", "the borrower or a recipient has asked not to be contacted")
-	case among(p.Blocked, contact.Jurisdiction):
+	case listsJurisdiction(p.Blocked, contact.Jurisdiction):
 		return httpapi.Refusef(http.StatusForbidden, "jurisdiction", "no e-mail goes to borrowers in %s; write by post", contact.Jurisdiction)
-	case among(p.NeedConsent, contact.Jurisdiction) && !contact.EmailConsent:
+	case listsJurisdiction(p.NeedConsent, contact.Jurisdiction) && !contact.EmailConsent:
 		return httpapi.Refusef(http.StatusForbidden, "jurisdiction", "e-mail to a borrower in %s needs their consent; record it as email_consent", contact.Jurisdiction)
 	default:
 		return nil

@@ -25,17 +25,17 @@ var templates embed.FS
 
 var placeholder = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\{\{\s*([^{}]*?)\s*\}\}`) })
 
-// figures are the variables that come from the books. No caller may give them.
-func figures(loan ledger.Loan) map[string]value {
-	money := func(minor int64) value { return value(notice.Amount(minor, loan.Terms.Currency)) }
+// ledgerVariables are the variables that come from the books. No caller may give them.
+func ledgerVariables(loan ledger.Loan) map[string]variable {
+	money := func(minor int64) variable { return variable(notice.Amount(minor, loan.Terms.Currency)) }
 	next, unpaid := loan.Next()
 	due := "no further date"
 	if unpaid {
 		due = next.DueOn.Format("January 2, 2006")
 	}
-	return map[string]value{
-		"loan_id": value(loan.ID), "principal_balance": money(loan.Balances.Principal), "escrow_balance": money(loan.Balances.Escrow),
-		"fees_due": money(loan.Balances.Fees), "next_payment": money(next.Total()), "next_due_date": value(due),
+	return map[string]variable{
+		"loan_id": variable(loan.ID), "principal_balance": money(loan.Balances.Principal), "escrow_balance": money(loan.Balances.Escrow),
+		"fees_due": money(loan.Balances.Fees), "next_payment": money(next.Total()), "next_due_date": variable(due),
 		"whole_amount_due": money(loan.Due(asOf(loan))),
 	}
 }
@@ -48,13 +48,13 @@ func asOf(loan ledger.Loan) time.Time {
 	return loan.Ticked.Aged
 }
 
-// resolve lays the caller's variables over the defaults, and the figures over both.
-func resolve(loan ledger.Loan, contactName string, given map[string]value) map[string]value {
-	variables := map[string]value{
-		"borrower_name": value(cmp.Or(contactName, "Customer")), "property_address": value(cmp.Or(loan.Borrower.PropertyAddress, "your property")),
+// allVariables lays the caller's variables over the defaults, and the figures over both.
+func allVariables(loan ledger.Loan, contactName string, given map[string]variable) map[string]variable {
+	variables := map[string]variable{
+		"borrower_name": variable(cmp.Or(contactName, "Customer")), "property_address": variable(cmp.Or(loan.Borrower.PropertyAddress, "your property")),
 	}
 	maps.Copy(variables, given)
-	maps.Copy(variables, figures(loan))
+	maps.Copy(variables, ledgerVariables(loan))
 	return variables
 }
 
@@ -73,7 +73,7 @@ func (e email) checkVariables() error {
 	if err != nil {
 		return err
 	}
-	fixed := figures(ledger.Loan{})
+	fixed := ledgerVariables(ledger.Loan{})
 	for _, name := range slices.Sorted(maps.Keys(e.Variables)) {
 		if _, isFigure := fixed[name]; isFigure {
 			return fmt.Errorf("the variable %s comes from the ledger; leave it out", name)
@@ -82,7 +82,7 @@ func (e email) checkVariables() error {
 			return fmt.Errorf("an e-mail takes up to %d variables, of %d bytes each", maxVariables, maxVariableBytes)
 		}
 	}
-	known := resolve(ledger.Loan{}, "", e.Variables)
+	known := allVariables(ledger.Loan{}, "", e.Variables)
 	for _, found := range placeholder().FindAllStringSubmatch(e.Subject+"\n"+template, -1) {
 		if _, given := known[found[1]]; !given {
 			return fmt.Errorf("the placeholder %.40q has no variable; give it, or correct the subject", redact.Text(found[1]))
@@ -92,21 +92,21 @@ func (e email) checkVariables() error {
 }
 
 // render fills placeholders once, so that one in a value stays text, and makes the HTML by escaping the whole result.
-func (e email) render(variables map[string]value) (mailer.Letter, error) {
+func (e email) render(variables map[string]variable) (mailer.Email, error) {
 	template, err := e.template()
 	fill := func(text string) string {
 		return placeholder().ReplaceAllStringFunc(text, func(found string) string {
 			return string(variables[placeholder().FindStringSubmatch(found)[1]])
 		})
 	}
-	letter := mailer.Letter{
+	mail := mailer.Email{
 		To: e.To, Cc: e.Cc, Bcc: e.Bcc, Subject: safetext.Cut(mailer.OneLine(fill(e.Subject)), 2*maxSubjectBytes),
 		Text: safetext.Block(strings.ReplaceAll(fill(template), "\r\n", "\n")),
 	}
-	body := strings.NewReplacer("\n\n", "</p>\n<p>", "\n", "<br>\n").Replace(html.EscapeString(strings.TrimSpace(letter.Text)))
-	letter.HTML = "<!DOCTYPE html>\n<html><head><meta charset=\"utf-8\"></head><body>\n<p>" + body + "</p>\n</body></html>\n"
+	body := strings.NewReplacer("\n\n", "</p>\n<p>", "\n", "<br>\n").Replace(html.EscapeString(strings.TrimSpace(mail.Text)))
+	mail.HTML = "<!DOCTYPE html>\n<html><head><meta charset=\"utf-8\"></head><body>\n<p>" + body + "</p>\n</body></html>\n"
 	for _, a := range e.Attachments {
-		letter.Attachments = append(letter.Attachments, mailer.Attachment{Name: a.name(), Type: a.Type, Content: a.Content})
+		mail.Attachments = append(mail.Attachments, mailer.Attachment{Name: a.safeName(), Type: a.Type, Content: a.Content})
 	}
-	return letter, err
+	return mail, err
 }

@@ -44,24 +44,24 @@ func openRoutes(resources consumers.Resources) (consumers.Parts, error) {
 		Name: "crm_email_requests_total", Help: "E-mails that the route has accepted.",
 	})}
 	return servicing.Routes(resources, map[string]func(servicing.Call) error{
-		"POST /api/crm/loans/{id}/send-email": audited("CRM.EMAIL.REFUSED", r.sendEmail),
-		"PATCH /api/crm/loans/{id}/contact":   audited("CRM.CONTACT.REFUSED", r.changeContact),
-		"GET /api/crm/loans/{id}/contact":     audited("CRM.READ.REFUSED", showContact),
-		"GET /api/crm/loans/{id}/emails":      audited("CRM.READ.REFUSED", listEmails),
+		"POST /api/crm/loans/{id}/send-email": auditRefusals("CRM.EMAIL.REFUSED", r.sendEmail),
+		"PATCH /api/crm/loans/{id}/contact":   auditRefusals("CRM.CONTACT.REFUSED", r.changeContact),
+		"GET /api/crm/loans/{id}/contact":     auditRefusals("CRM.READ.REFUSED", showContact),
+		"GET /api/crm/loans/{id}/emails":      auditRefusals("CRM.READ.REFUSED", listEmails),
 	})
 }
 
-func loanOf(c servicing.Call) string { return safetext.Cut(postgres.Text(c.R.PathValue("id")), 255) }
+func loanIDOf(c servicing.Call) string { return safetext.Cut(postgres.Text(c.R.PathValue("id")), 255) }
 
-// audited records each refusal of a known caller before it is answered.
-func audited(action string, serve func(servicing.Call) error) func(servicing.Call) error {
+// auditRefusals records each refusal of a known caller before it is answered.
+func auditRefusals(action string, serve func(servicing.Call) error) func(servicing.Call) error {
 	return func(c servicing.Call) error {
 		err := serve(c)
 		refusal := (*httpapi.Refusal)(nil)
 		if !errors.As(err, &refusal) {
 			return err
 		}
-		entry := servicing.LoanEntry(action, loanOf(c), map[string]string{"error": refusal.Code, "role": c.Caller.Role})
+		entry := servicing.LoanEntry(action, loanIDOf(c), map[string]string{"error": refusal.Code, "role": c.Caller.Role})
 		entry.Reason = redact.Text(refusal.Message)
 		return cmp.Or(c.As(func(ctx context.Context, tx *consumers.Tx) error { return tx.Audit(ctx, entry) }), err)
 	}
@@ -82,11 +82,11 @@ func (r routes) sendEmail(c servicing.Call) error {
 	if err := c.Caller.Require(token.Admin, token.Agent); err != nil {
 		return err
 	}
-	asked := request{LoanID: loanOf(c), UserID: c.Caller.User, email: email{Variables: map[string]value{}, Attachments: []attachment{}}}
-	if err := httpapi.ReadJSON(c.W, c.R, maxRequestBytes, &asked.email); err != nil {
+	req := request{LoanID: loanIDOf(c), UserID: c.Caller.User, email: email{Variables: map[string]variable{}, Attachments: []attachment{}}}
+	if err := httpapi.ReadJSON(c.W, c.R, maxRequestBytes, &req.email); err != nil {
 		return err
 	}
-	if err := asked.check(); err != nil {
+	if err := req.check(); err != nil {
 		return invalid(err)
 	}
 	id, err := uuid.NewV7()
@@ -97,33 +97,33 @@ func (r routes) sendEmail(c servicing.Call) error {
 	if key != "" { // so that a caller who got no answer can ask again
 		id = uuid.NewHash(sha256.New(), uuid.Nil, []byte(c.Caller.Tenant+"\x00"+c.Caller.User+"\x00"+key), 8)
 	}
-	asked.CorrelationID = tracing.Correlation(c.R.Context())
-	event := asked.event(requestedEvent, asked)
+	req.CorrelationID = tracing.Correlation(c.R.Context())
+	event := req.event(requestedEvent, req)
 	event.ID, event.Exchange = id, "notifications.topic"
 	if key != "" {
 		event.IdempotencyKey = fmt.Sprintf("%x", sha256.Sum256([]byte(c.Caller.User+"\x00"+key)))
 	}
 	var firstCorrelationID string
 	err = c.As(func(ctx context.Context, tx *consumers.Tx) error {
-		contact, err := findContact(ctx, tx, asked.LoanID)
+		contact, err := findContact(ctx, tx, req.LoanID)
 		if err == nil {
 			err = requireAssigned(c.Caller, contact)
 		}
 		if err == nil && key != "" {
-			firstCorrelationID, err = asked.repeats(ctx, tx, id)
+			firstCorrelationID, err = req.findEarlier(ctx, tx, id)
 		}
 		if err != nil || firstCorrelationID != "" {
 			return err
 		}
-		if err := r.policy.allow(ctx, tx, contact, asked.email); err != nil {
+		if err := r.policy.allow(ctx, tx, contact, req.email); err != nil {
 			return err
 		}
-		return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.REQUESTED", asked.LoanID, struct {
+		return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.REQUESTED", req.LoanID, struct {
 			EventID     uuid.UUID `json:"event_id"`
 			TemplateID  string    `json:"template_id"`
 			Recipients  int       `json:"recipients"`
 			Attachments int       `json:"attachments"`
-		}{id, asked.TemplateID, len(asked.To) + len(asked.Cc) + len(asked.Bcc), len(asked.Attachments)}), event)
+		}{id, req.TemplateID, len(req.To) + len(req.Cc) + len(req.Bcc), len(req.Attachments)}), event)
 	})
 	if err != nil {
 		return err
@@ -134,12 +134,12 @@ func (r routes) sendEmail(c servicing.Call) error {
 	httpapi.Answer(c.W, http.StatusAccepted, struct {
 		EventID       uuid.UUID `json:"event_id"`
 		CorrelationID string    `json:"correlation_id"`
-	}{id, cmp.Or(firstCorrelationID, asked.CorrelationID)})
+	}{id, cmp.Or(firstCorrelationID, req.CorrelationID)})
 	return nil
 }
 
-// repeats returns the correlation id of an earlier request with this id, if there was one. It must have asked for the same.
-func (r request) repeats(ctx context.Context, tx *consumers.Tx, id uuid.UUID) (string, error) {
+// findEarlier returns the correlation id of an earlier request with this id, if there was one. It must have asked for the same.
+func (r request) findEarlier(ctx context.Context, tx *consumers.Tx, id uuid.UUID) (string, error) {
 	payload, err := json.Marshal(r)
 	if err := cmp.Or(err, crmdb.New(tx.Later()).LockRequest(ctx, id.String())); err != nil {
 		return "", err
@@ -154,14 +154,14 @@ func (r request) repeats(ctx context.Context, tx *consumers.Tx, id uuid.UUID) (s
 	return earlier.CorrelationID, err
 }
 
-// reading answers with what a query finds about a loan that the caller may see.
-func reading(c servicing.Call, find func(context.Context, *consumers.Tx, crmdb.BorrowerContact) (any, error)) error {
+// answerForLoan answers with what a query finds about a loan that the caller may see.
+func answerForLoan(c servicing.Call, find func(context.Context, *consumers.Tx, crmdb.BorrowerContact) (any, error)) error {
 	if err := c.Caller.Require(token.Admin, token.Agent); err != nil {
 		return err
 	}
 	var answer any
 	err := c.As(func(ctx context.Context, tx *consumers.Tx) error {
-		contact, err := findContact(ctx, tx, loanOf(c))
+		contact, err := findContact(ctx, tx, loanIDOf(c))
 		if err == nil && !c.Caller.Is(token.Admin) {
 			err = requireAssigned(c.Caller, contact)
 		}
@@ -186,7 +186,7 @@ func listEmails(c servicing.Call) error {
 		ProviderMessageID string    `json:"provider_message_id"`
 		SentAt            time.Time `json:"sent_at"`
 	}
-	return reading(c, func(ctx context.Context, tx *consumers.Tx, contact crmdb.BorrowerContact) (any, error) {
+	return answerForLoan(c, func(ctx context.Context, tx *consumers.Tx, contact crmdb.BorrowerContact) (any, error) {
 		rows, err := crmdb.New(tx).Emails(ctx, crmdb.EmailsParams{
 			TenantID: tx.TenantID(), LoanID: contact.LoanID, CorrelationID: postgres.Text(c.R.URL.Query().Get("correlation_id")),
 		})

@@ -55,7 +55,7 @@ func (w worker) handle(ctx context.Context, m *consumers.Message[request]) error
 			return reportFailure(ctx, tx, m.Data, consumers.Failure{Type: refusal.Code, Text: refusal.Message, Attempt: m.Attempt})
 		})
 	}
-	if typed := (*errtype.Error)(nil); errors.As(err, &typed) { // as an outage and a duplicate are not
+	if typed := (*errtype.Error)(nil); errors.As(err, &typed) { // an outage or a duplicate has no type, and is no failed attempt
 		w.failed.Inc()
 	}
 	return err
@@ -66,7 +66,7 @@ func (w worker) deliver(ctx context.Context, m *consumers.Message[request]) erro
 	if err := r.check(); err != nil {
 		return errtype.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
 	}
-	var variables map[string]value
+	var variables map[string]variable
 	err := m.Read(ctx, func(ctx context.Context, tx *consumers.Tx) error {
 		loan, err := ledger.Read(ctx, tx, m.TenantID, r.LoanID)
 		if err != nil {
@@ -76,36 +76,36 @@ func (w worker) deliver(ctx context.Context, m *consumers.Message[request]) erro
 		if err != nil {
 			return err
 		}
-		variables = resolve(loan, contact.Name, r.Variables)
+		variables = allVariables(loan, contact.Name, r.Variables)
 		return w.policy.allow(ctx, tx, contact, r.email)
 	})
 	if err != nil {
 		return err
 	}
-	letter, err := r.render(variables)
+	mail, err := r.render(variables)
 	if err != nil {
 		return err
 	}
-	// Before the e-mail goes: a store that is down must not make it go twice.
-	proof := newManifest(cmp.Or(m.EventID, eventID(m.MessageID)), m.CorrelationID, r, letter, variables)
-	artifactID, err := proof.store(ctx, w.files.Tenant(m.TenantID), letter)
+	// Store the record before sending. The other way round, a file store that is down would have the e-mail sent twice.
+	record := newManifest(cmp.Or(m.EventID, eventID(m.MessageID)), m.CorrelationID, r, mail, variables)
+	artifactID, err := record.store(ctx, w.files.Tenant(m.TenantID), mail)
 	if err != nil {
 		return err
 	}
-	providerID, err := w.mailer.Send(ctx, m.Caller(), letter)
+	providerID, err := w.mailer.Send(ctx, m.Caller(), mail)
 	if err != nil {
 		return err
 	}
 	err = m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error {
 		sent := struct {
-			outcome
+			eventHeader
 			ProviderMessageID string `json:"provider_message_id"`
 			ArtifactID        string `json:"artifact_id"`
 			DurationMS        int64  `json:"duration_ms"`
-		}{r.outcome(tx), providerID, artifactID, time.Since(began).Milliseconds()}
+		}{r.eventHeader(tx), providerID, artifactID, time.Since(began).Milliseconds()}
 		return cmp.Or(
 			crmdb.New(tx.Later()).IndexEmail(ctx, crmdb.IndexEmailParams{
-				TenantID: m.TenantID, ArtifactID: artifactID, EventID: proof.EventID, LoanID: r.LoanID, CorrelationID: m.CorrelationID,
+				TenantID: m.TenantID, ArtifactID: artifactID, EventID: record.EventID, LoanID: r.LoanID, CorrelationID: m.CorrelationID,
 				UserID: r.UserID, TemplateID: r.TemplateID, ProviderMessageID: providerID,
 			}),
 			servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.SENT", r.LoanID, sent), r.event(sentEvent, sent)),
@@ -129,10 +129,10 @@ func eventID(messageID string) string {
 
 func reportFailure(ctx context.Context, tx *consumers.Tx, r request, failure consumers.Failure) error {
 	failed := struct {
-		outcome
+		eventHeader
 		Code     string `json:"error_code"`
 		Message  string `json:"error_message"`
 		Attempts int    `json:"attempt_count"`
-	}{r.outcome(tx), failure.Type, failure.Text, failure.Attempt}
+	}{r.eventHeader(tx), failure.Type, failure.Text, failure.Attempt}
 	return servicing.Record(ctx, tx, servicing.LoanEntry("CRM.EMAIL.FAILED", r.LoanID, failed), r.event(failedEvent, failed))
 }

@@ -25,18 +25,18 @@ type analysisRequest struct {
 
 func (r analysisRequest) firstDay() time.Time { return ledger.Day(r.First.Year(), r.First.Month(), 1) }
 
-// instalment is the number of the one that is due in the first month.
-func (r analysisRequest) instalment(loan ledger.Loan) int {
+// firstInstalment is the number of the one that is due in the first month.
+func (r analysisRequest) firstInstalment(loan ledger.Loan) int {
 	return monthsBetween(loan.Terms.FirstDue, r.First.Time) + 1
 }
 
-// idOf is the same in every analysis, so that a bill which was paid is not scheduled again.
-func (r analysisRequest) idOf(b bill) string {
+// billID is the same in every analysis, so that a bill which was paid is not scheduled again.
+func (r analysisRequest) billID(b bill) string {
 	return fmt.Sprintf("bill-%.12x", sha256.Sum256([]byte(ledger.Key("bill", r.LoanID, b.PayeeID, b.DueOn.String()))))
 }
 
 func (r analysisRequest) check(loan ledger.Loan) error {
-	from := r.instalment(loan)
+	from := r.firstInstalment(loan)
 	switch {
 	case loan.Status == ledger.PaidOff:
 		return errtype.Permanentf("loan_paid_off", "loan %q is paid off, and collects no escrow", loan.ID)
@@ -50,18 +50,18 @@ func (r analysisRequest) check(loan ledger.Loan) error {
 		if month := monthsBetween(r.First.Time, b.DueOn.Time); month < 0 || month >= monthsInYear {
 			return errtype.Permanentf("bad_escrow_year", "bills.%d.due_on is not in the twelve months from first_payment_on", i)
 		}
-		if seen[r.idOf(b)] {
+		if seen[r.billID(b)] {
 			return errtype.Permanentf("bill_twice", "bills.%d has the payee and the day of an earlier one; make them one bill", i)
 		}
-		seen[r.idOf(b)] = true
+		seen[r.billID(b)] = true
 	}
 	return nil
 }
 
-// projected is the balance at the start of the year, if all that is due before it is paid.
-func (r analysisRequest) projected(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (int64, error) {
+// projectedBalance is the balance at the start of the year, if all that is due before it is paid.
+func (r analysisRequest) projectedBalance(ctx context.Context, tx *consumers.Tx, loan ledger.Loan) (int64, error) {
 	out, err := escrowdb.New(tx).Outflows(ctx, escrowdb.OutflowsParams{TenantID: tx.TenantID(), LoanID: loan.ID, Day: r.firstDay()})
-	balance, from := loan.Balances.Escrow-out.StillToGo+out.GoneSince, r.instalment(loan)
+	balance, from := loan.Balances.Escrow-out.StillToGo+out.GoneSince, r.firstInstalment(loan)
 	for number := loan.InstalmentsPaid + 1; number < from; number++ {
 		balance += loan.EscrowOf(number)
 	}
@@ -79,7 +79,7 @@ func (r analysisRequest) apply(ctx context.Context, tx *consumers.Tx) error {
 	if err := r.check(loan); err != nil {
 		return err
 	}
-	projected, err := r.projected(ctx, tx, loan)
+	projected, err := r.projectedBalance(ctx, tx, loan)
 	if err != nil {
 		return err
 	}
@@ -106,7 +106,7 @@ func (r analysisRequest) schedule(ctx context.Context, tx *consumers.Tx) error {
 	})
 	for _, b := range r.Bills {
 		err = cmp.Or(err, later.Schedule(ctx, escrowdb.ScheduleParams{
-			TenantID: tx.TenantID(), ID: r.idOf(b), LoanID: r.LoanID, PayeeID: b.PayeeID, AmountMinor: b.Amount, DueOn: b.DueOn.Time,
+			TenantID: tx.TenantID(), ID: r.billID(b), LoanID: r.LoanID, PayeeID: b.PayeeID, AmountMinor: b.Amount, DueOn: b.DueOn.Time,
 		}))
 	}
 	return err
@@ -115,7 +115,7 @@ func (r analysisRequest) schedule(ctx context.Context, tx *consumers.Tx) error {
 // setMonthly changes the instalments that are not paid yet, and returns the events that tell of it.
 func (r analysisRequest) setMonthly(ctx context.Context, tx *consumers.Tx, loan ledger.Loan, monthly int64) ([]outbox.Event, error) {
 	next := loan.InstalmentsPaid + 1
-	from := max(r.instalment(loan), next)
+	from := max(r.firstInstalment(loan), next)
 	if loan.EscrowOf(from) == monthly {
 		return nil, nil
 	}

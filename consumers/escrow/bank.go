@@ -48,9 +48,9 @@ func (r bankRecord) refusal() string {
 	return "the bank did not pay it: " + safetext.Cut(redact.Text(postgres.Text(safetext.Cut(cmp.Or(r.Reason, r.Status), 1000))), 160)
 }
 
-// ask uses the saga and the step as its key, so that however many messages there are, the bank acts once.
+// call uses the saga and the step as its key, so that however many messages there are, the bank acts once.
 // A lookup must not be answered from the bank's memory of an earlier one, so it has a key for each attempt.
-func (b bank) ask(ctx context.Context, m *consumers.Message[step], s saga, path, stepName string) (record bankRecord, err error) {
+func (b bankSteps) call(ctx context.Context, m *consumers.Message[step], s saga, path, stepName string) (record bankRecord, err error) {
 	caller := m.Caller()
 	caller.IdempotencyKey = s.ID + ":" + stepName
 	err = b.client.Post(ctx, caller, path, transfer{m.TenantID, s.ID, s.PayeeID, s.AmountMinor, s.Currency}, &record)
@@ -60,14 +60,14 @@ func (b bank) ask(ctx context.Context, m *consumers.Message[step], s saga, path,
 	return record, err
 }
 
-func (b bank) lookUp(ctx context.Context, m *consumers.Message[step], s saga) (bankRecord, error) {
-	return b.ask(ctx, m, s, "transfers/lookup", "lookup:"+rand.Text())
+func (b bankSteps) lookUp(ctx context.Context, m *consumers.Message[step], s saga) (bankRecord, error) {
+	return b.call(ctx, m, s, "transfers/lookup", "lookup:"+rand.Text())
 }
 
 // disburse records its intent first. So an attempt that finds the intent knows that the bank may have paid, and asks.
-func (b bank) disburse(ctx context.Context, m *consumers.Message[step]) error {
+func (b bankSteps) disburse(ctx context.Context, m *consumers.Message[step]) error {
 	var before saga
-	err := m.Write(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	err := m.Write(ctx, m.Data.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		if before = *s; s.State != authorized {
 			return nil
 		}
@@ -84,28 +84,28 @@ func (b bank) disburse(ctx context.Context, m *consumers.Message[step]) error {
 		}
 	}
 	if record.Status == bankNone {
-		record, err = b.ask(ctx, m, before, "transfers", "disburse")
+		record, err = b.call(ctx, m, before, "transfers", "disburse")
 		if err != nil && !errtype.Of(err).Permanent {
 			return err
 		} else if err != nil {
 			record = bankRecord{Status: bankRefused, Reason: err.Error()}
 		}
 	}
-	return m.Commit(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	return m.Commit(ctx, m.Data.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
 		case s.State != disbursing:
 			return nil
 		case record.Status != bankPaid:
-			return s.refuse(ctx, tx, record.refusal())
+			return s.startCompensating(ctx, tx, record.refusal())
 		}
 		s.TransferID = record.TransferID
 		return s.advance(ctx, tx, disbursed)
 	}))
 }
 
-func (b bank) reconcile(ctx context.Context, m *consumers.Message[step]) error {
+func (b bankSteps) reconcile(ctx context.Context, m *consumers.Message[step]) error {
 	var before saga
-	err := m.Write(ctx, m.Data.locked(func(_ context.Context, _ *consumers.Tx, s *saga) error {
+	err := m.Write(ctx, m.Data.withLockedSaga(func(_ context.Context, _ *consumers.Tx, s *saga) error {
 		before = *s
 		return nil
 	}))
@@ -121,18 +121,18 @@ func (b bank) reconcile(ctx context.Context, m *consumers.Message[step]) error {
 	case record.Status == bankPaid && record.Amount != before.AmountMinor:
 		return errtype.Permanentf("bank_mismatch", "the bank paid another amount for disbursement %q; its funds stay reserved until the bank corrects that", before.ID)
 	}
-	return m.Commit(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	return m.Commit(ctx, m.Data.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
 		case s.State != disbursed:
 			return nil
 		case record.Status != bankPaid:
-			return s.refuse(ctx, tx, record.refusal())
+			return s.startCompensating(ctx, tx, record.refusal())
 		}
-		return s.book(ctx, tx)
+		return s.postPayment(ctx, tx)
 	}))
 }
 
-func (s *saga) book(ctx context.Context, tx *consumers.Tx) error {
+func (s *saga) postPayment(ctx context.Context, tx *consumers.Tx) error {
 	_, err := ledger.Lock(ctx, tx, s.LoanID)
 	return cmp.Or(err,
 		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Entry{
@@ -144,7 +144,7 @@ func (s *saga) book(ctx context.Context, tx *consumers.Tx) error {
 }
 
 // confirmPaid is for a transfer that a lookup said had come back, and a cancel says is paid.
-func (b bank) confirmPaid(ctx context.Context, m *consumers.Message[step], s saga) error {
+func (b bankSteps) confirmPaid(ctx context.Context, m *consumers.Message[step], s saga) error {
 	record, err := b.lookUp(ctx, m, s)
 	if err == nil && (record.Status != bankPaid || record.Amount != s.AmountMinor) {
 		err = errtype.Transientf("bank_contradiction",
@@ -155,14 +155,14 @@ func (b bank) confirmPaid(ctx context.Context, m *consumers.Message[step], s sag
 
 // compensate undoes the steps in reverse: the transfer, then the reservation. It cancels and does not just look,
 // since a request that timed out may still be on its way to the bank.
-func (b bank) compensate(ctx context.Context, m *consumers.Message[step]) error {
+func (b bankSteps) compensate(ctx context.Context, m *consumers.Message[step]) error {
 	var before saga
-	err := m.Write(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) (err error) {
+	err := m.Write(ctx, m.Data.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) (err error) {
 		if slices.Contains([]string{requested, validated, authorized, disbursing}, s.State) {
-			s.State, s.Reason = compensating, calledOff
+			s.State, s.Reason = compensating, reasonCalledOff
 			err = s.save(ctx, tx, compensating)
 		} else if s.State == released && s.AwaitsFunds {
-			s.AwaitsFunds, s.Reason = false, calledOff
+			s.AwaitsFunds, s.Reason = false, reasonCalledOff
 			err = s.save(ctx, tx, "called_off")
 		}
 		before = *s
@@ -173,26 +173,27 @@ func (b bank) compensate(ctx context.Context, m *consumers.Message[step]) error 
 	}
 	var record bankRecord
 	if before.BankAsked {
-		if record, err = b.ask(ctx, m, before, "transfers/cancel", "compensate"); err != nil {
+		if record, err = b.call(ctx, m, before, "transfers/cancel", "compensate"); err != nil {
 			return err
 		} else if record.Status == bankNone {
 			return errtype.Transientf("vendor_bad_reply", "the bank did not confirm that it will never pay disbursement %q", before.ID)
 		}
 	}
-	// It has been through reconcile once, and never goes back there, or a bank that contradicts itself would keep it circling.
+	// A saga with a transfer id has been through reconcile. It never goes back there, or a bank that contradicts itself would
+	// keep it in a loop.
 	reconciled := record.Status == bankPaid && before.TransferID != ""
 	if reconciled {
 		if err := b.confirmPaid(ctx, m, before); err != nil {
 			return err
 		}
 	}
-	return m.Commit(ctx, m.Data.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	return m.Commit(ctx, m.Data.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		if s.State != compensating {
 			return nil
 		}
 		if record.Status == bankPaid {
 			if s.TransferID, s.Reason = record.TransferID, ""; reconciled {
-				return s.book(ctx, tx)
+				return s.postPayment(ctx, tx)
 			}
 			return s.advance(ctx, tx, disbursed)
 		}

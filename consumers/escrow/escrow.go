@@ -57,12 +57,12 @@ func Handlers() []consumers.Handler {
 			Queue: "svc.disb.request.q", Contracts: servicing.Contract("escrow.disbursement.requested", requestSchema, requestExample),
 			Open: servicing.InOneCommit(request.start),
 		}),
-		stepHandler("escrow.validate", "validate", "Checks that a disbursement's loan can pay out.", local(validate)),
-		stepHandler("escrow.authorize", "authorize", "Reserves a disbursement's funds.", local(authorize)),
-		stepHandler("escrow.disburse", "disburse", "Has the bank pay a disbursement.", withBank(bank.disburse)),
-		stepHandler("escrow.reconcile", "reconcile", "Compares a disbursement with the bank's record, and books it.", withBank(bank.reconcile)),
-		stepHandler("escrow.compensate", "compensate", "Calls a disbursement off and releases its funds, unless the bank has paid it.", withBank(bank.compensate)),
-		stepHandler("svc.disb.completed.q", "completed", "Closes a disbursement that was paid or released, and tells of it.", local(finish)),
+		stepHandler("escrow.validate", "validate", "Checks that a disbursement's loan can pay out.", withoutBank(validate)),
+		stepHandler("escrow.authorize", "authorize", "Reserves a disbursement's funds.", withoutBank(authorize)),
+		stepHandler("escrow.disburse", "disburse", "Has the bank pay a disbursement.", withBank(bankSteps.disburse)),
+		stepHandler("escrow.reconcile", "reconcile", "Compares a disbursement with the bank's record, and books it.", withBank(bankSteps.reconcile)),
+		stepHandler("escrow.compensate", "compensate", "Calls a disbursement off and releases its funds, unless the bank has paid it.", withBank(bankSteps.compensate)),
+		stepHandler("svc.disb.completed.q", "completed", "Closes a disbursement that was paid or released, and tells of it.", withoutBank(finish)),
 	}
 }
 
@@ -81,16 +81,16 @@ func stepHandler(queue, name, description string, open opener) consumers.Handler
 	})
 }
 
-func local(work sagaFunc) opener {
-	return servicing.InOneCommit(func(s step, ctx context.Context, tx *consumers.Tx) error { return s.locked(work)(ctx, tx) })
+func withoutBank(work sagaFunc) opener {
+	return servicing.InOneCommit(func(s step, ctx context.Context, tx *consumers.Tx) error { return s.withLockedSaga(work)(ctx, tx) })
 }
 
-// bank is the steps that call it.
-type bank struct{ client *vendorapi.Client }
+// bankSteps are the steps that call the bank.
+type bankSteps struct{ client *vendorapi.Client }
 
-func withBank(handle func(bank, context.Context, *consumers.Message[step]) error) opener {
+func withBank(handle func(bankSteps, context.Context, *consumers.Message[step]) error) opener {
 	return func(resources consumers.Resources) (consumers.HandleFunc[step], error) {
 		client, err := resources.Vendors.Get("bank")
-		return func(ctx context.Context, m *consumers.Message[step]) error { return handle(bank{client}, ctx, m) }, err
+		return func(ctx context.Context, m *consumers.Message[step]) error { return handle(bankSteps{client}, ctx, m) }, err
 	}
 }

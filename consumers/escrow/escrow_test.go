@@ -44,7 +44,7 @@ type rig struct {
 // newRig has a bank that pays as often as it is asked, so that only asking first can keep it to once.
 func newRig(t *testing.T) rig {
 	r := rig{bank: servetest.Start(t, bank.Start)}
-	r.bank.Forget()
+	r.bank.IgnoreKeys()
 	r.Rig = servetest.New(t, r.bank.Env(), config.Env{"DLQCTL_BREAKER_FAILURES": "1000"})
 	return r
 }
@@ -162,7 +162,7 @@ func TestAStepThatTimesOutIsParkedAndARedriveFinishesTheSaga(t *testing.T) {
 		paid           int64
 	}{
 		{"paid in silence", "escrow.disburse", "paid", bank.Fault{Silent: []string{bank.Pay, bank.Lookup}}, 500_00},
-		{"never heard", "escrow.disburse", "paid", bank.Fault{Silent: []string{bank.Pay, bank.Lookup}, Deaf: true}, 500_00},
+		{"never heard", "escrow.disburse", "paid", bank.Fault{Silent: []string{bank.Pay, bank.Lookup}, NoEffect: true}, 500_00},
 		{"no record", "escrow.reconcile", "paid", bank.Fault{Silent: []string{bank.Lookup}}, 500_00},
 		{"no cancelling", "escrow.compensate", "released", bank.Fault{Silent: []string{bank.Cancel}, Refuse: "no"}, 0},
 	} {

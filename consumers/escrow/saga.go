@@ -25,10 +25,10 @@ const (
 )
 
 // The reasons for a release that later steps ask about.
-const tooLittle, calledOff = "the escrow account holds less than the amount", "it was called off"
+const reasonTooLittle, reasonCalledOff = "the escrow account holds less than the amount", "it was called off"
 
-// next is the message that each state leads to.
-var next = map[string]struct{ exchange, key, step string }{
+// nextMessage is the message that each state leads to.
+var nextMessage = map[string]struct{ exchange, key, step string }{
 	requested:    {"escrow.workflow", "escrow.validate", "validate"},
 	validated:    {"escrow.workflow", "escrow.authorize", "authorize"},
 	authorized:   {"escrow.workflow", "escrow.disburse", "disburse"},
@@ -50,7 +50,7 @@ type saga struct {
 
 type sagaFunc func(context.Context, *consumers.Tx, *saga) error
 
-func (s step) locked(work sagaFunc) consumers.TxFunc {
+func (s step) withLockedSaga(work sagaFunc) consumers.TxFunc {
 	return func(ctx context.Context, tx *consumers.Tx) error {
 		row, err := escrowdb.New(tx).LockSaga(ctx, escrowdb.LockSagaParams{TenantID: tx.TenantID(), ID: s.ID})
 		if errors.Is(err, pgx.ErrNoRows) {
@@ -92,11 +92,11 @@ func (s *saga) save(ctx context.Context, tx *consumers.Tx, what string, events .
 // advance moves to a state, and sends the message that follows it.
 func (s *saga) advance(ctx context.Context, tx *consumers.Tx, state string) error {
 	s.State = state
-	to := next[state]
+	to := nextMessage[state]
 	return s.save(ctx, tx, state, servicing.To(to.exchange, to.key, "escrow.disbursement."+to.step, s.LoanID, s.step))
 }
 
-func (s *saga) refuse(ctx context.Context, tx *consumers.Tx, reason string) error {
+func (s *saga) startCompensating(ctx context.Context, tx *consumers.Tx, reason string) error {
 	s.Reason = reason
 	return s.advance(ctx, tx, compensating)
 }
@@ -119,11 +119,11 @@ func (d request) start(ctx context.Context, tx *consumers.Tx) error {
 	if err != nil {
 		return err
 	}
-	return step{d.ID}.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	return step{d.ID}.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		switch {
 		case request(s.disbursement()) != d:
 			return errtype.Permanentf("key_conflict", "disbursement %q exists with another loan, payee or amount; give this one an id of its own", d.ID)
-		case s.Closed && s.State == released && s.Reason == tooLittle: // nothing was reserved, and the bank was never asked
+		case s.Closed && s.State == released && s.Reason == reasonTooLittle: // nothing was reserved, and the bank was never asked
 			s.Closed, s.Reason, s.AwaitsFunds = false, "", true
 			return s.advance(ctx, tx, requested)
 		case added == 0:
@@ -143,7 +143,7 @@ func validate(ctx context.Context, tx *consumers.Tx, s *saga) error {
 	case err != nil:
 		return err
 	case loan.Status != ledger.Active:
-		return s.refuse(ctx, tx, "the loan is not active")
+		return s.startCompensating(ctx, tx, "the loan is not active")
 	default:
 		return s.advance(ctx, tx, validated)
 	}
@@ -158,7 +158,7 @@ func authorize(ctx context.Context, tx *consumers.Tx, s *saga) error {
 	case err != nil:
 		return err
 	case loan.Balances.Escrow < s.AmountMinor:
-		return s.refuse(ctx, tx, tooLittle)
+		return s.startCompensating(ctx, tx, reasonTooLittle)
 	}
 	return cmp.Or(
 		ledger.Post(ctx, tx.Later(), tx.TenantID(), ledger.Entry{
@@ -174,10 +174,10 @@ func finish(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		return nil
 	}
 	events := []outbox.Event{s.event(s.State)}
-	if (s.State == released && s.Reason != calledOff) || (s.State == paid && s.AwaitsFunds) {
+	if (s.State == released && s.Reason != reasonCalledOff) || (s.State == paid && s.AwaitsFunds) {
 		events = append(events, notice.Disbursement(s.LoanID, s.ID, ledger.Date{Time: ledger.Today()}.String(), s.AmountMinor, cmp.Or(s.Reason, "it is paid")))
 	}
-	s.Closed, s.AwaitsFunds = true, s.State == released && s.Reason == tooLittle
+	s.Closed, s.AwaitsFunds = true, s.State == released && s.Reason == reasonTooLittle
 	return s.save(ctx, tx, "closed", events...)
 }
 
@@ -186,7 +186,7 @@ func escalate(ctx context.Context, tx *consumers.Tx, at step, failure consumers.
 	if !failure.Last() || failure.Type == "unknown_disbursement" {
 		return nil
 	}
-	return at.locked(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
+	return at.withLockedSaga(func(ctx context.Context, tx *consumers.Tx, s *saga) error {
 		return s.save(ctx, tx, "escalated", s.event("escalated"))
 	})(ctx, tx)
 }

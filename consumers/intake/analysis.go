@@ -45,13 +45,13 @@ func withDeadline(ctx context.Context, m *consumers.Message[analysisRequest]) (c
 	return context.WithDeadline(ctx, deadline)
 }
 
-func (d *desk) analyse(ctx context.Context, m *consumers.Message[analysisRequest]) error {
+func (w *worker) analyse(ctx context.Context, m *consumers.Message[analysisRequest]) error {
 	work, cancel := withDeadline(ctx, m)
 	defer cancel()
 	a := analysis{Key: m.Data.Key, RequestID: m.MessageID}
 	err := work.Err()
 	if err == nil {
-		err = d.examine(work, m, &a)
+		err = w.readAndExtract(work, m, &a)
 	}
 	switch {
 	case work.Err() != nil && ctx.Err() == nil: // nobody waits any more, so this is no dead letter
@@ -82,8 +82,8 @@ func (d *desk) analyse(ctx context.Context, m *consumers.Message[analysisRequest
 	})
 }
 
-func (d *desk) examine(ctx context.Context, m *consumers.Message[analysisRequest], a *analysis) error {
-	pages, err := d.read(ctx, m.Caller(), a.Key)
+func (w *worker) readAndExtract(ctx context.Context, m *consumers.Message[analysisRequest], a *analysis) error {
+	pages, err := w.readPages(ctx, m.Caller(), a.Key)
 	if err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (d *desk) examine(ctx context.Context, m *consumers.Message[analysisRequest
 	for i, page := range pages {
 		texts[i] = page.Text
 	}
-	found, err := d.extract(ctx, m.Caller(), texts)
+	found, err := w.extract(ctx, m.Caller(), texts)
 	if err == nil {
 		a.Pages, a.Result = len(pages), &found
 	}

@@ -20,14 +20,14 @@ import (
 	"github.com/dlqctl/dlqctl/internal/serve/outbox"
 )
 
-type check struct {
+type conflictCheck struct {
 	LoanID    string   `json:"loan_id"`
 	Overruled []string `json:"tape_is_right,omitempty"`
 	Reason    string   `json:"reason,omitempty"`
 }
 
-// claim is what one source says of a field.
-type claim struct {
+// sourceValue is what one source says of a field.
+type sourceValue struct {
 	Value  string `json:"value"`
 	Source string `json:"source"`
 	Page   int32  `json:"page,omitempty"`
@@ -35,7 +35,7 @@ type claim struct {
 
 type conflict struct {
 	field, fingerprint string
-	claims             []claim
+	values             []sourceValue
 }
 
 func lockCandidate(ctx context.Context, tx *consumers.Tx, id string) (intakedb.LockCandidateRow, error) {
@@ -47,35 +47,35 @@ func lockCandidate(ctx context.Context, tx *consumers.Tx, id string) (intakedb.L
 }
 
 func conflictsOf(tape intakedb.LockCandidateRow, datapoints []intakedb.DatapointsRow) (conflicts []conflict) {
-	claims := map[string][]claim{}
+	stated := map[string][]sourceValue{}
 	for field, value := range map[string]string{
 		extract.Amount: tape.Amount, extract.Rate: tape.Rate, extract.Term: tape.Term, extract.FirstDue: tape.FirstDue,
 		extract.Appraised: tape.Appraised, extract.Borrower: tape.Borrower, extract.Address: tape.Address,
 	} {
 		if value != "" {
-			claims[field] = []claim{{Value: value, Source: "tape"}}
+			stated[field] = []sourceValue{{Value: value, Source: "tape"}}
 		}
 	}
 	for _, p := range datapoints {
-		claims[p.Field] = append(claims[p.Field], claim{p.Value, p.Key, p.Page})
+		stated[p.Field] = append(stated[p.Field], sourceValue{p.Value, p.Key, p.Page})
 	}
-	for _, field := range slices.Sorted(maps.Keys(claims)) {
+	for _, field := range slices.Sorted(maps.Keys(stated)) {
 		var values []string
-		for _, c := range claims[field] {
+		for _, c := range stated[field] {
 			values = append(values, extract.Comparable(field, c.Value))
 		}
-		// The first is the tape's: that it was right says nothing once it has changed.
+		// The first value is the tape's. It is part of the fingerprint, so that a decision for the tape lapses when the tape changes.
 		first := values[0]
 		if slices.Sort(values); values[0] != values[len(values)-1] {
 			sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", field, first, slices.Compact(values)))
-			conflicts = append(conflicts, conflict{field, fmt.Sprintf("%.16x", sum), claims[field]})
+			conflicts = append(conflicts, conflict{field, fmt.Sprintf("%.16x", sum), stated[field]})
 		}
 	}
 	return conflicts
 }
 
-// verdict names fields and no values, which may be personal.
-type verdict struct {
+// checkResult names fields but not their values, which may be personal.
+type checkResult struct {
 	LoanID           string   `json:"loan_id"`
 	Opened           []string `json:"opened,omitempty"`
 	Resolved         []string `json:"resolved,omitempty"`
@@ -84,7 +84,7 @@ type verdict struct {
 	Boarding         bool     `json:"boarding"`
 }
 
-func (c check) run(ctx context.Context, tx *consumers.Tx) error {
+func (c conflictCheck) run(ctx context.Context, tx *consumers.Tx) error {
 	v, err := c.compare(ctx, tx)
 	if err != nil {
 		return err
@@ -98,7 +98,7 @@ func (c check) run(ctx context.Context, tx *consumers.Tx) error {
 	v.Boarding = state.OpenConflicts == 0 && state.DocumentsPending == 0 && state.Datapoints > 0 && !state.Boarded
 	events := []outbox.Event{servicing.Event("loan.checked", c.LoanID, v)}
 	if v.Boarding {
-		events = append(events, servicing.To("loan.board", "request", "loan.board.requested", c.LoanID, check{LoanID: c.LoanID}))
+		events = append(events, servicing.To("loan.board", "request", "loan.board.requested", c.LoanID, conflictCheck{LoanID: c.LoanID}))
 	}
 	return servicing.Record(ctx, tx, audit.Entry{
 		Action: "loan.checked", TargetType: "loan_candidate", TargetID: c.LoanID, LoanID: c.LoanID, New: v, Reason: c.Reason,
@@ -106,7 +106,7 @@ func (c check) run(ctx context.Context, tx *consumers.Tx) error {
 }
 
 // compare brings the loan's conflicts up to date.
-func (c check) compare(ctx context.Context, tx *consumers.Tx) (v verdict, err error) {
+func (c conflictCheck) compare(ctx context.Context, tx *consumers.Tx) (v checkResult, err error) {
 	v.LoanID = c.LoanID
 	tenant, queries := tx.TenantID(), intakedb.New(tx)
 	tape, err := lockCandidate(ctx, tx, c.LoanID)
@@ -117,21 +117,21 @@ func (c check) compare(ctx context.Context, tx *consumers.Tx) (v verdict, err er
 	if err != nil {
 		return v, err
 	}
-	holding := []string{} // nil would be NULL
+	stillOpen := []string{} // nil would be NULL
 	for _, found := range conflictsOf(tape, datapoints) {
-		claims, encodeErr := json.Marshal(found.claims)
+		stated, encodeErr := json.Marshal(found.values)
 		opened, err := queries.OpenConflict(ctx, intakedb.OpenConflictParams{
-			TenantID: tenant, LoanID: c.LoanID, Field: found.field, Fingerprint: found.fingerprint, Candidates: claims,
+			TenantID: tenant, LoanID: c.LoanID, Field: found.field, Fingerprint: found.fingerprint, Candidates: stated,
 		})
 		if err = cmp.Or(encodeErr, err); err != nil {
 			return v, err
 		}
-		if holding = append(holding, found.fingerprint); opened > 0 {
+		if stillOpen = append(stillOpen, found.fingerprint); opened > 0 {
 			v.Opened = append(v.Opened, found.field)
 		}
 	}
 	v.Resolved, err = queries.ResolveConflicts(ctx, intakedb.ResolveConflictsParams{
-		TenantID: tenant, LoanID: c.LoanID, Holding: holding, Overruled: append([]string{}, c.Overruled...),
+		TenantID: tenant, LoanID: c.LoanID, Holding: stillOpen, Overruled: append([]string{}, c.Overruled...),
 	})
 	return v, err
 }

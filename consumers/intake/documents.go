@@ -24,22 +24,22 @@ func (doc document) audit(action string, values any) audit.Entry {
 	return audit.Entry{Action: action, TargetType: "document", TargetID: doc.Key, LoanID: doc.LoanID, New: values}
 }
 
-func (d *desk) read(ctx context.Context, caller vendorapi.Caller, key string) ([]reader.Page, error) {
+func (w *worker) readPages(ctx context.Context, caller vendorapi.Caller, key string) ([]reader.Page, error) {
 	var content bytes.Buffer
-	if err := d.fetch(ctx, caller.TenantID, key, reader.MaxBytes, &content); err != nil {
+	if err := w.fetch(ctx, caller.TenantID, key, reader.MaxBytes, &content); err != nil {
 		return nil, err
 	}
-	return d.reader.Read(ctx, caller, key, content.Bytes())
+	return w.reader.Read(ctx, caller, key, content.Bytes())
 }
 
-func (d *desk) extract(ctx context.Context, caller vendorapi.Caller, pages []string) (extract.Result, error) {
-	if d.model.Client == nil {
+func (w *worker) extract(ctx context.Context, caller vendorapi.Caller, pages []string) (extract.Result, error) {
+	if w.model.Client == nil {
 		return extract.ByRules(pages), nil
 	}
-	return d.model.Extract(ctx, caller, pages)
+	return w.model.Extract(ctx, caller, pages)
 }
 
-func (d *desk) readDocument(ctx context.Context, m *consumers.Message[document]) error {
+func (w *worker) readDocument(ctx context.Context, m *consumers.Message[document]) error {
 	doc := m.Data
 	err := m.Read(ctx, func(ctx context.Context, tx *consumers.Tx) error {
 		known, err := intakedb.New(tx).IsCandidate(ctx, intakedb.IsCandidateParams{TenantID: m.TenantID, ID: doc.LoanID})
@@ -51,7 +51,7 @@ func (d *desk) readDocument(ctx context.Context, m *consumers.Message[document])
 	if err != nil {
 		return err
 	}
-	pages, err := d.read(ctx, m.Caller(), doc.Key)
+	pages, err := w.readPages(ctx, m.Caller(), doc.Key)
 	if err != nil {
 		return err
 	}
@@ -63,7 +63,7 @@ func (d *desk) readDocument(ctx context.Context, m *consumers.Message[document])
 				TenantID: m.TenantID, LoanID: doc.LoanID, Key: doc.Key, Page: int32(i + 1), Text: page.Text, Engine: page.Engine,
 			}))
 		}
-		return cmp.Or(err, servicing.Record(ctx, tx, doc.audit("document.read", map[string]int{"pages": len(pages)}), command("datapoint", doc.LoanID, doc)))
+		return cmp.Or(err, servicing.Record(ctx, tx, doc.audit("document.read", map[string]int{"pages": len(pages)}), nextStep("datapoint", doc.LoanID, doc)))
 	})
 }
 
@@ -73,7 +73,7 @@ func (doc document) lockLoan(ctx context.Context, tx *consumers.Tx) error {
 	return err
 }
 
-func (d *desk) extractDocument(ctx context.Context, m *consumers.Message[document]) error {
+func (w *worker) extractDocument(ctx context.Context, m *consumers.Message[document]) error {
 	doc := m.Data
 	var pages []string
 	err := m.Read(ctx, func(ctx context.Context, tx *consumers.Tx) (err error) {
@@ -85,7 +85,7 @@ func (d *desk) extractDocument(ctx context.Context, m *consumers.Message[documen
 	} else if len(pages) == 0 {
 		return errtype.Permanentf("unknown_document", "loan %q has no document %q that has been read; send it to ocr.command", doc.LoanID, doc.Key)
 	}
-	found, err := d.extract(ctx, m.Caller(), pages)
+	found, err := w.extract(ctx, m.Caller(), pages)
 	if err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (d *desk) extractDocument(ctx context.Context, m *consumers.Message[documen
 				Extractor: found.Extractor, ExtractorVersion: found.Version, Confidence: p.Confidence,
 			}))
 		}
-		return cmp.Or(err, servicing.Record(ctx, tx, doc.audit("document.extracted", summarise(found)), command("conflict", doc.LoanID, check{LoanID: doc.LoanID})))
+		return cmp.Or(err, servicing.Record(ctx, tx, doc.audit("document.extracted", summarise(found)), nextStep("conflict", doc.LoanID, conflictCheck{LoanID: doc.LoanID})))
 	})
 }
 

@@ -28,7 +28,7 @@ type importCommand struct {
 }
 
 // importTape works on a copy, since it reads the tape twice and the store's may change in between.
-func (d *desk) importTape(ctx context.Context, m *consumers.Message[importCommand]) error {
+func (w *worker) importTape(ctx context.Context, m *consumers.Message[importCommand]) error {
 	copied, err := os.CreateTemp("", "dlqctl-tape-")
 	if err != nil {
 		return err
@@ -36,7 +36,7 @@ func (d *desk) importTape(ctx context.Context, m *consumers.Message[importComman
 	_ = os.Remove(copied.Name()) // so that a crash leaves no borrower's data behind, where the system allows that
 	defer func() { _, _ = copied.Close(), os.Remove(copied.Name()) }()
 	hash := sha256.New()
-	if err := d.fetch(ctx, m.TenantID, m.Data.Key, maxTapeBytes, io.MultiWriter(copied, hash)); err != nil {
+	if err := w.fetch(ctx, m.TenantID, m.Data.Key, maxTapeBytes, io.MultiWriter(copied, hash)); err != nil {
 		return err
 	}
 	opened, err := tape.Open(copied, m.Data.Options)
@@ -95,18 +95,18 @@ func (r importRun) load(ctx context.Context, tx *consumers.Tx, rows []tape.Row) 
 		return err
 	}
 	problems, listed := intakedb.AddImportErrorsParams{TenantID: tenant, ImportID: r.id}, intakedb.ListDocumentsParams{TenantID: tenant, Loaded: stored}
-	unclaimed := slices.Clone(stored)
+	unmatched := slices.Clone(stored)
 	for _, row := range rows {
-		at := slices.Index(unclaimed, row.Loan.ID)
+		at := slices.Index(unmatched, row.Loan.ID)
 		if at < 0 {
 			problems.Lines = append(problems.Lines, int32(row.Line))
 			problems.Reasons = append(problems.Reasons, cmp.Or(row.Problem, "loan_id is that of an earlier row, or of a loan that is boarded"))
 			continue
 		}
-		unclaimed = slices.Delete(unclaimed, at, at+1)
+		unmatched = slices.Delete(unmatched, at, at+1)
 		for _, key := range row.Loan.Documents {
 			listed.LoanIds, listed.Keys = append(listed.LoanIds, row.Loan.ID), append(listed.Keys, key)
-			err = cmp.Or(err, tx.Emit(ctx, command("ocr", row.Loan.ID, document{row.Loan.ID, key})))
+			err = cmp.Or(err, tx.Emit(ctx, nextStep("ocr", row.Loan.ID, document{row.Loan.ID, key})))
 		}
 	}
 	advance := intakedb.AdvanceImportParams{

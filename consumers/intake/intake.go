@@ -26,28 +26,28 @@ const AnalysisQueue = "documents.analysis.request"
 func Handlers() []consumers.Handler {
 	return []consumers.Handler{
 		consumers.New(consumers.Spec[importCommand]{
-			Queue: "import.command", Contracts: importContract(), OutsideEffects: true, Open: withDesk((*desk).importTape),
+			Queue: "import.command", Contracts: importContract(), OutsideEffects: true, Open: withWorker((*worker).importTape),
 		}),
 		consumers.New(consumers.Spec[document]{
-			Queue: "ocr.command", Contracts: documentContract("ocr", "Reads the text of a loan's document."), OutsideEffects: true, Open: withDesk((*desk).readDocument),
+			Queue: "ocr.command", Contracts: documentContract("ocr", "Reads the text of a loan's document."), OutsideEffects: true, Open: withWorker((*worker).readDocument),
 		}),
 		consumers.New(consumers.Spec[document]{
 			Queue: "datapoint.command", Contracts: documentContract("datapoint", "Finds the loan's terms in a document that has been read."),
-			OutsideEffects: true, Open: withDesk((*desk).extractDocument),
+			OutsideEffects: true, Open: withWorker((*worker).extractDocument),
 		}),
-		consumers.New(consumers.Spec[check]{Queue: "conflict.command", Contracts: conflictContract(), Open: servicing.InOneCommit(check.run)}),
-		consumers.New(consumers.Spec[analysisRequest]{Queue: AnalysisQueue, Contracts: analysisContract(), OutsideEffects: true, Open: withDesk((*desk).analyse)}),
+		consumers.New(consumers.Spec[conflictCheck]{Queue: "conflict.command", Contracts: conflictContract(), Open: servicing.InOneCommit(conflictCheck.run)}),
+		consumers.New(consumers.Spec[analysisRequest]{Queue: AnalysisQueue, Contracts: analysisContract(), OutsideEffects: true, Open: withWorker((*worker).analyse)}),
 	}
 }
 
-// desk is what the handlers work with.
-type desk struct {
+// worker is what the handlers work with.
+type worker struct {
 	files  *blob.Store
 	reader *reader.Reader
 	model  extract.Model // its Client is nil where rules do the work
 }
 
-func openDesk(resources consumers.Resources) (*desk, error) {
+func openWorker(resources consumers.Resources) (*worker, error) {
 	files, err := resources.Files()
 	if err != nil {
 		return nil, err
@@ -59,29 +59,29 @@ func openDesk(resources consumers.Resources) (*desk, error) {
 		}
 		return client
 	}
-	d := &desk{files: files, reader: reader.New(optional("ocr")), model: extract.Model{Client: optional("extractor")}}
+	w := &worker{files: files, reader: reader.New(optional("ocr")), model: extract.Model{Client: optional("extractor")}}
 	if err != nil {
 		return nil, err
 	}
 	given, err := config.Parse[struct {
 		Model string `env:"EXTRACTOR_MODEL"`
 	}](resources.Env)
-	if d.model.Name = given.Model; err == nil && d.model.Client != nil && given.Model == "" {
+	if w.model.Name = given.Model; err == nil && w.model.Client != nil && given.Model == "" {
 		err = exit.Usagef("EXTRACTOR_MODEL is not set; name the model that EXTRACTOR_API_URL is to use")
 	}
-	return d, err
+	return w, err
 }
 
-func withDesk[T any](handle func(*desk, context.Context, *consumers.Message[T]) error) func(consumers.Resources) (consumers.HandleFunc[T], error) {
+func withWorker[T any](handle func(*worker, context.Context, *consumers.Message[T]) error) func(consumers.Resources) (consumers.HandleFunc[T], error) {
 	return func(resources consumers.Resources) (consumers.HandleFunc[T], error) {
-		d, err := consumers.Shared(resources, openDesk)
-		return func(ctx context.Context, m *consumers.Message[T]) error { return handle(d, ctx, m) }, err
+		w, err := consumers.Shared(resources, openWorker)
+		return func(ctx context.Context, m *consumers.Message[T]) error { return handle(w, ctx, m) }, err
 	}
 }
 
 // fetch copies a file from the store, and refuses one above the limit unread.
-func (d *desk) fetch(ctx context.Context, tenant, key string, limit int64, into io.Writer) error {
-	object, err := d.files.Tenant(tenant).Get(ctx, key)
+func (w *worker) fetch(ctx context.Context, tenant, key string, limit int64, into io.Writer) error {
+	object, err := w.files.Tenant(tenant).Get(ctx, key)
 	if err != nil {
 		return err
 	}
@@ -96,8 +96,8 @@ func (d *desk) fetch(ctx context.Context, tenant, key string, limit int64, into 
 	return err
 }
 
-// command is the message for the next step.
-func command(step, loanID string, data any) outbox.Event {
+// nextStep is the message for the next step.
+func nextStep(step, loanID string, data any) outbox.Event {
 	return servicing.To("commands", step+".command", step+".requested", loanID, data)
 }
 

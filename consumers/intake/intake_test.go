@@ -13,7 +13,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/internal/serve/token"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox"
-	"github.com/dlqctl/dlqctl/internal/sim/sandbox/reading"
+	"github.com/dlqctl/dlqctl/internal/sim/sandbox/documentapi"
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/s3"
 	"github.com/dlqctl/dlqctl/internal/test/servetest"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
@@ -144,7 +144,7 @@ func TestATapeOf100000RowsLoadsInFlatMemoryAndGoesOnAfterAKill(t *testing.T) {
 
 func TestServicesAreUsedWhereConfiguredAndAModelIsNotTakenAtItsWord(t *testing.T) {
 	t.Parallel()
-	ocr, model := servetest.Start(t, reading.StartOCR), servetest.Start(t, reading.StartExtractor)
+	ocr, model := servetest.Start(t, documentapi.StartOCR), servetest.Start(t, documentapi.StartExtractor)
 	r := servetest.New(t, ocr.Env(), model.Env(), config.Env{"EXTRACTOR_MODEL": "any"})
 	r.Serve("ocr.command", "datapoint.command")
 	testenv.Must(t, sandbox.SeedLoans(t.Context(), r.Pool, servetest.Tenant, "LN-1"))
@@ -166,7 +166,7 @@ func TestServicesAreUsedWhereConfiguredAndAModelIsNotTakenAtItsWord(t *testing.T
 
 func TestAnAnalysisRepliesOrIsPushedAndIsCancelledAtItsDeadline(t *testing.T) {
 	t.Parallel()
-	ocr := servetest.Start(t, reading.StartOCR)
+	ocr := servetest.Start(t, documentapi.StartOCR)
 	r := servetest.New(t, ocr.Env())
 	server, _ := r.Serve("documents")
 	put(r, servetest.Tenant, noteKey, typed(nil))

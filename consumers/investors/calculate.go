@@ -80,7 +80,7 @@ func (r request) lock(ctx context.Context, tx *consumers.Tx) (p payment, err err
 	return p, err
 }
 
-// lines are those of the payment's entry that stands.
+// lines are those of the payment's current ledger entry, after any corrections.
 func (p payment) lines(ctx context.Context, tx *consumers.Tx) (ledger.Lines, error) {
 	switch {
 	case p.Undone:
@@ -95,15 +95,15 @@ func (p payment) lines(ctx context.Context, tx *consumers.Tx) (ledger.Lines, err
 
 // differences is each owner's share of the lines, less what that owner has had.
 func (p payment) differences(ctx context.Context, tx *consumers.Tx, lines ledger.Lines) (_ []part, err error) {
-	var had []investorsdb.DistributedRow
+	var distributed []investorsdb.DistributedRow
 	if p.Calculations > 0 {
-		if had, err = investorsdb.New(tx).Distributed(ctx, investorsdb.DistributedParams{TenantID: tx.TenantID(), PostingKey: p.key}); err != nil {
+		if distributed, err = investorsdb.New(tx).Distributed(ctx, investorsdb.DistributedParams{TenantID: tx.TenantID(), PostingKey: p.key}); err != nil {
 			return nil, err
 		}
 	}
 	owners := []ledger.Investor{{ID: servicer, Share: ledger.Whole}}
 	// A payment from before the loan was sold stays the servicer's.
-	if p.InvestorPriority != "" && (len(had) != 1 || had[0].InvestorID != servicer) {
+	if p.InvestorPriority != "" && (len(distributed) != 1 || distributed[0].InvestorID != servicer) {
 		if owners, err = ledger.Investors(ctx, tx, tx.TenantID(), p.LoanID); err != nil {
 			return nil, err
 		}
@@ -111,8 +111,8 @@ func (p payment) differences(ctx context.Context, tx *consumers.Tx, lines ledger
 	// The entry has already moved the servicing fee out of the interest.
 	parts := split(-lines.Principal, -lines.InterestReceivable-lines.InterestIncome, owners)
 	for i := range parts {
-		if at := slices.IndexFunc(had, func(h investorsdb.DistributedRow) bool { return h.InvestorID == parts[i].InvestorID }); at >= 0 {
-			parts[i].Principal, parts[i].Interest = parts[i].Principal-had[at].Principal, parts[i].Interest-had[at].Interest
+		if at := slices.IndexFunc(distributed, func(h investorsdb.DistributedRow) bool { return h.InvestorID == parts[i].InvestorID }); at >= 0 {
+			parts[i].Principal, parts[i].Interest = parts[i].Principal-distributed[at].Principal, parts[i].Interest-distributed[at].Interest
 		}
 	}
 	return parts, nil

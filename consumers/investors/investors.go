@@ -22,7 +22,7 @@ const schema = `{
 // The servicer owns a loan that has no investors.
 const servicer = "servicer"
 
-// Handlers returns the consumers of the three priorities, which share one gate in each pod.
+// Handlers returns the consumers of the three priorities, which share one limiter in each pod.
 func Handlers() []consumers.Handler {
 	handlers := make([]consumers.Handler, len(priorities))
 	for rank, priority := range priorities {
@@ -33,12 +33,12 @@ func Handlers() []consumers.Handler {
 				Example: `{"payment_id": "PAY-1001", "rail_reference": "123456780000001"}`,
 			}},
 			Open: func(resources consumers.Resources) (consumers.HandleFunc[request], error) {
-				shared, err := consumers.Shared(resources, func(consumers.Resources) (*gate, error) { return newGate(slots), nil })
+				shared, err := consumers.Shared(resources, func(consumers.Resources) (*limiter, error) { return newLimiter(slots), nil })
 				return func(ctx context.Context, m *consumers.Message[request]) error {
-					if err := shared.enter(ctx, rank); err != nil {
+					if err := shared.acquire(ctx, rank); err != nil {
 						return err
 					}
-					defer shared.leave()
+					defer shared.release()
 					return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return m.Data.calculate(ctx, tx, priority.name) })
 				}, err
 			},

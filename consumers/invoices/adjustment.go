@@ -42,8 +42,8 @@ func (r adjustmentRequest) equals(a invoicesdb.InvoiceAdjustment) bool {
 	return string(ours) == string(theirs)
 }
 
-// admit judges a request against the invoice's adjustments so far. It returns the one that it repeats, if any.
-func (r adjustmentRequest) admit(invoice invoicesdb.Invoice, earlier []invoicesdb.InvoiceAdjustment) (*invoicesdb.InvoiceAdjustment, error) {
+// checkAgainst judges a request against the invoice's adjustments so far. It returns the one that it repeats, if any.
+func (r adjustmentRequest) checkAgainst(invoice invoicesdb.Invoice, earlier []invoicesdb.InvoiceAdjustment) (*invoicesdb.InvoiceAdjustment, error) {
 	if invoice.IssuanceStatus != issued {
 		return nil, httpapi.Refusef(http.StatusConflict, "not_issued", "the invoice is %s; only an issued one can be adjusted", invoice.IssuanceStatus)
 	}
@@ -76,7 +76,7 @@ func (d *document) adjust(ctx context.Context, tx *consumers.Tx, request adjustm
 	if err != nil {
 		return err
 	}
-	if d.adjustment, err = request.admit(d.Invoice, earlier); err != nil || d.adjustment != nil {
+	if d.adjustment, err = request.checkAgainst(d.Invoice, earlier); err != nil || d.adjustment != nil {
 		return err
 	}
 	// So that a redrive of the refused one cannot issue it beside its replacement.

@@ -22,9 +22,9 @@ import (
 
 const (
 	recordsPerBatch, maxFetchBytes = 500, 8 << 20
-	// The client retries a lost cluster in silence, so the bridge asks after it when no record has come for this long.
-	quietTime = 30 * time.Second
-	// For the cluster's answer, for a batch, and for the last words at a shutdown.
+	// The client retries a lost cluster without reporting it, so the bridge checks the cluster when no record has come for this long.
+	idleCheckAfter = 30 * time.Second
+	// For the cluster's answer, for a batch, and for leaving the group at a shutdown.
 	kafkaTimeout, batchTimeout, leaveTimeout = 15 * time.Second, 30 * time.Second, 3 * time.Second
 	// A member hears of a rebalance with its next heartbeat, and every start of a pod causes some.
 	heartbeat   = time.Second
@@ -85,18 +85,18 @@ func openBridge(resources consumers.Resources) (consumers.Parts, error) {
 // run gives up its client on any fault. The next one starts from the committed offsets, so nothing is skipped.
 func (b *bridge) run(ctx context.Context, db consumers.Database, t *topic) error {
 	defer t.running.Store(false)
-	life, end := context.WithCancel(context.WithoutCancel(ctx))
-	defer end()
-	// It is in no group, where a member that comes and goes would disturb the others.
-	asking, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(life))...)
+	clientCtx, cancelClients := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancelClients()
+	// This client only asks questions, so it joins no group: each member that comes or goes causes a rebalance.
+	admin, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(clientCtx))...)
 	if err != nil {
 		return err
 	}
-	defer asking.Close()
-	if err := b.check(ctx, asking, t); err != nil {
+	defer admin.Close()
+	if err := b.checkTopic(ctx, admin, t); err != nil {
 		return err
 	}
-	client, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(life),
+	client, err := kgo.NewClient(append(slices.Clone(b.connection), kgo.WithContext(clientCtx),
 		kgo.ConsumerGroup(b.Group), kgo.ConsumeTopics(t.name), kgo.HeartbeatInterval(heartbeat),
 		kgo.ConsumeResetOffset(kgo.NewOffset().AtStart()), kgo.DisableAutoCommit(), kgo.BlockRebalanceOnPoll(),
 		kgo.FetchIsolationLevel(kgo.ReadCommitted()), // an aborted payment is none
@@ -107,12 +107,12 @@ func (b *bridge) run(ctx context.Context, db consumers.Database, t *topic) error
 		return err
 	}
 	defer func() {
-		defer time.AfterFunc(leaveTimeout, end).Stop()
+		defer time.AfterFunc(leaveTimeout, cancelClients).Stop()
 		client.CloseAllowingRebalance()
 	}()
-	merchants := catchUp{bridge: b, admin: kadm.NewClient(asking)}
+	merchants := merchantWait{bridge: b, admin: kadm.NewClient(admin)}
 	for t.running.Store(true); ctx.Err() == nil; {
-		polling, cancel := context.WithTimeout(ctx, quietTime)
+		polling, cancel := context.WithTimeout(ctx, idleCheckAfter)
 		fetches := client.PollRecords(polling, recordsPerBatch)
 		cancel()
 		// Records come first: the client has moved past them, whatever went wrong elsewhere.
@@ -128,11 +128,11 @@ func (b *bridge) run(ctx context.Context, db consumers.Database, t *topic) error
 			}
 		}
 		client.AllowRebalance()
-		if err := b.examine(ctx, t, fetches); err != nil {
+		if err := b.checkFetchErrors(ctx, t, fetches); err != nil {
 			return err
 		}
 		if fetches.NumRecords() == 0 && !t.refused.Load() && ctx.Err() == nil {
-			if err := b.check(ctx, asking, t); err != nil {
+			if err := b.checkTopic(ctx, admin, t); err != nil {
 				return err
 			}
 		}
@@ -149,8 +149,8 @@ func (t *topic) explain(err error) error {
 	return fmt.Errorf("cannot read the Kafka topic %s: %w; check %s and the login's rights", t.name, err, t.variable)
 }
 
-// check fails when the cluster does not answer, or does not show the topic.
-func (b *bridge) check(ctx context.Context, client *kgo.Client, t *topic) error {
+// checkTopic fails when the cluster does not answer, or does not show the topic.
+func (b *bridge) checkTopic(ctx context.Context, client *kgo.Client, t *topic) error {
 	ctx, cancel := context.WithTimeout(ctx, kafkaTimeout)
 	defer cancel()
 	request := kmsg.NewPtrMetadataRequest()
@@ -184,8 +184,8 @@ func (b *bridge) forward(ctx context.Context, db consumers.Database, client *kgo
 	return nil
 }
 
-// examine returns the error of a poll that calls for a new client. A topic that is refused is asked for again by this one.
-func (b *bridge) examine(ctx context.Context, t *topic, fetches kgo.Fetches) error {
+// checkFetchErrors returns the error of a poll that calls for a new client. A topic that is refused is asked for again by this one.
+func (b *bridge) checkFetchErrors(ctx context.Context, t *topic, fetches kgo.Fetches) error {
 	var refusal error
 	for _, problem := range fetches.Errors() {
 		lost := (*kgo.ErrDataLoss)(nil)
@@ -206,14 +206,14 @@ func (b *bridge) examine(ctx context.Context, t *topic, fetches kgo.Fetches) err
 	if !wasRefused {
 		b.log.Error("not reading a Kafka topic", "error", t.explain(refusal).Error())
 	}
-	return pause(ctx, refusalWait)
+	return sleep(ctx, refusalWait)
 }
 
 // store takes one transaction for each tenant. When one fails, the others' records are read again, and keep their ids.
 func (b *bridge) store(ctx context.Context, db consumers.Database, records []*kgo.Record) error {
-	byTenant, outcomes := map[string][]wrapped{}, make([]string, len(records))
+	byTenant, outcomes := map[string][]inboundRecord{}, make([]string, len(records))
 	for i, record := range records {
-		w := b.wrap(record)
+		w := b.toInbound(record)
 		if outcomes[i] = w.outcome; w.outcome != tombstone {
 			byTenant[w.cause.TenantID] = append(byTenant[w.cause.TenantID], w)
 		}
@@ -232,7 +232,8 @@ func (b *bridge) store(ctx context.Context, db consumers.Database, records []*kg
 			err = postgres.Transact(ctx, db.AcrossTenants(), func(tx *postgres.Pipeline) error { return add(ctx, tx) })
 		} else {
 			err = db.As(ctx, consumers.Origin{TenantID: tenant, Actor: inboundQueue}, func(ctx context.Context, tx *consumers.Tx) error {
-				// Now, so that a committed offset means that payments find the merchant. The queue keeps no order.
+				// Save merchants now, and not only from the queue, which keeps no order. A committed offset then means that payments find
+				// the merchant.
 				for _, w := range batch {
 					if err := w.saveMerchant(ctx, tx); err != nil {
 						return err

@@ -24,8 +24,8 @@ type buyer struct {
 	Email   string `json:"email,omitempty"`
 }
 
-// tidy takes a form as people fill it in, with stray spaces and an address on several lines.
-func (b *buyer) tidy() error {
+// checkAndTrim takes a form as people fill it in, with stray spaces and an address on several lines.
+func (b *buyer) checkAndTrim() error {
 	for _, field := range []struct {
 		name     string
 		value    *string
@@ -101,6 +101,6 @@ func expireClaim(ctx context.Context, m *consumers.Message[expiry]) error {
 	if !errors.Is(err, errEarly) {
 		return err
 	}
-	// Its key must stay free for the expiry that comes on time, and there must be one.
+	// This expiry came early. Refuse leaves its key free, and the event schedules another for the deadline.
 	return m.Refuse(ctx, func(ctx context.Context, tx *consumers.Tx) error { return tx.Emit(ctx, d.expiryEvent()) })
 }

@@ -51,7 +51,7 @@ func (d *document) status() string {
 // lockByOrder returns nil for an order that has no invoice.
 func lockByOrder(ctx context.Context, tx *consumers.Tx, orderID id) (*document, error) {
 	if checkID(orderID) == nil {
-		return found(invoicesdb.New(tx).LockInvoiceOfOrder(ctx, invoicesdb.LockInvoiceOfOrderParams{TenantID: tx.TenantID(), SourceID: string(orderID)}))
+		return documentOrNil(invoicesdb.New(tx).LockInvoiceOfOrder(ctx, invoicesdb.LockInvoiceOfOrderParams{TenantID: tx.TenantID(), SourceID: string(orderID)}))
 	}
 	return nil, nil
 }
@@ -59,12 +59,12 @@ func lockByOrder(ctx context.Context, tx *consumers.Tx, orderID id) (*document, 
 // lockByID returns nil for an unknown invoice.
 func lockByID(ctx context.Context, tx *consumers.Tx, invoiceID id) (*document, error) {
 	if checkID(invoiceID) == nil {
-		return found(invoicesdb.New(tx).LockInvoice(ctx, invoicesdb.LockInvoiceParams{TenantID: tx.TenantID(), ID: string(invoiceID)}))
+		return documentOrNil(invoicesdb.New(tx).LockInvoice(ctx, invoicesdb.LockInvoiceParams{TenantID: tx.TenantID(), ID: string(invoiceID)}))
 	}
 	return nil, nil
 }
 
-func found(invoice invoicesdb.Invoice, err error) (*document, error) {
+func documentOrNil(invoice invoicesdb.Invoice, err error) (*document, error) {
 	if errors.Is(err, pgx.ErrNoRows) {
 		return nil, nil
 	} else if err != nil {
@@ -114,13 +114,13 @@ func (d *document) apply(ctx context.Context, tx *consumers.Tx, c change) error 
 	if err != nil {
 		return err
 	}
-	return d.announce(ctx, tx, before, c)
+	return d.recordChange(ctx, tx, before, c)
 }
 
-// announce writes the audit entry, the event and the push. None of them holds the buyer's details.
-func (d *document) announce(ctx context.Context, tx *consumers.Tx, before string, c change) error {
-	news := d.news(c.source)
-	entry := audit.Entry{Action: d.action(c.action), TargetType: "invoice", TargetID: d.ID, New: news, Reason: c.failure}
+// recordChange writes the audit entry, the event and the push. None of them holds the buyer's details.
+func (d *document) recordChange(ctx context.Context, tx *consumers.Tx, before string, c change) error {
+	event := d.changeEvent(c.source)
+	entry := audit.Entry{Action: d.action(c.action), TargetType: "invoice", TargetID: d.ID, New: event, Reason: c.failure}
 	if before != "" {
 		entry.Old = map[string]string{"status": before}
 	}
@@ -128,10 +128,10 @@ func (d *document) announce(ctx context.Context, tx *consumers.Tx, before string
 		tx.Audit(ctx, entry),
 		tx.Emit(ctx, outbox.Event{
 			Type: "InvoiceChanged", Schema: "loanserve.v1.invoice.changed", AggregateType: "invoice", AggregateID: d.ID,
-			Exchange: topology.EventsExchange, RoutingKey: entry.Action, Data: news,
+			Exchange: topology.EventsExchange, RoutingKey: entry.Action, Data: event,
 		}),
 		push.Send(tx, push.Message{
-			Topic: pushTopic, Data: news,
+			Topic: pushTopic, Data: event,
 			Rooms: []string{"merchants/" + d.MerchantID, "merchants/" + d.MerchantID + "/invoices", orderRoom(d.SourceID)},
 		}),
 	)

@@ -51,7 +51,7 @@ func issuanceHandler(partition int) consumers.Handler {
 		Queue:          queueName(issuanceQueue, partition),
 		Contracts:      []*consumers.Contract{issuanceContract},
 		OutsideEffects: true,
-		Business:       job.business,
+		Business:       job.businessValues,
 		OnFailure:      recordFailure,
 		Open: func(resources consumers.Resources) (consumers.HandleFunc[job], error) {
 			provider, err := resources.Vendors.Get("invoice")
@@ -73,7 +73,7 @@ func (i issuer) handle(ctx context.Context, m *consumers.Message[job]) error {
 	var d *document
 	var merchant invoicesdb.TaxRecordRow
 	err := m.Write(ctx, func(ctx context.Context, tx *consumers.Tx) (err error) {
-		if d, err = j.lock(ctx, tx); err != nil || d.settled() {
+		if d, err = j.lock(ctx, tx); err != nil || d.isFinal() {
 			return err
 		}
 		// Read for each attempt, so that a redrive carries what the merchant has corrected.
@@ -82,7 +82,7 @@ func (i issuer) handle(ctx context.Context, m *consumers.Message[job]) error {
 		}
 		return d.apply(ctx, tx, change{action: "processing", source: j.source(), status: processing})
 	})
-	if err != nil || d.settled() {
+	if err != nil || d.isFinal() {
 		return err
 	}
 
@@ -98,7 +98,7 @@ func (i issuer) handle(ctx context.Context, m *consumers.Message[job]) error {
 	return m.Commit(ctx, func(ctx context.Context, tx *consumers.Tx) error { return j.storeReceipt(ctx, tx, got) })
 }
 
-func (d *document) settled() bool { return d.status() == issued || d.status() == superseded }
+func (d *document) isFinal() bool { return d.status() == issued || d.status() == superseded }
 
 func (j job) source() string {
 	if j.JobType == adjustmentJob {
@@ -156,7 +156,7 @@ func recordFailure(ctx context.Context, tx *consumers.Tx, j job, failure consume
 	switch {
 	case err != nil && !errtype.Of(err).Permanent:
 		return err
-	case d == nil || d.settled() || failure.Type == "key_conflict":
+	case d == nil || d.isFinal() || failure.Type == "key_conflict":
 		return nil
 	case !failure.Last():
 		return tx.Audit(ctx, audit.Entry{

@@ -40,8 +40,8 @@ type job struct {
 	AdjustmentNumber int32  `json:"adjustmentNumber,omitempty"`
 }
 
-// business leaves out who asked and how often, and what the rest implies.
-func (j job) business() any {
+// businessValues leaves out who asked and how often, and what the rest implies.
+func (j job) businessValues() any {
 	same := job{OrderID: j.OrderID, MerchantID: j.MerchantID, JobType: cmp.Or(j.JobType, issuanceJob)}
 	if j.JobType == adjustmentJob {
 		same.InvoiceID = j.InvoiceID

@@ -119,11 +119,11 @@ func (p payments) create(ctx context.Context, tx *consumers.Tx, paid payment, or
 		SourceNumber: postgres.Text(string(paid.SaleOrderNumber)), SaleChannelID: postgres.Text(string(paid.SaleChannelID)),
 		CreatedBy: postgres.Text(string(paid.CreatedBy)), Currency: order.Currency, TotalMinor: order.Lines.total(), IssuanceMode: record.IssuanceMode,
 	}
-	row.IssuanceStatus, row.ClaimStatus, row.DueAt = p.schedule.start(record.IssuanceMode, now)
+	row.IssuanceStatus, row.ClaimStatus, row.DueAt = p.schedule.initialState(record.IssuanceMode, now)
 	if row.Lines, err = json.Marshal(order.Lines); err != nil {
 		return err
 	}
-	invoice, err := found(invoicesdb.New(tx).AddInvoice(ctx, row))
+	invoice, err := documentOrNil(invoicesdb.New(tx).AddInvoice(ctx, row))
 	if err != nil {
 		return err
 	}
@@ -138,5 +138,5 @@ func (p payments) create(ctx context.Context, tx *consumers.Tx, paid payment, or
 	case awaitingClaim:
 		next = invoice.expiryEvent()
 	}
-	return cmp.Or(tx.Emit(ctx, next), invoice.announce(ctx, tx, "", change{action: "created", source: byPayment}))
+	return cmp.Or(tx.Emit(ctx, next), invoice.recordChange(ctx, tx, "", change{action: "created", source: byPayment}))
 }

@@ -29,22 +29,22 @@ const (
 // What becomes of a record, as the metric counts it.
 const forwarded, unreadable, tombstone = "forwarded", "unreadable", "tombstone"
 
-// wrapped is a record as a message for invoice.inbound.
-type wrapped struct {
+// inboundRecord is a record as a message for invoice.inbound.
+type inboundRecord struct {
 	outcome string
 	cause   outbox.Cause
 	event   outbox.Event
 }
 
-// wrap never fails: a record that stopped the bridge would stop its partition for good.
-func (s kafkaSettings) wrap(record *kgo.Record) wrapped {
+// toInbound never fails: a record that stopped the bridge would stop its partition for good.
+func (s kafkaSettings) toInbound(record *kgo.Record) inboundRecord {
 	isMerchant := record.Topic == s.MerchantTopic
 	if value := bytes.TrimSpace(record.Value); isMerchant && (len(value) == 0 || string(value) == "null") {
-		return wrapped{outcome: tombstone}
+		return inboundRecord{outcome: tombstone}
 	}
 	at := position{Topic: record.Topic, Partition: record.Partition, Offset: record.Offset}
-	messageID, key := identify(record)
-	w := wrapped{outcome: forwarded, cause: outbox.Cause{TenantID: s.tenantOf(record), MessageID: key}, event: outbox.Event{
+	messageID, key := recordIDs(record)
+	w := inboundRecord{outcome: forwarded, cause: outbox.Cause{TenantID: s.tenantOf(record), MessageID: key}, event: outbox.Event{
 		ID: messageID, IdempotencyKey: key, Type: "KafkaRecordReceived", Schema: paymentSchema,
 		AggregateType: "kafka_topic", AggregateID: record.Topic, Exchange: exchange, RoutingKey: inboundQueue,
 	}}
@@ -78,7 +78,7 @@ func (s kafkaSettings) wrap(record *kgo.Record) wrapped {
 }
 
 // saveMerchant stores a merchant's change ahead of its message. What is wrong with one is left for the queue to dead-letter.
-func (w wrapped) saveMerchant(ctx context.Context, tx *consumers.Tx) error {
+func (w inboundRecord) saveMerchant(ctx context.Context, tx *consumers.Tx) error {
 	if w.event.Schema != merchantSchema {
 		return nil
 	}
@@ -91,9 +91,9 @@ func (w wrapped) saveMerchant(ctx context.Context, tx *consumers.Tx) error {
 	return nil
 }
 
-// identify gives the same ids each time that a record is read. The record's time is part of them, since
+// recordIDs gives the same ids each time that a record is read. The record's time is part of them, since
 // a topic that was made anew counts its offsets from zero, and its records would pass for duplicates.
-func identify(record *kgo.Record) (messageID uuid.UUID, key string) {
+func recordIDs(record *kgo.Record) (messageID uuid.UUID, key string) {
 	millis := min(uint64(max(record.Timestamp.UnixMilli(), 0)), ulid.MaxTime())
 	key = fmt.Sprintf("%s:%d:%d:%d", record.Topic, record.Partition, record.Offset, millis)
 	sum := sha256.Sum256([]byte(key))

@@ -91,7 +91,7 @@ func (c call) claim() error {
 	if err := httpapi.ReadJSON(c.W, c.R, maxClaimBytes, &claimant); err != nil {
 		return err
 	}
-	if err := claimant.tidy(); err != nil {
+	if err := claimant.checkAndTrim(); err != nil {
 		return httpapi.Refusef(http.StatusUnprocessableEntity, "invalid", "%s", err)
 	}
 	return c.answerAfter(http.StatusAccepted, func(ctx context.Context, tx *consumers.Tx, d *document) error { return d.claim(ctx, tx, claimant) })
@@ -110,7 +110,7 @@ func (c call) adjust() error {
 		if err := d.adjust(ctx, tx, request); err != nil {
 			return err
 		}
-		opened = summarize(*d.adjustment)
+		opened = summarise(*d.adjustment)
 		return nil
 	})
 	if err == nil {

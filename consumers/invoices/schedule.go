@@ -60,8 +60,8 @@ func (s schedule) nextBatch(now time.Time) (next time.Time) {
 	return next
 }
 
-// start is how a new invoice begins under a merchant's mode.
-func (s schedule) start(mode string, now time.Time) (status, claimStatus string, due time.Time) {
+// initialState is how a new invoice begins under a merchant's mode.
+func (s schedule) initialState(mode string, now time.Time) (status, claimStatus string, due time.Time) {
 	switch mode {
 	case batchMode:
 		return scheduled, "", s.nextBatch(now)

@@ -36,34 +36,34 @@ func storableObject(encoded []byte, maxBytes int) (map[string]any, error) {
 	if !json.Valid(encoded) || decoder.Decode(&fields) != nil || fields == nil {
 		return nil, errors.New("it is not a JSON object")
 	}
-	return fields, new(measure).walk(fields, 0)
+	return fields, new(sizeCheck).walk(fields, 0)
 }
 
-type measure struct{ exponents int64 }
+type sizeCheck struct{ exponents int64 }
 
-func (m *measure) walk(value any, depth int) error {
+func (c *sizeCheck) walk(value any, depth int) error {
 	if depth > maxDepth {
 		return fmt.Errorf("it is nested more than %d deep", maxDepth)
 	}
 	switch value := value.(type) {
 	case map[string]any:
 		for _, inner := range value {
-			if err := m.walk(inner, depth+1); err != nil {
+			if err := c.walk(inner, depth+1); err != nil {
 				return err
 			}
 		}
 	case []any:
 		for _, inner := range value {
-			if err := m.walk(inner, depth+1); err != nil {
+			if err := c.walk(inner, depth+1); err != nil {
 				return err
 			}
 		}
 	case json.Number:
 		if i := strings.IndexAny(string(value), "eE"); i >= 0 {
 			exponent, _ := strconv.ParseInt(string(value[i+1:]), 10, 32) // out of range, it gives the nearest
-			m.exponents += max(exponent, -exponent)
+			c.exponents += max(exponent, -exponent)
 		}
-		if len(value) > maxNumberBytes || m.exponents > maxExponentSum {
+		if len(value) > maxNumberBytes || c.exponents > maxExponentSum {
 			return errors.New("its numbers are too long to store")
 		}
 	}

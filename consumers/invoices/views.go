@@ -16,7 +16,7 @@ type summary struct {
 	IssuanceStatus string `json:"issuanceStatus"`
 	ClaimStatus    string `json:"claimStatus,omitempty"`
 	receipt
-	// Revision lets a reader drop news that was overtaken on its way.
+	// Revision lets a reader drop an event that arrives after a newer one.
 	Revision int32 `json:"revision"`
 }
 
@@ -35,23 +35,23 @@ type adjustmentSummary struct {
 	receipt
 }
 
-func summarize(a invoicesdb.InvoiceAdjustment) adjustmentSummary {
+func summarise(a invoicesdb.InvoiceAdjustment) adjustmentSummary {
 	return adjustmentSummary{a.Number, a.Status, a.TotalMinor, receiptOf(a.InvoiceNumber, a.ProviderStatus, a.TaxAuthorityStatus)}
 }
 
-// news is the data of a push and of an event.
-type news struct {
+// changeEvent is the data of a push and of an event.
+type changeEvent struct {
 	summary
 	EventSource string             `json:"eventSource"`
 	Adjustment  *adjustmentSummary `json:"adjustment,omitempty"`
 }
 
-func (d *document) news(source string) news {
-	n := news{summary: d.summary(), EventSource: source}
+func (d *document) changeEvent(source string) changeEvent {
+	event := changeEvent{summary: d.summary(), EventSource: source}
 	if d.adjustment != nil {
-		n.Adjustment = new(summarize(*d.adjustment))
+		event.Adjustment = new(summarise(*d.adjustment))
 	}
-	return n
+	return event
 }
 
 // invoiceView is a route's answer.
@@ -89,7 +89,7 @@ func (d *document) view(adjustments []invoicesdb.InvoiceAdjustment, forStaff boo
 		v.LastError = d.LastError
 	}
 	for i, a := range adjustments {
-		if v.Adjustments[i].adjustmentSummary = summarize(a); forStaff {
+		if v.Adjustments[i].adjustmentSummary = summarise(a); forStaff {
 			v.Adjustments[i].Reason, v.Adjustments[i].LastError = a.Reason, a.LastError
 		}
 	}

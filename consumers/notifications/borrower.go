@@ -48,10 +48,10 @@ func toBorrower(
 }
 
 func openEmail(resources consumers.Resources) (consumers.HandleFunc[notice.Notice], error) {
-	post, err := resources.Mailer()
+	mail, err := resources.Mailer()
 	return toBorrower(notice.Email, func(b notificationsdb.BorrowerRow) string { return b.Email },
 		func(ctx context.Context, m *message, address string) (string, error) {
-			return post.Send(ctx, m.Caller(), mailer.Letter{To: []string{address}, Subject: m.Data.Subject, Text: safetext.Block(m.Data.Text)})
+			return mail.Send(ctx, m.Caller(), mailer.Email{To: []string{address}, Subject: m.Data.Subject, Text: safetext.Block(m.Data.Text)})
 		}), err
 }
 
@@ -66,8 +66,8 @@ func (r *smsReceipt) Check() error {
 	return nil
 }
 
-// international writes a number as +15555550100, and takes one with no country for North American. It is empty for any other text.
-func international(phone string) string {
+// internationalNumber writes a number as +15555550100, and takes one with no country for North American. It is empty for any other text.
+func internationalNumber(phone string) string {
 	digits := strings.Map(func(r rune) rune {
 		if strings.ContainsRune(" .-()", r) {
 			return -1
@@ -89,7 +89,7 @@ func international(phone string) string {
 
 func openSMS(resources consumers.Resources) (consumers.HandleFunc[notice.Notice], error) {
 	provider, err := resources.Vendors.Get("sms")
-	return toBorrower(notice.SMS, func(b notificationsdb.BorrowerRow) string { return international(b.Phone) },
+	return toBorrower(notice.SMS, func(b notificationsdb.BorrowerRow) string { return internationalNumber(b.Phone) },
 		func(ctx context.Context, m *message, number string) (string, error) {
 			var receipt smsReceipt
 			err := provider.Post(ctx, m.Caller(), "messages", struct {

@@ -18,8 +18,8 @@ import (
 	"github.com/dlqctl/dlqctl/internal/serve/token"
 )
 
-// item is a notice on the dashboard, in a push and in the route's answer.
-type item struct {
+// dashboardNotice is a notice on the dashboard, in a push and in the route's answer.
+type dashboardNotice struct {
 	ID        int64     `json:"id"`
 	LoanID    string    `json:"loan_id"`
 	Kind      string    `json:"kind"`
@@ -33,7 +33,7 @@ func toDashboard(ctx context.Context, m *message) error {
 		n := m.Data
 		row, err := record(ctx, tx, m, notice.Dashboard, sent, "")
 		return cmp.Or(err, push.Send(tx, push.Message{
-			Topic: "notifications", Rooms: []string{"dashboard", "loans/" + n.LoanID}, Data: item{row.ID, n.LoanID, n.Kind, n.Subject, n.Text, row.CreatedAt},
+			Topic: "notifications", Rooms: []string{"dashboard", "loans/" + n.LoanID}, Data: dashboardNotice{row.ID, n.LoanID, n.Kind, n.Subject, n.Text, row.CreatedAt},
 		}))
 	})
 }
@@ -47,18 +47,18 @@ func listDashboard(c servicing.Call) error {
 	if err != nil {
 		return httpapi.Refusef(http.StatusBadRequest, "invalid", "before must be the id of a notification")
 	}
-	items := []item{}
+	items := []dashboardNotice{}
 	err = c.As(func(ctx context.Context, tx *consumers.Tx) error {
 		rows, err := notificationsdb.New(tx).Dashboard(ctx, notificationsdb.DashboardParams{
 			TenantID: tx.TenantID(), Before: before, LoanID: postgres.Text(query.Get("loan_id")),
 		})
 		for _, row := range rows {
-			items = append(items, item(row))
+			items = append(items, dashboardNotice(row))
 		}
 		return err
 	})
 	if err == nil {
-		httpapi.Answer(c.W, http.StatusOK, map[string][]item{"notifications": items})
+		httpapi.Answer(c.W, http.StatusOK, map[string][]dashboardNotice{"notifications": items})
 	}
 	return err
 }

@@ -29,8 +29,8 @@ import (
 
 const (
 	// Events wait in PostgreSQL this long, so that a file holds many.
-	fileInterval, leastInterval = time.Minute, 100 * time.Millisecond
-	maxFileEvents, maxFileBytes = 10_000, 16 << 20
+	fileInterval, minFileInterval = time.Minute, 100 * time.Millisecond
+	maxFileEvents, maxFileBytes   = 10_000, 16 << 20
 	// The probes are not answered until the check has ended.
 	checkTimeout = 10 * time.Second
 )
@@ -41,7 +41,7 @@ func Handlers() []consumers.Handler {
 		Queue: topology.EventsQueue, AnySchema: true,
 		Contracts: servicing.Contract("audit.event", `{"description": "Any event, of any schema. It is kept as it came.", "type": "object"}`,
 			`{"loan_id": "LN-100001", "note": "the file was reviewed"}`),
-		Open: func(consumers.Resources) (consumers.HandleFunc[struct{}], error) { return keep, nil },
+		Open: func(consumers.Resources) (consumers.HandleFunc[struct{}], error) { return storeEvent, nil },
 	})}
 }
 
@@ -50,7 +50,7 @@ func Services() []consumers.Service {
 	return []consumers.Service{{Name: "the audit trail's files", Groups: []string{"audit"}, Open: openWriter}}
 }
 
-func keep(ctx context.Context, m *consumers.Message[struct{}]) error {
+func storeEvent(ctx context.Context, m *consumers.Message[struct{}]) error {
 	var line bytes.Buffer
 	if err := json.Compact(&line, bytes.TrimPrefix(m.Body(), []byte("\ufeff"))); err != nil {
 		return errtype.Permanentf("malformed", "the body is not JSON")
@@ -82,10 +82,10 @@ func openWriter(resources consumers.Resources) (consumers.Parts, error) {
 	} else if err != nil {
 		resources.Log.Warn("cannot write the audit trail yet; its events wait in the database", "error", err.Error())
 	}
-	interval := max(resources.Catalogue.Scale(fileInterval), leastInterval)
+	interval := max(resources.Catalogue.Scale(fileInterval), minFileInterval)
 	return consumers.Parts{Tasks: []consumers.Task{{Name: "writing the audit trail", Run: func(ctx context.Context, db consumers.Database) error {
 		return consumers.Every(ctx, interval, func() error {
-			return report(errors.Join(writeEvents(ctx, db.AcrossTenants(), store), audit.Anchor(ctx, db.AcrossTenants(), store.System())))
+			return report(errors.Join(writeEvents(ctx, db.AcrossTenants(), store), audit.SaveCheckpoint(ctx, db.AcrossTenants(), store.System())))
 		})
 	}}}}, nil
 }

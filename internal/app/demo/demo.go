@@ -27,9 +27,9 @@ import (
 
 const (
 	// The retry delays of 10 s, 1 min and 5 min pass in under two seconds.
-	delayScale = "0.005"
-	patience   = 90 * time.Second
-	operator   = "demo"
+	delayScale  = "0.005"
+	stepTimeout = 90 * time.Second
+	operator    = "demo"
 )
 
 // Demo is a running platform, and triage on it.
@@ -40,12 +40,12 @@ type Demo struct {
 	conn    *broker.Conn
 	vendors *sandbox.Sandbox
 	traffic *traffic
-	// undo is run backwards by Close.
-	undo []func(context.Context) error
+	// cleanUps is run backwards by Close.
+	cleanUps []func(context.Context) error
 }
 
 func (d *Demo) onClose(step func()) {
-	d.undo = append(d.undo, func(context.Context) error { step(); return nil })
+	d.cleanUps = append(d.cleanUps, func(context.Context) error { step(); return nil })
 }
 
 // Start brings everything up, and sends nothing yet. Validate checks edited bodies.
@@ -63,12 +63,12 @@ func (d *Demo) start(ctx context.Context, servers tempenv.Servers, validate func
 	if err != nil {
 		return err
 	}
-	d.undo = append(d.undo, dropVhost)
+	d.cleanUps = append(d.cleanUps, dropVhost)
 	databaseURL, dropDatabase, err := servers.Database(ctx, name)
 	if err != nil {
 		return err
 	}
-	d.undo = append(d.undo, dropDatabase)
+	d.cleanUps = append(d.cleanUps, dropDatabase)
 	if d.vendors, err = sandbox.Start(); err != nil {
 		return err
 	}
@@ -83,7 +83,7 @@ func (d *Demo) start(ctx context.Context, servers tempenv.Servers, validate func
 	if err != nil {
 		return err
 	}
-	d.undo = append(d.undo, func(context.Context) error { return os.RemoveAll(files) })
+	d.cleanUps = append(d.cleanUps, func(context.Context) error { return os.RemoveAll(files) })
 	env["BLOB_URL"] = (&url.URL{Scheme: "file", Path: files}).String()
 	if err := d.serve(ctx, env); err != nil {
 		return err
@@ -146,7 +146,7 @@ func (d *Demo) keepSending(ctx context.Context) {
 			}
 		}
 	})
-	d.undo = append(d.undo, func(context.Context) error {
+	d.cleanUps = append(d.cleanUps, func(context.Context) error {
 		stop()
 		sending.Wait()
 		return failure
@@ -155,17 +155,17 @@ func (d *Demo) keepSending(ctx context.Context) {
 
 // Close stops all that Start started, and removes the vhost and the database.
 func (d *Demo) Close() error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), stepTimeout)
 	defer cancel()
 	var failures []error
-	for _, step := range slices.Backward(d.undo) {
+	for _, step := range slices.Backward(d.cleanUps) {
 		failures = append(failures, step(ctx))
 	}
 	return errors.Join(failures...)
 }
 
 func await(ctx context.Context, what string, condition func() (bool, error)) error {
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(stepTimeout); time.Now().Before(deadline); {
 		if holds, err := condition(); holds || err != nil {
 			return err
 		}
@@ -175,5 +175,5 @@ func await(ctx context.Context, what string, condition func() (bool, error)) err
 		case <-time.After(100 * time.Millisecond):
 		}
 	}
-	return fmt.Errorf("waited %s in vain for %s", patience, what)
+	return fmt.Errorf("waited %s in vain for %s", stepTimeout, what)
 }

@@ -40,26 +40,26 @@ var (
 	counties = []string{"48201", "48157", "48339", "48039"}
 )
 
-// order is one kind of message in the mix.
-type order struct {
+// messageKind is one kind of message in the mix.
+type messageKind struct {
 	weight int
 	vendor string // "" for a payment
 	loans  int
-	// spoil damages a message on its way out, as a faulty producer would.
-	spoil func(*broker.Outgoing)
+	// corrupt damages a message on its way out, as a faulty producer would.
+	corrupt func(*broker.Outgoing)
 	// endsIn is where it stays while the vendors misbehave; "" for one that succeeds.
 	endsIn string
 	// noDetails leaves out a field that the schema requires.
 	noDetails bool
 }
 
-var mix = []order{
+var mix = []messageKind{
 	{weight: 26, vendor: "flood", loans: healthyLoans},
 	{weight: 3, vendor: "ucdp", loans: healthyLoans},
 	{weight: 3, vendor: "hoi", loans: healthyLoans},
 	{weight: 10, vendor: "title", loans: healthyLoans},
 	{weight: 11, loans: healthyLoans},
-	{weight: 3, loans: healthyLoans, endsIn: paymentQueue + ".dlq", spoil: func(out *broker.Outgoing) {
+	{weight: 3, loans: healthyLoans, endsIn: paymentQueue + ".dlq", corrupt: func(out *broker.Outgoing) {
 		out.Message.Body = bytes.Replace(out.Message.Body, []byte(":132910"), []byte(`:"1,329.10"`), 1)
 	}},
 	{weight: 24, vendor: "flood", loans: unmappedLoans, endsIn: floodParking},
@@ -68,10 +68,10 @@ var mix = []order{
 	{weight: 3, vendor: "hoi", loans: lapsedPolicyLoans, endsIn: "hoi.command.dlq"},
 	{weight: 4, vendor: "ucdp", loans: unknownLoans, endsIn: "ucdp.command.dlq"},
 	{weight: 2, vendor: "ucdp", loans: healthyLoans, endsIn: "ucdp.command.dlq", noDetails: true},
-	{weight: 2, vendor: "ucdp", loans: healthyLoans, endsIn: "ucdp.command.dlq", spoil: func(out *broker.Outgoing) {
+	{weight: 2, vendor: "ucdp", loans: healthyLoans, endsIn: "ucdp.command.dlq", corrupt: func(out *broker.Outgoing) {
 		out.Message.Body = out.Message.Body[:len(out.Message.Body)*2/3]
 	}},
-	{weight: 1, vendor: "flood", loans: healthyLoans, endsIn: "dlq.commands", spoil: func(out *broker.Outgoing) { out.Key = "flod.command" }},
+	{weight: 1, vendor: "flood", loans: healthyLoans, endsIn: "dlq.commands", corrupt: func(out *broker.Outgoing) { out.Key = "flod.command" }},
 }
 
 func loanID(number int) string { return fmt.Sprintf("LN-%d", number) }
@@ -105,7 +105,7 @@ type traffic struct {
 	publisher *broker.Publisher
 	db        *pgxpool.Pool
 	random    *rand.Rand
-	deck      []order
+	upcoming  []messageKind
 	payments  int
 }
 
@@ -133,34 +133,34 @@ func (t *traffic) seedLoans(ctx context.Context) error {
 	return nil
 }
 
-// draw deals from a shuffled deck, so that every hundred messages have the whole mix.
-func (t *traffic) draw() order {
-	if len(t.deck) == 0 {
-		for _, o := range mix {
-			for range o.weight {
-				t.deck = append(t.deck, o)
+// nextKind goes through the mix in a shuffled order, so that every hundred messages have all of it.
+func (t *traffic) nextKind() messageKind {
+	if len(t.upcoming) == 0 {
+		for _, kind := range mix {
+			for range kind.weight {
+				t.upcoming = append(t.upcoming, kind)
 			}
 		}
-		t.random.Shuffle(len(t.deck), func(i, j int) { t.deck[i], t.deck[j] = t.deck[j], t.deck[i] })
+		t.random.Shuffle(len(t.upcoming), func(i, j int) { t.upcoming[i], t.upcoming[j] = t.upcoming[j], t.upcoming[i] })
 	}
-	o := t.deck[0]
-	t.deck = t.deck[1:]
-	return o
+	kind := t.upcoming[0]
+	t.upcoming = t.upcoming[1:]
+	return kind
 }
 
 // send publishes n messages, and returns how many are bound for each queue; "" counts those that should succeed.
 func (t *traffic) send(ctx context.Context, n int) (map[string]int, error) {
-	bound, batch := map[string]int{}, make([]broker.Outgoing, n)
+	expected, batch := map[string]int{}, make([]broker.Outgoing, n)
 	for i := range batch {
-		o := t.draw()
-		out, err := t.compose(o)
+		kind := t.nextKind()
+		out, err := t.compose(kind)
 		if err != nil {
 			return nil, err
 		}
 		batch[i] = out
-		bound[o.endsIn]++
+		expected[kind.endsIn]++
 	}
-	return bound, errors.Join(t.publisher.PublishBatch(ctx, batch)...)
+	return expected, errors.Join(t.publisher.PublishBatch(ctx, batch)...)
 }
 
 type details struct {
@@ -173,20 +173,20 @@ type details struct {
 	Phone string `json:"borrowerPhone"`
 }
 
-func mapEdition(o order) string {
+func mapEdition(kind messageKind) string {
 	switch {
-	case o.loans == unmappedLoans:
+	case kind.loans == unmappedLoans:
 		return "2026"
-	case o.vendor == "flood":
+	case kind.vendor == "flood":
 		return "2019"
 	}
 	return ""
 }
 
-// address says where the message about the n-th loan of its range goes, and what it holds.
-func (t *traffic) address(o order, n int) (out broker.Outgoing, queue string, data any) {
-	loan := loanID(o.loans + n)
-	if o.vendor == "" {
+// routeAndData says where the message about the n-th loan of its range goes, and what it holds.
+func (t *traffic) routeAndData(kind messageKind, n int) (out broker.Outgoing, queue string, data any) {
+	loan := loanID(kind.loans + n)
+	if kind.vendor == "" {
 		t.payments++
 		payment := ledger.SamplePayment(fmt.Sprint("PAY-", t.payments), loan)
 		payment.Type, payment.Reference, payment.Routing = "ach", fmt.Sprintf("T-%07d", t.payments), "123456780"
@@ -194,24 +194,24 @@ func (t *traffic) address(o order, n int) (out broker.Outgoing, queue string, da
 	}
 	// The name of the second field depends on the vendor.
 	fields := map[string]any{"loanId": loan}
-	if !o.noDetails {
-		fields[o.vendor+"Data"] = details{
-			CountyFIPS: counties[n%len(counties)], State: "TX", MapEdition: mapEdition(o),
+	if !kind.noDetails {
+		fields[kind.vendor+"Data"] = details{
+			CountyFIPS: counties[n%len(counties)], State: "TX", MapEdition: mapEdition(kind),
 			Email: fmt.Sprintf("borrower%d@example.com", n), Phone: fmt.Sprintf("+1 713 555 01%02d", n%100),
 		}
 	}
-	return broker.Outgoing{Exchange: "commands", Key: o.vendor + ".command"}, o.vendor + ".command", fields
+	return broker.Outgoing{Exchange: "commands", Key: kind.vendor + ".command"}, kind.vendor + ".command", fields
 }
 
-func (t *traffic) compose(o order) (broker.Outgoing, error) {
+func (t *traffic) compose(kind messageKind) (broker.Outgoing, error) {
 	n := t.random.IntN(loansInRange)
-	out, queue, data := t.address(o, n)
+	out, queue, data := t.routeAndData(kind, n)
 	wrapped, err := platform.Wrap(queue, tenants[n%len(tenants)], data)
 	if err != nil {
 		return out, err
 	}
-	if out.Message, err = wrapped.Message(); err == nil && o.spoil != nil {
-		o.spoil(&out)
+	if out.Message, err = wrapped.Message(); err == nil && kind.corrupt != nil {
+		kind.corrupt(&out)
 	}
 	return out, err
 }

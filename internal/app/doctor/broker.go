@@ -23,19 +23,19 @@ const (
 	apiSubject    = "management API"
 )
 
-func (e *exam) broker(ctx context.Context, o Options) {
+func (c *checker) checkBroker(ctx context.Context, o Options) {
 	servers, err := o.Locate(ctx)
-	if exit.Code(err) == exit.Usage && !e.passes("settings", "RABBITMQ_URL", err) || !e.passes("login", apiSubject, err) {
+	if exit.Code(err) == exit.Usage && !c.passes("settings", "RABBITMQ_URL", err) || !c.passes("login", apiSubject, err) {
 		return
 	}
 	address, err := broker.ParseAddress(servers.RabbitMQURL)
-	if !e.passes("settings", "RABBITMQ_URL", err) {
+	if !c.passes("settings", "RABBITMQ_URL", err) {
 		return
 	}
 	address = address.WithPassword(broker.PasswordCommand(servers.PasswordCommand))
 	var api *broker.Management
 	if servers.ManagementURL != "" {
-		if api, err = broker.NewManagement(servers.ManagementURL, address); e.passes("settings", "RABBITMQ_MANAGEMENT_URL", err) {
+		if api, err = broker.NewManagement(servers.ManagementURL, address); c.passes("settings", "RABBITMQ_MANAGEMENT_URL", err) {
 			defer api.Close()
 		}
 	}
@@ -45,43 +45,43 @@ func (e *exam) broker(ctx context.Context, o Options) {
 	} else {
 		conn, err = broker.Dial(ctx, address, "doctor")
 	}
-	if !e.passes("login", brokerSubject, api.NameVhosts(ctx, address, err)) {
+	if !c.passes("login", brokerSubject, api.NameVhosts(ctx, address, err)) {
 		return
 	}
 	defer conn.Close()
-	e.version = conn.ServerVersion()
-	e.add(OK, "login", brokerSubject,
+	c.version = conn.ServerVersion()
+	c.add(OK, "login", brokerSubject,
 		fmt.Sprintf("version %s, cluster %q, vhost %q, as %q", conn.ServerVersion(), conn.ClusterName(), address.Vhost(), conn.User()), "")
 
 	if servers.ManagementURL == "" {
-		e.queuesUnchecked("set RABBITMQ_MANAGEMENT_URL, such as http://host:15672")
-	} else if api == nil || !e.sameBroker(ctx, api, conn.ClusterName()) {
-		e.queuesUnchecked(mendAPI)
+		c.queuesUnchecked("set RABBITMQ_MANAGEMENT_URL, such as http://host:15672")
+	} else if api == nil || !c.checkSameBroker(ctx, api, conn.ClusterName()) {
+		c.queuesUnchecked(apiRemedy)
 		api = nil
 	}
 	if o.AllVhosts && api != nil {
-		e.everyVhost(ctx, address, api)
+		c.checkEveryVhost(ctx, address, api)
 	} else {
-		e.findings = append(e.findings, e.inVhost(address.Vhost()).contents(ctx, conn, api)...)
+		c.findings = append(c.findings, c.inVhost(address.Vhost()).checkVhost(ctx, conn, api)...)
 	}
 }
 
-const mendAPI = "correct the problem with the management API"
+const apiRemedy = "correct the problem with the management API"
 
-func (e *exam) queuesUnchecked(remedy string) {
-	e.add(Unchecked, "queues", brokerSubject, "limits, dead-letter exchanges, consumers and read permissions take the management API", remedy)
+func (c *checker) queuesUnchecked(remedy string) {
+	c.add(Unchecked, "queues", brokerSubject, "limits, dead-letter exchanges, consumers and read permissions take the management API", remedy)
 }
 
-// inVhost starts an exam of one vhost, with findings of its own.
-func (e *exam) inVhost(name string) *exam {
-	part := *e
+// inVhost returns a checker for one vhost, with findings of its own.
+func (c *checker) inVhost(name string) *checker {
+	part := *c
 	part.findings, part.vhost = nil, name
 	return &part
 }
 
-func (e *exam) everyVhost(ctx context.Context, address broker.Address, api *broker.Management) {
+func (c *checker) checkEveryVhost(ctx context.Context, address broker.Address, api *broker.Management) {
 	names, err := api.Vhosts(ctx)
-	if !e.passes("login", apiSubject, err) {
+	if !c.passes("login", apiSubject, err) {
 		return
 	}
 	found := make([][]Finding, len(names))
@@ -89,39 +89,39 @@ func (e *exam) everyVhost(ctx context.Context, address broker.Address, api *brok
 	group.SetLimit(broker.VhostsAtOnce)
 	for i, name := range names {
 		group.Go(func() error {
-			part := e.inVhost(name)
+			part := c.inVhost(name)
 			conn, err := broker.Dial(ctx, address.InVhost(name), "doctor")
 			if errors.Is(err, broker.ErrNoVhost) {
 				part.add(Unchecked, "login", brokerSubject, "this login may not use the vhost", "grant it with rabbitmqctl set_permissions")
 			} else if part.passes("login", brokerSubject, err) {
 				defer conn.Close()
-				part.contents(ctx, conn, api.InVhost(name))
+				part.checkVhost(ctx, conn, api.InVhost(name))
 			}
 			found[i] = part.findings
 			return nil
 		})
 	}
 	_ = group.Wait() // every failure is a finding
-	e.findings = append(e.findings, slices.Concat(found...)...)
+	c.findings = append(c.findings, slices.Concat(found...)...)
 }
 
-// contents examines the vhost's queues and the login's rights there. The API may be nil.
-func (e *exam) contents(ctx context.Context, conn *broker.Conn, api *broker.Management) []Finding {
+// checkVhost examines the vhost's queues and the login's rights there. The API may be nil.
+func (c *checker) checkVhost(ctx context.Context, conn *broker.Conn, api *broker.Management) []Finding {
 	defer context.AfterFunc(ctx, func() { conn.Abort(ctx.Err()) })() // the library's calls cannot be cancelled
 	if api != nil {
-		if layout, err := api.Layout(ctx); e.passes("login", apiSubject, err) {
-			e.add(OK, "login", apiSubject, "it lists queues, exchanges and bindings", "")
+		if layout, err := api.Layout(ctx); c.passes("login", apiSubject, err) {
+			c.add(OK, "login", apiSubject, "it lists queues, exchanges and bindings", "")
 			unanswered := refreshIdle(conn, layout)
 			roles := discover.Kinds(layout)
-			e.reading(ctx, api, e.vhost, conn.User(), roles)
-			e.asking(roles, unanswered)
-			e.queues(layout, roles, unanswered)
+			c.checkReadPermission(ctx, api, c.vhost, conn.User(), roles)
+			c.checkDepthPermission(roles, unanswered)
+			c.checkQueues(layout, roles, unanswered)
 		} else {
-			e.queuesUnchecked(mendAPI)
+			c.queuesUnchecked(apiRemedy)
 		}
 	}
-	e.publishing(ctx, conn) // last, since an alarm ends the connection
-	return e.findings
+	c.checkWritePermission(ctx, conn) // last, since an alarm ends the connection
+	return c.findings
 }
 
 // refreshIdle asks the queues that seem to have no consumer, since the management API lags by seconds.
@@ -145,58 +145,58 @@ func refreshIdle(conn *broker.Conn, layout *broker.Layout) map[string]error {
 	return unanswered
 }
 
-// publishing sends an empty message to a queue that does not exist. The broker returns it only to a login that may write.
-func (e *exam) publishing(ctx context.Context, conn *broker.Conn) {
+// checkWritePermission sends an empty message to a queue that does not exist. The broker returns it only to a login that may write.
+func (c *checker) checkWritePermission(ctx context.Context, conn *broker.Conn) {
 	switch err := broker.NewPublisher(conn).Publish(ctx, broker.Outgoing{Key: "dlqctl.doctor." + rand.Text()}); {
 	case err == nil || errors.Is(err, broker.ErrUnroutable):
-		e.add(OK, "write-permission", brokerSubject, "may publish through the default exchange, as a redrive does", "")
+		c.add(OK, "write-permission", brokerSubject, "may publish through the default exchange, as a redrive does", "")
 	case broker.HasCode(err, amqp.AccessRefused):
-		e.add(Problem, "write-permission", brokerSubject, "may not publish through the default exchange, so no redrive can be sent",
+		c.add(Problem, "write-permission", brokerSubject, "may not publish through the default exchange, so no redrive can be sent",
 			`let the user's write pattern match amq.default, with rabbitmqctl set_permissions`)
 	default:
-		e.passes("write-permission", brokerSubject, err)
+		c.passes("write-permission", brokerSubject, err)
 	}
 }
 
-// reading goes by the permission's pattern: trying to read would count against a delivery limit.
-func (e *exam) reading(ctx context.Context, api *broker.Management, vhost, user string, roles map[string]discover.Role) {
+// checkReadPermission goes by the permission's pattern: trying to read would count against a delivery limit.
+func (c *checker) checkReadPermission(ctx context.Context, api *broker.Management, vhost, user string, roles map[string]discover.Role) {
 	const check, byHand = "read-permission", "see with rabbitmqctl list_permissions that the read pattern matches the dead-letter queues"
 	var permission struct {
 		Read string `json:"read"`
 	}
 	if err := api.Do(ctx, http.MethodGet, broker.Path("permissions", vhost, user), nil, &permission); err != nil {
-		e.add(Unchecked, check, brokerSubject, "the management API shows permissions only to administrators, and only for its own users", byHand)
+		c.add(Unchecked, check, brokerSubject, "the management API shows permissions only to administrators, and only for its own users", byHand)
 		return
 	}
-	pattern, before := broker.NewPattern(permission.Read), len(e.findings)
+	pattern, before := broker.NewPattern(permission.Read), len(c.findings)
 	for _, name := range slices.Sorted(maps.Keys(roles)) {
 		if !holdsDeadLetters(roles[name].Kind) {
 			continue
 		}
 		if matches, sure := pattern.Match(name); !sure {
-			e.add(Unchecked, check, name, "the read pattern uses more than dlqctl's regular expressions know", byHand)
+			c.add(Unchecked, check, name, "the read pattern uses more than dlqctl's regular expressions know", byHand)
 		} else if permission.Read == "" || !matches {
-			e.add(Problem, check, name, "this login may not read it, so it cannot be triaged",
+			c.add(Problem, check, name, "this login may not read it, so it cannot be triaged",
 				"let the user's read pattern match it, with rabbitmqctl set_permissions")
 		}
 	}
-	if len(e.findings) == before {
-		e.add(OK, check, brokerSubject, "may read every dead-letter queue and parking lot", "")
+	if len(c.findings) == before {
+		c.add(OK, check, brokerSubject, "may read every dead-letter queue and parking lot", "")
 	}
 }
 
-// asking names the dead-letter queues whose depth the broker would not give, as it does from 4.2.6 to a login without rights on them.
-func (e *exam) asking(roles map[string]discover.Role, unanswered map[string]error) {
+// checkDepthPermission names the dead-letter queues whose depth the broker would not give, as it does from 4.2.6 to a login without rights on them.
+func (c *checker) checkDepthPermission(roles map[string]discover.Role, unanswered map[string]error) {
 	for _, name := range slices.Sorted(maps.Keys(unanswered)) {
 		if holdsDeadLetters(roles[name].Kind) && broker.HasCode(unanswered[name], amqp.AccessRefused) {
-			e.add(Problem, "depth-permission", name, "this login may not ask for its depth, so it cannot be triaged", e.permitAsking())
+			c.add(Problem, "depth-permission", name, "this login may not ask for its depth, so it cannot be triaged", c.depthPermissionRemedy())
 		}
 	}
 }
 
-func (e *exam) permitAsking() string {
+func (c *checker) depthPermissionRemedy() string {
 	permission := "read"
-	if e.version == "4.2.6" || e.version == "4.3.0" { // the releases after these take any permission
+	if c.version == "4.2.6" || c.version == "4.3.0" { // the releases after these take any permission
 		permission = "configure"
 	}
 	return "let the user's " + permission + " pattern match it, with rabbitmqctl set_permissions"

@@ -16,13 +16,13 @@ type overview struct {
 	Node    string `json:"node"`
 }
 
-// sameBroker checks that the management API belongs to the cluster that AMQP named. It is false only when it does not.
-func (e *exam) sameBroker(ctx context.Context, api *broker.Management, cluster string) bool {
-	var its overview
-	if !e.passes("login", apiSubject, api.Do(ctx, http.MethodGet, broker.Path("overview")+"?columns=cluster_name,node", nil, &its)) {
+// checkSameBroker checks that the management API belongs to the cluster that AMQP named. It is false only when it does not.
+func (c *checker) checkSameBroker(ctx context.Context, api *broker.Management, cluster string) bool {
+	var reported overview
+	if !c.passes("login", apiSubject, api.Do(ctx, http.MethodGet, broker.Path("overview")+"?columns=cluster_name,node", nil, &reported)) {
 		return false
 	}
-	if its.Cluster == cluster {
+	if reported.Cluster == cluster {
 		return true
 	}
 	var listed []struct {
@@ -34,13 +34,13 @@ func (e *exam) sameBroker(ctx context.Context, api *broker.Management, cluster s
 			nodes = append(nodes, node.Name)
 		}
 	}
-	names := fmt.Sprintf("it belongs to cluster %q, and RABBITMQ_URL to %q", its.Cluster, cluster)
-	status := compareClusters(its, nodes, cluster)
+	names := fmt.Sprintf("it belongs to cluster %q, and RABBITMQ_URL to %q", reported.Cluster, cluster)
+	status := compareClusters(reported, nodes, cluster)
 	switch status {
 	case Problem:
-		e.add(Problem, "login", apiSubject, names, "point RABBITMQ_MANAGEMENT_URL and RABBITMQ_URL at the same broker")
+		c.add(Problem, "login", apiSubject, names, "point RABBITMQ_MANAGEMENT_URL and RABBITMQ_URL at the same broker")
 	case Unchecked:
-		e.add(Unchecked, "cluster", apiSubject, names+", which may be two nodes of one cluster that has no name",
+		c.add(Unchecked, "cluster", apiSubject, names+", which may be two nodes of one cluster that has no name",
 			"set cluster_name in rabbitmq.conf, or give the login the monitoring tag so that it can list the nodes")
 	}
 	return status != Problem
@@ -48,11 +48,11 @@ func (e *exam) sameBroker(ctx context.Context, api *broker.Management, cluster s
 
 // compareClusters judges two names that differ. Without a configured name, each node gives the first part of its
 // own name, an @ and its machine's name. That is mostly, but not always, the node's name.
-func compareClusters(its overview, nodes []string, cluster string) Status {
+func compareClusters(reported overview, nodes []string, cluster string) Status {
 	id, machine := splitNode(cluster)
-	itsID, itsMachine := splitNode(its.Cluster)
-	nodeID, nodeHost := splitNode(its.Node)
-	if machine == "" || itsMachine == "" || (its.Node != "" && itsID != nodeID) {
+	itsID, itsMachine := splitNode(reported.Cluster)
+	nodeID, nodeHost := splitNode(reported.Node)
+	if machine == "" || itsMachine == "" || (reported.Node != "" && itsID != nodeID) {
 		return Problem // one of them was configured
 	}
 	hasNode := func(onHost func(string) bool) bool {

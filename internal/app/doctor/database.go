@@ -11,16 +11,16 @@ import (
 
 const databaseSubject = "PostgreSQL"
 
-func (e *exam) database(ctx context.Context, url string) {
+func (c *checker) checkDatabase(ctx context.Context, url string) {
 	if stores.IsLocal(url) {
-		e.localStore(ctx, url)
+		c.checkLocalStore(ctx, url)
 		return
 	}
-	if _, err := postgres.ParseConfig(url, 1); !e.passes("settings", "DATABASE_URL", err) {
+	if _, err := postgres.ParseConfig(url, 1); !c.passes("settings", "DATABASE_URL", err) {
 		return
 	}
 	pool, err := postgres.Connect(ctx, url, 1)
-	if !e.passes("login", databaseSubject, err) {
+	if !c.passes("login", databaseSubject, err) {
 		return
 	}
 	defer pool.Close()
@@ -33,42 +33,42 @@ func (e *exam) database(ctx context.Context, url string) {
 			coalesce(has_table_privilege(to_regclass('audits'), 'INSERT'), false),
 			coalesce(has_table_privilege(to_regclass('dlqctl_servicing_migrations'), 'SELECT'), false)`,
 	).Scan(&login, &name, &version, &encoding, &readOnly, &flushes, &mayAct, &hasServicing)
-	if !e.passes("login", databaseSubject, err) {
+	if !c.passes("login", databaseSubject, err) {
 		return
 	}
-	e.add(OK, "login", databaseSubject, fmt.Sprintf("version %s, database %q, as %q", version, name, login), "")
+	c.add(OK, "login", databaseSubject, fmt.Sprintf("version %s, database %q, as %q", version, name, login), "")
 	if readOnly {
-		e.add(Problem, "storage", databaseSubject, "the session is read-only, as on a replica, so no scan can be stored", "point DATABASE_URL at the primary")
+		c.add(Problem, "storage", databaseSubject, "the session is read-only, as on a replica, so no scan can be stored", "point DATABASE_URL at the primary")
 	}
 	if !flushes {
-		e.add(Problem, "storage", databaseSubject, "fsync is off, so a crash can lose messages in custody", "set fsync = on in postgresql.conf")
+		c.add(Problem, "storage", databaseSubject, "fsync is off, so a crash can lose messages in custody", "set fsync = on in postgresql.conf")
 	}
 	if encoding != "UTF8" {
-		e.add(Problem, "storage", databaseSubject, "the database's encoding is "+encoding+", so some messages cannot be indexed",
+		c.add(Problem, "storage", databaseSubject, "the database's encoding is "+encoding+", so some messages cannot be indexed",
 			"use a database created with ENCODING 'UTF8'")
 	}
 
-	if !e.schema(ctx, pool, migrations.Console) {
+	if !c.checkSchema(ctx, pool, migrations.Console) {
 		return
 	}
-	if shared, err := stores.Open(ctx, url); e.passes("custody", databaseSubject, err) {
+	if shared, err := stores.Open(ctx, url); c.passes("custody", databaseSubject, err) {
 		defer shared.Close()
-		e.custody(ctx, shared)
+		c.checkCustody(ctx, shared)
 	}
 	if hasServicing {
-		e.schema(ctx, pool, migrations.Servicing)
+		c.checkSchema(ctx, pool, migrations.Servicing)
 	}
 	if mayAct {
-		e.add(OK, "role", databaseSubject, "operator: may look and act", "")
-	} else if roles, err := migrations.RolesOf(ctx, pool); e.passes("role", databaseSubject, err) {
-		e.add(OK, "role", databaseSubject, "viewer: may look but not act; acting takes GRANT "+roles.Operator, "")
+		c.add(OK, "role", databaseSubject, "operator: may look and act", "")
+	} else if roles, err := migrations.RolesOf(ctx, pool); c.passes("role", databaseSubject, err) {
+		c.add(OK, "role", databaseSubject, "viewer: may look but not act; acting takes GRANT "+roles.Operator, "")
 	}
 }
 
-func (e *exam) schema(ctx context.Context, db postgres.DB, set migrations.Set) bool {
-	current := e.passes("schema", databaseSubject, migrations.Require(ctx, db, set))
+func (c *checker) checkSchema(ctx context.Context, db postgres.DB, set migrations.Set) bool {
+	current := c.passes("schema", databaseSubject, migrations.Require(ctx, db, set))
 	if current {
-		e.add(OK, "schema", databaseSubject, fmt.Sprintf("the %s tables are up to date", set), "")
+		c.add(OK, "schema", databaseSubject, fmt.Sprintf("the %s tables are up to date", set), "")
 	}
 	return current
 }

@@ -34,7 +34,7 @@ type Finding struct {
 	Vhost string `json:"vhost"`
 }
 
-type exam struct {
+type checker struct {
 	findings []Finding
 	// catalogue names the queues that serve declares.
 	catalogue *topology.Catalogue
@@ -42,12 +42,12 @@ type exam struct {
 	vhost     string // the one being examined
 }
 
-func (e *exam) add(status Status, check, subject, detail, remedy string) {
-	e.findings = append(e.findings, Finding{status, check, subject, detail, remedy, e.vhost})
+func (c *checker) add(status Status, check, subject, detail, remedy string) {
+	c.findings = append(c.findings, Finding{status, check, subject, detail, remedy, c.vhost})
 }
 
 // passes records an error as a problem. The project's errors end with the next step, after a semicolon.
-func (e *exam) passes(check, subject string, err error) bool {
+func (c *checker) passes(check, subject string, err error) bool {
 	if err == nil {
 		return true
 	}
@@ -55,7 +55,7 @@ func (e *exam) passes(check, subject string, err error) bool {
 	if i := strings.LastIndex(detail, "; "); i >= 0 {
 		detail, remedy = detail[:i], detail[i+2:]
 	}
-	e.add(Problem, check, subject, detail, remedy)
+	c.add(Problem, check, subject, detail, remedy)
 	return false
 }
 
@@ -69,29 +69,29 @@ type Options struct {
 
 // Examine runs every check that it can, and returns the findings with the worst last, where a terminal shows them.
 func Examine(ctx context.Context, o Options) []Finding {
-	e := exam{catalogue: topology.Default()}
-	if servers, readable := e.settings(o.Settings); readable {
-		e.database(ctx, servers.DatabaseURL)
-		e.broker(ctx, o)
+	c := checker{catalogue: topology.Default()}
+	if servers, readable := c.checkSettings(o.Settings); readable {
+		c.checkDatabase(ctx, servers.DatabaseURL)
+		c.checkBroker(ctx, o)
 	} else {
-		e.add(Unchecked, "login", "RabbitMQ and PostgreSQL", "neither server was tried", "correct the settings first")
+		c.add(Unchecked, "login", "RabbitMQ and PostgreSQL", "neither server was tried", "correct the settings first")
 	}
 	order := []Status{OK, Unchecked, Warning, Problem}
-	slices.SortStableFunc(e.findings, func(a, b Finding) int {
+	slices.SortStableFunc(c.findings, func(a, b Finding) int {
 		return cmp.Compare(slices.Index(order, a.Status), slices.Index(order, b.Status))
 	})
-	return e.findings
+	return c.findings
 }
 
-func (e *exam) settings(load func() (config.Env, error)) (servers config.Servers, readable bool) {
+func (c *checker) checkSettings(load func() (config.Env, error)) (servers config.Servers, readable bool) {
 	env, err := load()
-	if !e.passes("settings", ".env", err) {
+	if !c.passes("settings", ".env", err) {
 		return servers, false
 	}
 	options, err := config.Parse[topology.Options](env)
-	if e.passes("settings", "environment", err) && e.passes("settings", "environment", options.Validate()) {
-		e.catalogue = topology.New(options)
+	if c.passes("settings", "environment", err) && c.passes("settings", "environment", options.Validate()) {
+		c.catalogue = topology.New(options)
 	}
 	servers, err = config.Parse[config.Servers](env)
-	return servers, e.passes("settings", "environment", err)
+	return servers, c.passes("settings", "environment", err)
 }

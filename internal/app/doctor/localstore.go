@@ -11,22 +11,22 @@ import (
 
 const localSubject = "local store"
 
-func (e *exam) localStore(ctx context.Context, url string) {
+func (c *checker) checkLocalStore(ctx context.Context, url string) {
 	path, err := stores.LocalPath(url)
-	if !e.passes("settings", "DATABASE_URL", err) {
+	if !c.passes("settings", "DATABASE_URL", err) {
 		return
 	}
 	local, err := sqlitestore.Open(ctx, path)
-	if !e.passes("storage", localSubject, err) {
+	if !c.passes("storage", localSubject, err) {
 		return
 	}
 	defer local.Close()
-	if !e.passes("storage", localSubject, local.Check(ctx)) {
+	if !c.passes("storage", localSubject, local.Check(ctx)) {
 		return
 	}
-	e.add(OK, "storage", localSubject, path+" is whole, and can be written", "")
-	e.custody(ctx, local)
+	c.add(OK, "storage", localSubject, path+" is whole, and can be written", "")
+	c.checkCustody(ctx, local)
 	if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o077 != 0 && runtime.GOOS != "windows" {
-		e.add(Warning, "storage", localSubject, "other users may read it, and it holds message bodies", "chmod 600 the file")
+		c.add(Warning, "storage", localSubject, "other users may read it, and it holds message bodies", "chmod 600 the file")
 	}
 }

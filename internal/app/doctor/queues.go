@@ -14,7 +14,7 @@ import (
 )
 
 // Details and remedies leave out the queue's name, so that queues with the same fault can be printed together.
-func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role, unanswered map[string]error) {
+func (c *checker) checkQueues(layout *broker.Layout, roles map[string]discover.Role, unanswered map[string]error) {
 	movedByFramework := map[string]bool{}
 	for _, role := range roles {
 		for _, origin := range role.Origins {
@@ -23,44 +23,44 @@ func (e *exam) queues(layout *broker.Layout, roles map[string]discover.Role, una
 	}
 	for _, name := range slices.Sorted(maps.Keys(roles)) {
 		queue, kind := layout.Queues[name], roles[name].Kind
-		first := len(e.findings)
+		first := len(c.findings)
 		if queue.Settings.DeadLetters {
-			e.deadLetterRoute(layout, queue)
+			c.checkDeadLetterRoute(layout, queue)
 		}
-		e.overrides(queue)
-		isWork := !holdsDeadLetters(kind) && kind != topology.Retry && !e.isTemporary(queue)
+		c.checkOverrides(queue)
+		isWork := !holdsDeadLetters(kind) && kind != topology.Retry && !c.isTemporary(queue)
 		switch {
 		case holdsDeadLetters(kind):
-			e.deadLetterQueue(layout, queue)
+			c.checkDeadLetterQueue(layout, queue)
 		case kind == topology.Retry && !queue.Settings.DeadLetters && queue.Settings.MessageTTL != broker.Unlimited:
-			e.add(Problem, "no-dead-letter-exchange", name, "a delay queue with no dead-letter exchange deletes each message when its TTL ends",
+			c.add(Problem, "no-dead-letter-exchange", name, "a delay queue with no dead-letter exchange deletes each message when its TTL ends",
 				"give it a dead-letter exchange and key that lead back to the work queue")
 		case isWork:
-			e.workQueue(queue, movedByFramework[name])
+			c.checkWorkQueue(queue, movedByFramework[name])
 		}
 		if !queue.Settings.Certain {
-			e.doubt(first, name)
+			c.markUncertain(first, name)
 		}
-		if e.available(queue, unanswered[name]) && isWork {
-			e.consumers(queue)
+		if c.checkAvailable(queue, unanswered[name]) && isWork {
+			c.checkConsumers(queue)
 		}
 	}
-	e.add(OK, "queues", brokerSubject, "examined "+output.Counted(len(roles), "queue"), "")
+	c.add(OK, "queues", brokerSubject, "examined "+output.Counted(len(roles), "queue"), "")
 }
 
-// doubt marks the findings from first on as guesses, since they rest on settings that are not certain.
-func (e *exam) doubt(first int, queue string) {
-	for i := first; i < len(e.findings); i++ {
-		e.findings[i].Status, e.findings[i].Detail = Warning, "depending on its policy, "+e.findings[i].Detail
+// markUncertain marks the findings from first on as guesses, since they rest on settings that are not certain.
+func (c *checker) markUncertain(first int, queue string) {
+	for i := first; i < len(c.findings); i++ {
+		c.findings[i].Status, c.findings[i].Detail = Warning, "depending on its policy, "+c.findings[i].Detail
 	}
-	e.add(Unchecked, "policy", queue, "the broker does not say which policy applies to it, and that cannot be worked out",
+	c.add(Unchecked, "policy", queue, "the broker does not say which policy applies to it, and that cannot be worked out",
 		"give the policies that match it different priorities, and let this login list them")
 }
 
-// overrides reports all of them on serve's queues. On others a policy is the usual way to set limits, and only one that
+// checkOverrides reports all of them on serve's queues. On others a policy is the usual way to set limits, and only one that
 // contradicts the declared overflow is a surprise.
-func (e *exam) overrides(queue broker.Queue) {
-	listed, ours := e.catalogue.Lookup(queue.Name)
+func (c *checker) checkOverrides(queue broker.Queue) {
+	listed, ours := c.catalogue.Lookup(queue.Name)
 	ours = ours && queue.Type == listed.Type && queue.Arguments["x-delivery-limit"] != nil // and not just named like ours
 	for _, o := range topology.Overrides(queue) {
 		status := Warning
@@ -68,93 +68,93 @@ func (e *exam) overrides(queue broker.Queue) {
 			status = Problem
 		}
 		if ours || (o.Key == "overflow" && o.Loses) {
-			e.add(status, "policy", queue.Name, fmt.Sprintf("a policy overrides what it was declared with (%s): %s", o.Difference, o.Effect), o.Remedy)
+			c.add(status, "policy", queue.Name, fmt.Sprintf("a policy overrides what it was declared with (%s): %s", o.Difference, o.Effect), o.Remedy)
 		}
 	}
 }
 
 // isTemporary is true of reply and subscription queues, and of those that keep only recent history on purpose.
-func (e *exam) isTemporary(queue broker.Queue) bool {
-	listed, ours := e.catalogue.Lookup(queue.Name)
+func (c *checker) isTemporary(queue broker.Queue) bool {
+	listed, ours := c.catalogue.Lookup(queue.Name)
 	return queue.Exclusive || queue.AutoDelete || queue.Type == broker.Stream || (ours && listed.Family == "")
 }
 
-func leadsOn(layout *broker.Layout, queue string) bool {
+func deadLettersElsewhere(layout *broker.Layout, queue string) bool {
 	return slices.ContainsFunc(layout.DeadLetterTargets(queue), func(target string) bool { return target != queue })
 }
 
-func (e *exam) deadLetterRoute(layout *broker.Layout, queue broker.Queue) {
+func (c *checker) checkDeadLetterRoute(layout *broker.Layout, queue broker.Queue) {
 	const check, lost = "dead-letter-route", ", so the broker cannot deliver its dead letters"
 	exchange, key := queue.Settings.DeadLetterExchange, queue.Settings.DeadLetterKey
 	hasKey := queue.Settings.HasDeadLetterKey()
 	switch _, exists := layout.Exchanges[exchange]; {
-	case leadsOn(layout, queue.Name):
+	case deadLettersElsewhere(layout, queue.Name):
 	case layout.Exchanges[exchange].AlternateUnknown && exchange != "":
-		e.add(Unchecked, check, queue.Name, "its dead letters reach no other queue, unless by an alternate exchange in a policy that this login cannot list",
+		c.add(Unchecked, check, queue.Name, "its dead letters reach no other queue, unless by an alternate exchange in a policy that this login cannot list",
 			"let this login list policies")
 	case exchange == "" && (!hasKey || key == queue.Name):
-		e.add(Problem, check, queue.Name, "it dead-letters only to itself, where a rejected message loops and an expired one is dropped",
+		c.add(Problem, check, queue.Name, "it dead-letters only to itself, where a rejected message loops and an expired one is dropped",
 			"set its dead-letter routing key to the name of a dead-letter queue")
 	case exchange == "":
-		e.add(Problem, check, queue.Name, fmt.Sprintf("it dead-letters to queue %q, which does not exist%s", key, lost), "declare that queue")
+		c.add(Problem, check, queue.Name, fmt.Sprintf("it dead-letters to queue %q, which does not exist%s", key, lost), "declare that queue")
 	case !exists:
-		e.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q does not exist%s", exchange, lost),
+		c.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q does not exist%s", exchange, lost),
 			"declare that exchange, and bind a dead-letter queue to it")
 	case hasKey:
-		e.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q routes key %q to no other queue%s", exchange, key, lost),
+		c.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q routes key %q to no other queue%s", exchange, key, lost),
 			"bind a dead-letter queue to that exchange with that key")
 	default:
-		e.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q routes none of its messages' keys to another queue%s", exchange, lost),
+		c.add(Problem, check, queue.Name, fmt.Sprintf("its dead-letter exchange %q routes none of its messages' keys to another queue%s", exchange, lost),
 			"bind a dead-letter queue to that exchange with those keys, or set a dead-letter routing key")
 	}
 }
 
-func (e *exam) deadLetterQueue(layout *broker.Layout, queue broker.Queue) {
+func (c *checker) checkDeadLetterQueue(layout *broker.Layout, queue broker.Queue) {
 	s := queue.Settings
 	// What leaves for another queue is not lost, but it is no longer where people look for it.
-	status, fate := Problem, "deleted"
-	if leadsOn(layout, queue.Name) {
-		status, fate = Warning, "dead-lettered again"
+	status, outcome := Problem, "deleted"
+	if deadLettersElsewhere(layout, queue.Name) {
+		status, outcome = Warning, "dead-lettered again"
 	}
 	if len(queue.Outdated) > 0 {
-		e.add(Warning, "protection", queue.Name, "the policy that protects it is a copy, and differs from the team's in "+strings.Join(queue.Outdated, ", "),
+		c.add(Warning, "protection", queue.Name, "the policy that protects it is a copy, and differs from the team's in "+strings.Join(queue.Outdated, ", "),
 			"`dlqctl protect QUEUE` copies it again; do not delete the copy while the queue holds messages")
 	}
 	if s.LimitsDeliveries() {
 		remedy := "`dlqctl protect QUEUE` lifts it by a policy; or take its messages out with `dlqctl collect QUEUE`"
 		switch {
-		case queue.LimitStays == nil:
+		case queue.UnliftableLimit == nil:
 		case queue.Arguments["x-delivery-limit"] != nil && queue.Declared.LimitsDeliveries():
-			remedy = "`dlqctl protect` cannot lift an argument's limit, and " + redeclare("with x-delivery-limit 2000000000")
+			remedy = "`dlqctl protect` cannot lift an argument's limit, and " + redeclareRemedy("with x-delivery-limit 2000000000")
 		default:
 			remedy = "`dlqctl protect` cannot lift an operator policy's limit: set it to 2000000000 there; until then, use `dlqctl collect QUEUE`"
 		}
-		e.add(status, "delivery-limit", queue.Name,
-			fmt.Sprintf("its delivery limit is %d: each look counts, and past the limit a message is %s", s.DeliveryLimit, fate), remedy)
+		c.add(status, "delivery-limit", queue.Name,
+			fmt.Sprintf("its delivery limit is %d: each look counts, and past the limit a message is %s", s.DeliveryLimit, outcome), remedy)
 	}
 	if s.MessageTTL != broker.Unlimited {
-		e.add(status, "ttl", queue.Name, fmt.Sprintf("a dead letter is %s after %s", fate, span(s.MessageTTL)), remove(queue, "message-ttl"))
+		c.add(status, "ttl", queue.Name, fmt.Sprintf("a dead letter is %s after %s", outcome, durationText(s.MessageTTL)), removeRemedy(queue, "message-ttl"))
 	}
 	if s.Expires != broker.Unlimited {
-		e.add(Problem, "ttl", queue.Name, fmt.Sprintf("the queue is deleted with its messages after %s unused", span(s.Expires)), remove(queue, "expires"))
+		c.add(Problem, "ttl", queue.Name, fmt.Sprintf("the queue is deleted with its messages after %s unused", durationText(s.Expires)), removeRemedy(queue, "expires"))
 	}
-	overflow := "its oldest dead letters are " + fate
+	overflow := "its oldest dead letters are " + outcome
 	if !s.DropsHead() {
 		status, overflow = Problem, "it refuses new dead letters, which most queues then drop"
 	}
 	if s.MaxLength != broker.Unlimited {
-		e.add(status, "length-limit", queue.Name, fmt.Sprintf("past %s, %s", output.Counted(s.MaxLength, "message"), overflow), remove(queue, "max-length"))
+		c.add(status, "length-limit", queue.Name, fmt.Sprintf("past %s, %s", output.Counted(s.MaxLength, "message"), overflow), removeRemedy(queue, "max-length"))
 	}
 	if s.MaxLengthBytes != broker.Unlimited {
-		e.add(status, "length-limit", queue.Name, fmt.Sprintf("past %s, %s", output.Bytes(s.MaxLengthBytes), overflow), remove(queue, "max-length-bytes"))
+		c.add(status, "length-limit", queue.Name, fmt.Sprintf("past %s, %s", output.Bytes(s.MaxLengthBytes), overflow), removeRemedy(queue, "max-length-bytes"))
 	}
 	if !queue.Durable || queue.AutoDelete || queue.Exclusive {
-		e.add(Problem, "durability", queue.Name, "it is not durable, or is auto-delete or exclusive, so a restart or a disconnect deletes it",
+		c.add(Problem, "durability", queue.Name, "it is not durable, or is auto-delete or exclusive, so a restart or a disconnect deletes it",
 			"declare a plain durable queue, and dead-letter to that")
 	}
 }
 
-func span(milliseconds int64) string {
+func durationText(milliseconds int64) string {
 	const century = 100 * 365 * 24 * time.Hour
 	if milliseconds < 1000 {
 		return fmt.Sprintf("%d ms", milliseconds)
@@ -162,25 +162,25 @@ func span(milliseconds int64) string {
 	return output.Span(time.Duration(min(milliseconds, century.Milliseconds())) * time.Millisecond)
 }
 
-func remove(queue broker.Queue, key string) string {
+func removeRemedy(queue broker.Queue, key string) string {
 	if queue.Arguments["x-"+key] != nil {
-		return redeclare("without x-" + key)
+		return redeclareRemedy("without x-" + key)
 	}
 	return "remove " + key + " from the policy or operator policy that matches it"
 }
 
-func redeclare(how string) string {
+func redeclareRemedy(how string) string {
 	return "arguments cannot be changed: stop its sources, `dlqctl collect QUEUE`, declare it anew " + how + ", then `dlqctl restore QUEUE --all`"
 }
 
-func (e *exam) workQueue(queue broker.Queue, movedByFramework bool) {
+func (c *checker) checkWorkQueue(queue broker.Queue, movedByFramework bool) {
 	const remedy = "give it a dead-letter exchange, by policy, with a durable queue bound to it"
 	switch {
 	case queue.Settings.DeadLetters:
 	case movedByFramework:
-		e.add(Warning, "no-dead-letter-exchange", queue.Name,
+		c.add(Warning, "no-dead-letter-exchange", queue.Name,
 			"it has an error queue but no dead-letter exchange: only what its consumer moves there is kept", remedy)
 	default:
-		e.add(Problem, "no-dead-letter-exchange", queue.Name, "it has no dead-letter exchange, so a rejected or expired message is deleted", remedy)
+		c.add(Problem, "no-dead-letter-exchange", queue.Name, "it has no dead-letter exchange, so a rejected or expired message is deleted", remedy)
 	}
 }

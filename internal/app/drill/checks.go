@@ -29,12 +29,12 @@ func atMost(name string, expected, observed int) Check {
 	return Check{name, fmt.Sprintf("at most %d", expected), fmt.Sprint(observed), observed <= expected}
 }
 
-func (s *stage) check(checks ...Check) { s.checks = append(s.checks, checks...) }
+func (tb *testbed) check(checks ...Check) { tb.checks = append(tb.checks, checks...) }
 
-// missedStep ends a scenario early, as a failed check and not as an error.
-type missedStep struct{ Check }
+// failedStep ends a scenario early, as a failed check and not as an error.
+type failedStep struct{ Check }
 
-func (m missedStep) Error() string { return m.Name + ": " + m.Observed }
+func (m failedStep) Error() string { return m.Name + ": " + m.Observed }
 
 // await polls until done. It gives up early when the pod, which may be nil, has ended.
 func (o Options) await(ctx context.Context, p *pod, what string, done func() (bool, error)) error {
@@ -42,8 +42,8 @@ func (o Options) await(ctx context.Context, p *pod, what string, done func() (bo
 	if p != nil {
 		ended = p.ended
 	}
-	missed := missedStep{Check{Name: what, Expected: "within " + o.Patience.String(), Observed: "not in that time"}}
-	for timeout := time.After(o.Patience); ; {
+	failed := failedStep{Check{Name: what, Expected: "within " + o.StepTimeout.String(), Observed: "not in that time"}}
+	for timeout := time.After(o.StepTimeout); ; {
 		if finished, err := done(); finished || err != nil {
 			return err
 		}
@@ -53,27 +53,27 @@ func (o Options) await(ctx context.Context, p *pod, what string, done func() (bo
 		case <-time.After(pollInterval):
 			continue
 		case <-ended:
-			missed.Observed = "the process ended"
+			failed.Observed = "the process ended"
 		case <-timeout:
 		}
 		if p != nil {
-			o.Progress("Its last words: %s", p.lastWords())
+			o.Progress("Its last words: %s", p.lastLogLine())
 		}
-		return missed
+		return failed
 	}
 }
 
-// briefly waits a little for something that sharpens a fault, and goes on without it.
-func briefly(ctx context.Context, done func() (bool, error)) error {
-	err := Options{Patience: time.Second}.await(ctx, nil, "", done)
-	if errors.As(err, new(missedStep)) {
+// awaitBriefly waits up to a second for a condition that would make a fault hit harder, and goes on without it.
+func awaitBriefly(ctx context.Context, done func() (bool, error)) error {
+	err := Options{StepTimeout: time.Second}.await(ctx, nil, "", done)
+	if errors.As(err, new(failedStep)) {
 		return nil
 	}
 	return err
 }
 
-// once counts those of the wanted that were seen exactly once.
-func once(wanted, seen []string) (n int) {
+// countSeenOnce counts those of the wanted that were seen exactly once.
+func countSeenOnce(wanted, seen []string) (n int) {
 	times := map[string]int{}
 	for _, name := range seen {
 		times[name]++

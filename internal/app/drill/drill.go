@@ -30,8 +30,8 @@ type Options struct {
 	Seed uint64
 	// Short has less load, and each fault once.
 	Short bool
-	// Patience is how long one step may take before it counts as failed.
-	Patience time.Duration
+	// StepTimeout is how long one step may take before it counts as failed.
+	StepTimeout time.Duration
 	// Progress takes one line for the person who watches.
 	Progress func(format string, args ...any)
 }
@@ -58,27 +58,27 @@ type Result struct {
 
 func seconds(d time.Duration) float64 { return float64(d.Milliseconds()) / 1000 }
 
-// Run plays the scenario in a new namespace and removes that again, also when ctx has ended.
+// Run runs the scenario in a new namespace and removes that again, also when ctx has ended.
 // A promise that did not hold is a result. An error means that the drill could not run, or could not clean up.
 func (s Scenario) Run(ctx context.Context, options Options) (Result, error) {
 	return options.audited(ctx, Result{Scenario: s.Name, Hypothesis: s.Hypothesis}, func(result *Result) (err error) {
-		st := &stage{Options: options, consumes: s.consumes, sinks: sinks[s.Name], random: rand.New(rand.NewPCG(options.Seed, 0))}
+		tb := &testbed{Options: options, consumes: s.consumes, sinks: sinks[s.Name], random: rand.New(rand.NewPCG(options.Seed, 0))}
 		defer func() {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
 			defer cancel()
-			err = errors.Join(err, st.strike(ctx))
+			err = errors.Join(err, tb.tearDown(ctx))
 		}()
-		if err = st.build(ctx); err == nil {
-			err = s.play(ctx, st)
+		if err = tb.setUp(ctx); err == nil {
+			err = s.run(ctx, tb)
 		}
-		if missed := (missedStep{}); errors.As(err, &missed) {
-			st.checks, err = append(st.checks, missed.Check), nil
+		if failed := (failedStep{}); errors.As(err, &failed) {
+			tb.checks, err = append(tb.checks, failed.Check), nil
 		}
 		if err = cmp.Or(ctx.Err(), err); err != nil {
 			return err
 		}
-		if result.Checks = st.checks; !st.drained.IsZero() {
-			result.RecoverySeconds = new(seconds(st.drained.Sub(st.faultEnded)))
+		if result.Checks = tb.checks; !tb.drained.IsZero() {
+			result.RecoverySeconds = new(seconds(tb.drained.Sub(tb.faultEnded)))
 		}
 		return nil
 	})
@@ -98,7 +98,7 @@ func (o Options) connect(ctx context.Context) (*pgx.Conn, error) {
 }
 
 // audited writes a run's start and its end to the database's own audit table, outside any namespace.
-func (o Options) audited(ctx context.Context, result Result, play func(*Result) error) (Result, error) {
+func (o Options) audited(ctx context.Context, result Result, run func(*Result) error) (Result, error) {
 	pool, err := postgres.Connect(ctx, o.Servers.DatabaseURL, 1)
 	if err != nil {
 		return Result{}, err
@@ -116,7 +116,7 @@ func (o Options) audited(ctx context.Context, result Result, play func(*Result) 
 	}
 
 	began := time.Now()
-	err = play(&result)
+	err = run(&result)
 	result.Seed, result.Seconds = o.Seed, seconds(time.Since(began))
 	result.Passed = len(result.Checks) > 0 && !slices.ContainsFunc(result.Checks, func(c Check) bool { return !c.Passed })
 	switch entry.New = result; {

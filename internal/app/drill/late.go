@@ -15,104 +15,104 @@ import (
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 )
 
-// twins are pairs of equal loans that get the same payments. Only the second of each has one of them parked.
-type twins struct {
-	*stage
-	prompt, parked []string
+// loanPairs are pairs of equal loans that get the same payments. Only the second of each has one of them parked.
+type loanPairs struct {
+	*testbed
+	onTime, parked []string
 	// february is each pair's payment for that month, with some extra principal, which changes March's interest.
 	february []int64
 }
 
-func lateRedrive(ctx context.Context, s *stage) (err error) {
-	pairs := s.size(4, 100)
+func lateRedrive(ctx context.Context, tb *testbed) (err error) {
+	pairs := tb.size(4, 100)
 	names, openings := loanNames(2*pairs), make([]ledger.Opening, 2*pairs)
 	for i, name := range names {
 		openings[i] = ledger.Sample(name)
 	}
-	t := &twins{stage: s, prompt: names[:pairs], parked: names[pairs:]}
+	lp := &loanPairs{testbed: tb, onTime: names[:pairs], parked: names[pairs:]}
 	for range pairs {
-		t.february = append(t.february, 1329_10+s.random.Int64N(5000_00))
+		lp.february = append(lp.february, 1329_10+tb.random.Int64N(5000_00))
 	}
-	if err := ledger.Seed(ctx, s.pool, tenant, openings...); err != nil {
+	if err := ledger.Seed(ctx, tb.pool, tenant, openings...); err != nil {
 		return err
 	}
-	lot := s.family(paymentQueue).Parking
+	parking := tb.family(paymentQueue).Parking
 	for _, step := range []func() error{
-		func() error { return cmp.Or(t.pay(ctx, "2025-01-01", ""), t.pay(ctx, "2025-02-01", lot)) },
-		func() error { return t.tick(ctx, "2025-02-17") },
-		func() error { return t.pay(ctx, "2025-03-01", "") },
+		func() error { return cmp.Or(lp.pay(ctx, "2025-01-01", ""), lp.pay(ctx, "2025-02-01", parking)) },
+		func() error { return lp.tick(ctx, "2025-02-17") },
+		func() error { return lp.pay(ctx, "2025-03-01", "") },
 	} {
-		if err := cmp.Or(step(), s.drain(ctx, nil)); err != nil {
+		if err := cmp.Or(step(), tb.drain(ctx, nil)); err != nil {
 			return err
 		}
 	}
-	before, err := drilldb.New(s.pool).Books(ctx)
+	before, err := drilldb.New(tb.pool).Books(ctx)
 	if err != nil {
 		return err
 	}
-	s.check(exactly("loans with a late fee and a case while February's payment is parked", pairs, count(before, func(b drilldb.BooksRow) bool {
+	tb.check(exactly("loans with a late fee and a case while February's payment is parked", pairs, count(before, func(b drilldb.BooksRow) bool {
 		return b.FeesCharged > 0 && b.OpenCases > 0
 	})))
 
-	s.faultEnded = time.Now()
-	s.Progress("March is paid. Redriving February's payments.")
-	if err := s.run(ctx, "redrive", lot, "--all", "--yes", "--force", "--canary", "0"); err != nil {
+	tb.faultEnded = time.Now()
+	tb.Progress("March is paid. Redriving February's payments.")
+	if err := tb.runCommand(ctx, "redrive", parking, "--all", "--yes", "--force", "--canary", "0"); err != nil {
 		return err
 	}
-	if err := s.drain(ctx, nil); err != nil {
+	if err := tb.drain(ctx, nil); err != nil {
 		return err
 	}
-	return t.compare(ctx)
+	return lp.compare(ctx)
 }
 
 // pay sends each loan's payment for a day, and those of the second loans to a parking lot if one is named.
-func (t *twins) pay(ctx context.Context, day, lot string) error {
+func (lp *loanPairs) pay(ctx context.Context, day, parking string) error {
 	var batch []broker.Outgoing
-	for i, loan := range slices.Concat(t.prompt, t.parked) {
+	for i, loan := range slices.Concat(lp.onTime, lp.parked) {
 		p := ledger.SamplePayment(loan+"-"+day, loan)
-		if p.ReceivedOn = day; lot != "" {
-			p.Amount = t.february[i%len(t.february)]
+		if p.ReceivedOn = day; parking != "" {
+			p.Amount = lp.february[i%len(lp.february)]
 		}
-		out, err := t.outgoing(paymentQueue, p)
+		out, err := lp.outgoing(paymentQueue, p)
 		if err != nil {
 			return err
 		}
-		if lot != "" && i >= len(t.prompt) {
+		if parking != "" && i >= len(lp.onTime) {
 			out.Message.Headers = amqp.Table{broker.HeaderOrigin: out.Key, broker.HeaderError: "a drill parked it"}
-			out.Key = lot
+			out.Key = parking
 		}
 		batch = append(batch, out)
 	}
-	return t.publish(ctx, "payments for "+day, batch)
+	return lp.publish(ctx, "payments for "+day, batch)
 }
 
-func (t *twins) tick(ctx context.Context, day string) error {
-	out, err := t.outgoing("svc.cycle.tick.q", json.RawMessage(fmt.Sprintf(`{"cycle_date": %q}`, day)))
+func (lp *loanPairs) tick(ctx context.Context, day string) error {
+	out, err := lp.outgoing("svc.cycle.tick.q", json.RawMessage(fmt.Sprintf(`{"cycle_date": %q}`, day)))
 	if err != nil {
 		return err
 	}
-	return t.publish(ctx, "tick for "+day, []broker.Outgoing{out})
+	return lp.publish(ctx, "tick for "+day, []broker.Outgoing{out})
 }
 
-func (t *twins) compare(ctx context.Context) error {
-	books, err := drilldb.New(t.pool).Books(ctx)
+func (lp *loanPairs) compare(ctx context.Context) error {
+	books, err := drilldb.New(lp.pool).Books(ctx)
 	if err != nil {
 		return err
 	}
-	pairs, equal := len(t.prompt), 0
+	pairs, equal := len(lp.onTime), 0
 	for i, b := range books[:pairs] {
 		if b == books[pairs+i] {
 			equal++
 		}
 	}
-	t.check(
+	lp.check(
 		exactly("redriven loans whose books are those of their twin", pairs, equal),
 		exactly("loans with three instalments paid", 2*pairs, count(books, func(b drilldb.BooksRow) bool { return b.InstalmentsPaid == 3 })),
 		exactly("loans with a late fee, a late payment or an open case", 0, count(books, func(b drilldb.BooksRow) bool {
 			return b.FeesCharged+b.DaysLate+b.OpenCases > 0
 		})),
 	)
-	return t.checkQueues(0)
+	return lp.checkQueues(0)
 }
 
 func count[T any](all []T, holds func(T) bool) (n int) {

@@ -25,9 +25,9 @@ func Live(ctx context.Context, options Options, place topology.Place, family top
 			return err
 		}
 		defer conn.Close()
-		err = l.play(ctx, conn)
-		if missed := (missedStep{}); errors.As(err, &missed) {
-			l.checks, err = append(l.checks, missed.Check), nil
+		err = l.run(ctx, conn)
+		if failed := (failedStep{}); errors.As(err, &failed) {
+			l.checks, err = append(l.checks, failed.Check), nil
 		}
 		if l.sent && !l.removed {
 			options.Progress("The drill's message is still on the broker. Once it is dead: dlqctl discard %s --filter %s", family.DLQ, l.filter())
@@ -50,7 +50,7 @@ type live struct {
 
 func (l *live) filter() string { return "message_id=" + l.id }
 
-func (l *live) play(ctx context.Context, conn *broker.Conn) error {
+func (l *live) run(ctx context.Context, conn *broker.Conn) error {
 	work, err := conn.Depth(l.family.Work)
 	if errors.Is(err, broker.ErrNoQueue) {
 		return fmt.Errorf("the broker has no queue %q; is serve deployed on this vhost?", l.family.Work)

@@ -40,8 +40,8 @@ func (n namespace) catalogue() *topology.Catalogue {
 	return topology.New(topology.Options{Prefix: n.prefix(), DelayScale: delayScale})
 }
 
-// within returns a database URL that sees no schema but the namespace's.
-func (n namespace) within(databaseURL string) string {
+// databaseURL returns a database URL that sees no schema but the namespace's.
+func (n namespace) databaseURL(databaseURL string) string {
 	return withOption(databaseURL, "search_path", string(n))
 }
 
@@ -90,15 +90,15 @@ func (n namespace) remove(ctx context.Context, address broker.Address, db *pgx.C
 	return err
 }
 
-// sweep removes what drills that died left in this vhost and database. A running drill holds the lock on its name.
-func (s *stage) sweep(ctx context.Context) error {
-	queries := drilldb.New(s.control)
-	names, err := queries.Namespaces(ctx, namespacePrefix(s.address.Vhost()))
+// removeAbandoned removes what drills that died left in this vhost and database. A running drill holds the lock on its name.
+func (tb *testbed) removeAbandoned(ctx context.Context) error {
+	queries := drilldb.New(tb.controlConn)
+	names, err := queries.Namespaces(ctx, namespacePrefix(tb.address.Vhost()))
 	for _, name := range names {
 		abandoned, lockErr := queries.Reserve(ctx, name)
 		if err = errors.Join(err, lockErr); abandoned {
-			s.Progress("Removing %s, which an earlier drill left behind.", name)
-			err = errors.Join(err, namespace(name).remove(ctx, s.address, s.control))
+			tb.Progress("Removing %s, which an earlier drill left behind.", name)
+			err = errors.Join(err, namespace(name).remove(ctx, tb.address, tb.controlConn))
 		}
 	}
 	return err

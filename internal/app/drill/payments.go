@@ -19,7 +19,7 @@ const inFlight = 8
 
 // payments is a load of one payment for each of some loans, so that a loan's rows are those of one payment.
 type payments struct {
-	*stage
+	*testbed
 	loans []string
 }
 
@@ -32,19 +32,19 @@ func loanNames(n int) (names []string) {
 
 const escrowDeposit = 1000_00
 
-func (s *stage) openLoans(ctx context.Context, n int) ([]string, error) {
+func (tb *testbed) openLoans(ctx context.Context, n int) ([]string, error) {
 	names, openings := loanNames(n), make([]ledger.Opening, n)
 	for i, name := range names {
 		openings[i] = ledger.Sample(name)
 		openings[i].EscrowDeposit, openings[i].Investors = escrowDeposit, nil
 	}
-	return names, ledger.Seed(ctx, s.pool, tenant, openings...)
+	return names, ledger.Seed(ctx, tb.pool, tenant, openings...)
 }
 
 // newPayments opens the loans, and returns a message for each, to send.
-func (s *stage) newPayments(ctx context.Context, n int) (p *payments, batch []broker.Outgoing, err error) {
-	p = &payments{stage: s}
-	if p.loans, err = s.openLoans(ctx, n); err != nil {
+func (tb *testbed) newPayments(ctx context.Context, n int) (p *payments, batch []broker.Outgoing, err error) {
+	p = &payments{testbed: tb}
+	if p.loans, err = tb.openLoans(ctx, n); err != nil {
 		return nil, nil, err
 	}
 	batch, err = p.messages(paymentQueue)
@@ -63,16 +63,16 @@ func (p *payments) messages(queue string) (batch []broker.Outgoing, err error) {
 	return batch, nil
 }
 
-// finish drains a load of which none may die, and counts it.
-func (p *payments) finish(ctx context.Context, running *pod) error {
+// drainAndCheck drains a load of which none may die, and counts it.
+func (p *payments) drainAndCheck(ctx context.Context, running *pod) error {
 	if err := p.drain(ctx, running); err != nil {
 		return err
 	}
-	return p.count(ctx, 0)
+	return p.checkEffects(ctx, 0)
 }
 
-// count checks the load's effects, in the ledger and on the broker.
-func (p *payments) count(ctx context.Context, dead int) error {
+// checkEffects checks the load's effects, in the ledger and on the broker.
+func (p *payments) checkEffects(ctx context.Context, dead int) error {
 	posted, postedErr := drilldb.New(p.pool).PostedLoans(ctx)
 	audited, auditErr := drilldb.New(p.pool).AuditedLoans(ctx, "payment.posted")
 	events, eventsErr := p.read(ctx, p.catalogue.Name(distributionQueue))
@@ -84,66 +84,66 @@ func (p *payments) count(ctx context.Context, dead int) error {
 		}
 	}
 	p.check(
-		exactly("payments that the ledger has exactly once", len(p.loans), once(p.loans, posted)),
-		exactly("payments with exactly one audit entry", len(p.loans), once(p.loans, audited)),
-		exactly("payments with exactly one event on the broker", len(p.loans), once(p.loans, announced)),
+		exactly("payments that the ledger has exactly once", len(p.loans), countSeenOnce(p.loans, posted)),
+		exactly("payments with exactly one audit entry", len(p.loans), countSeenOnce(p.loans, audited)),
+		exactly("payments with exactly one event on the broker", len(p.loans), countSeenOnce(p.loans, announced)),
 	)
 	return errors.Join(postedErr, auditErr, eventsErr, p.checkQueues(dead))
 }
 
-// hold locks a run of loans, so that their payments stop in the middle of their transactions. That is how a fault is aimed.
-type hold struct {
-	*stage
+// loanLock locks a run of loans, so that their payments stop in the middle of their transactions. That is how a fault is aimed.
+type loanLock struct {
+	*testbed
 	tx    pgx.Tx
 	pid   int32
 	loans []string
 }
 
-// sendHeld publishes payments with so many holds in their way, at places that the seed decides.
-func (s *stage) sendHeld(ctx context.Context, holds int) (*payments, error) {
-	stretch := s.size(4*inFlight, 250)
-	p, batch, err := s.newPayments(ctx, (holds+1)*stretch)
+// sendBehindLocks publishes payments, and locks so many runs of their loans, at places that the seed decides.
+func (tb *testbed) sendBehindLocks(ctx context.Context, locks int) (*payments, error) {
+	stretch := tb.size(4*inFlight, 250)
+	p, batch, err := tb.newPayments(ctx, (locks+1)*stretch)
 	if err != nil {
 		return nil, err
 	}
-	for i := range holds {
-		// Clear of the hold before, since a consumer that starts takes one message at a time.
-		from := i*stretch + 2*inFlight + s.random.IntN(stretch-3*inFlight)
-		h := &hold{stage: s, loans: p.loans[from : from+inFlight]}
-		if h.tx, err = s.pool.Begin(ctx); err != nil {
+	for i := range locks {
+		// Well after the lock before, since a consumer that starts takes one message at a time.
+		from := i*stretch + 2*inFlight + tb.random.IntN(stretch-3*inFlight)
+		lock := &loanLock{testbed: tb, loans: p.loans[from : from+inFlight]}
+		if lock.tx, err = tb.pool.Begin(ctx); err != nil {
 			return nil, err
 		}
-		h.pid, s.holds = int32(h.tx.Conn().PgConn().PID()), append(s.holds, h)
-		if err := drilldb.New(h.tx).LockLoans(ctx, h.loans); err != nil {
+		lock.pid, tb.locks = int32(lock.tx.Conn().PgConn().PID()), append(tb.locks, lock)
+		if err := drilldb.New(lock.tx).LockLoans(ctx, lock.loans); err != nil {
 			return nil, err
 		}
 	}
-	return p, s.publish(ctx, "payments", batch)
+	return p, tb.publish(ctx, "payments", batch)
 }
 
-// catch waits until the pod has run into the hold, and returns how many transactions PostgreSQL shows waiting there.
-func (h *hold) catch(ctx context.Context, p *pod) (caught int, err error) {
+// awaitBlocked waits until the pod has run into the lock, and returns how many transactions PostgreSQL shows waiting there.
+func (lock *loanLock) awaitBlocked(ctx context.Context, p *pod) (caught int, err error) {
 	atLeast := func(n int64) func() (bool, error) {
 		return func() (bool, error) {
-			blocked, err := drilldb.New(h.pool).Blocked(ctx, h.pid)
+			blocked, err := drilldb.New(lock.pool).Blocked(ctx, lock.pid)
 			caught = int(blocked)
 			return blocked >= n, err
 		}
 	}
-	if err := h.await(ctx, p, "payments are in flight", atLeast(1)); err != nil {
+	if err := lock.await(ctx, p, "payments are in flight", atLeast(1)); err != nil {
 		return 0, err
 	}
-	err = briefly(ctx, atLeast(inFlight))
+	err = awaitBriefly(ctx, atLeast(inFlight))
 	return caught, err
 }
 
-func (h *hold) release(ctx context.Context) { _ = h.tx.Rollback(ctx) } // failing that, its connection is closed
+func (lock *loanLock) release(ctx context.Context) { _ = lock.tx.Rollback(ctx) } // failing that, its connection is closed
 
-// commit lets the payments that were caught go on, and waits until they are in the ledger.
-func (h *hold) commit(ctx context.Context, p *pod, caught int) error {
-	h.release(ctx)
-	return h.await(ctx, p, "the caught payments commit", func() (bool, error) {
-		posted, err := drilldb.New(h.pool).PostedLoans(ctx)
-		return len(slices.DeleteFunc(posted, func(loan string) bool { return !slices.Contains(h.loans, loan) })) >= caught, err
+// releaseAndAwaitCommit lets the payments that were caught go on, and waits until they are in the ledger.
+func (lock *loanLock) releaseAndAwaitCommit(ctx context.Context, p *pod, caught int) error {
+	lock.release(ctx)
+	return lock.await(ctx, p, "the caught payments commit", func() (bool, error) {
+		posted, err := drilldb.New(lock.pool).PostedLoans(ctx)
+		return len(slices.DeleteFunc(posted, func(loan string) bool { return !slices.Contains(lock.loans, loan) })) >= caught, err
 	})
 }

@@ -28,21 +28,21 @@ type pod struct {
 	address  string
 }
 
-func (s *stage) startPod() (*pod, error) {
-	return s.start("serve", "--only", strings.Join(s.consumes, ","))
+func (tb *testbed) startPod() (*pod, error) {
+	return tb.startCommand("serve", "--only", strings.Join(tb.consumes, ","))
 }
 
-// start runs a command with the drill's settings and no others.
-func (s *stage) start(args ...string) (*pod, error) {
-	p := &pod{command: exec.Command(s.Executable, args...), ended: make(chan struct{})}
-	p.command.Dir, p.command.SysProcAttr = s.folder, diesWithParent()
+// startCommand runs a command with the drill's settings and no others.
+func (tb *testbed) startCommand(args ...string) (*pod, error) {
+	p := &pod{command: exec.Command(tb.Executable, args...), ended: make(chan struct{})}
+	p.command.Dir, p.command.SysProcAttr = tb.folder, killWithParent()
 	for _, variable := range os.Environ() {
 		// What the database's client and TLS read by themselves.
 		if strings.HasPrefix(variable, "PG") || strings.HasPrefix(variable, "SSL_CERT_") || strings.HasPrefix(variable, "HOME=") {
 			p.command.Env = append(p.command.Env, variable)
 		}
 	}
-	for name, value := range s.settings {
+	for name, value := range tb.settings {
 		p.command.Env = append(p.command.Env, name+"="+value)
 	}
 	log, err := p.command.StderrPipe()
@@ -53,26 +53,26 @@ func (s *stage) start(args ...string) (*pod, error) {
 		return nil, fmt.Errorf("start %s: %w", args[0], err)
 	}
 	go func() {
-		p.follow(log)
+		p.readLog(log)
 		_ = p.command.Wait() // most pods are killed
 		close(p.ended)
 	}()
-	s.pods = append(s.pods, p)
+	tb.pods = append(tb.pods, p)
 	return p, nil
 }
 
-// run is start for a command that must succeed.
-func (s *stage) run(ctx context.Context, args ...string) error {
-	p, err := s.start(args...)
+// runCommand is startCommand for a command that must succeed, and waits for its end.
+func (tb *testbed) runCommand(ctx context.Context, args ...string) error {
+	p, err := tb.startCommand(args...)
 	if err != nil {
 		return err
 	}
-	return s.await(ctx, nil, args[0]+" ends", func() (bool, error) {
+	return tb.await(ctx, nil, args[0]+" ends", func() (bool, error) {
 		select {
 		case <-p.ended:
 			if code := p.command.ProcessState.ExitCode(); code != 0 {
-				s.Progress("Its last words: %s", p.lastWords())
-				return false, missedStep{exactly("the exit code of "+args[0], 0, code)}
+				tb.Progress("Its last words: %s", p.lastLogLine())
+				return false, failedStep{exactly("the exit code of "+args[0], 0, code)}
 			}
 			return true, nil
 		default:
@@ -81,7 +81,7 @@ func (s *stage) run(ctx context.Context, args ...string) error {
 	})
 }
 
-func (p *pod) follow(log io.Reader) {
+func (p *pod) readLog(log io.Reader) {
 	for lines := bufio.NewScanner(log); lines.Scan(); {
 		var entry struct{ Msg, Address string }
 		p.mu.Lock()
@@ -93,14 +93,14 @@ func (p *pod) follow(log io.Reader) {
 	_, _ = io.Copy(io.Discard, log) // after a line that is too long, so that the process never blocks
 }
 
-func (p *pod) lastWords() string {
+func (p *pod) lastLogLine() string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return safetext.Line(p.lastLine)
 }
 
-// says reports whether the answer of a route holds a text.
-func (p *pod) says(path, text string) bool {
+// responseContains reports whether the answer of a route holds a text.
+func (p *pod) responseContains(path, text string) bool {
 	p.mu.Lock()
 	address := p.address
 	p.mu.Unlock()

@@ -18,38 +18,38 @@ import (
 
 const tenant = "drill"
 
-func (s *stage) family(id string) topology.Family {
-	family, _ := s.catalogue.Family(id)
+func (tb *testbed) family(id string) topology.Family {
+	family, _ := tb.catalogue.Family(id)
 	return family
 }
 
 // outgoing wraps data for a queue's handler.
-func (s *stage) outgoing(queue string, data any) (broker.Outgoing, error) {
+func (tb *testbed) outgoing(queue string, data any) (broker.Outgoing, error) {
 	wrapped, err := platform.Wrap(queue, tenant, data)
 	if err != nil {
 		return broker.Outgoing{}, err
 	}
 	message, err := wrapped.Message()
-	return broker.Outgoing{Key: s.catalogue.Name(queue), Message: message}, err
+	return broker.Outgoing{Key: tb.catalogue.Name(queue), Message: message}, err
 }
 
-func (s *stage) publish(ctx context.Context, what string, batch []broker.Outgoing) error {
-	if err := cmp.Or(broker.NewPublisher(s.conn).PublishBatch(ctx, batch)...); err != nil {
+func (tb *testbed) publish(ctx context.Context, what string, batch []broker.Outgoing) error {
+	if err := cmp.Or(broker.NewPublisher(tb.conn).PublishBatch(ctx, batch)...); err != nil {
 		return fmt.Errorf("publish the %s: %w", what, err)
 	}
-	s.Progress("Published %d %s.", len(batch), what)
+	tb.Progress("Published %d %s.", len(batch), what)
 	return nil
 }
 
-// ready counts the messages that wait in the queues of some kinds, in the families that pods consume.
-func (s *stage) ready(kinds ...topology.Kind) (total int, err error) {
-	consumed, err := s.catalogue.Only(s.consumes...)
+// countReady counts the messages that wait in the queues of some kinds, in the families that pods consume.
+func (tb *testbed) countReady(kinds ...topology.Kind) (total int, err error) {
+	consumed, err := tb.catalogue.Only(tb.consumes...)
 	if err != nil {
 		return 0, err
 	}
 	for _, queue := range consumed.Queues() {
 		if queue.Family != "" && slices.Contains(kinds, queue.Kind) {
-			depth, err := s.conn.Depth(queue.Name)
+			depth, err := tb.conn.Depth(queue.Name)
 			if err != nil {
 				return 0, err
 			}
@@ -60,10 +60,10 @@ func (s *stage) ready(kinds ...topology.Kind) (total int, err error) {
 }
 
 // awaitNoConsumer returns once the broker has taken back all that the pods held.
-func (s *stage) awaitNoConsumer(ctx context.Context) error {
-	return s.await(ctx, nil, "the broker drops the consumers", func() (bool, error) {
-		for _, family := range s.catalogue.Families() {
-			if depth, err := s.conn.Depth(family.Work); err != nil || depth.Consumers > 0 {
+func (tb *testbed) awaitNoConsumer(ctx context.Context) error {
+	return tb.await(ctx, nil, "the broker drops the consumers", func() (bool, error) {
+		for _, family := range tb.catalogue.Families() {
+			if depth, err := tb.conn.Depth(family.Work); err != nil || depth.Consumers > 0 {
 				return false, err
 			}
 		}
@@ -73,29 +73,29 @@ func (s *stage) awaitNoConsumer(ctx context.Context) error {
 
 // drain has a pod, or with nil a new one, work off the queues and the outbox. Messages in flight are in no count,
 // so only a pod that has stopped shows whether any is left: a stop gives back what had not begun.
-func (s *stage) drain(ctx context.Context, p *pod) (err error) {
-	s.faultEnded = cmp.Or(s.faultEnded, time.Now())
+func (tb *testbed) drain(ctx context.Context, p *pod) (err error) {
+	tb.faultEnded = cmp.Or(tb.faultEnded, time.Now())
 	empty := func() (bool, error) {
-		waiting, brokerErr := s.ready(topology.Work, topology.Retry)
-		unpublished, err := drilldb.New(s.pool).Unpublished(ctx)
+		waiting, brokerErr := tb.countReady(topology.Work, topology.Retry)
+		unpublished, err := drilldb.New(tb.pool).Unpublished(ctx)
 		return waiting == 0 && unpublished == 0, errors.Join(brokerErr, err)
 	}
 	for range 10 {
 		if p == nil {
-			if p, err = s.startPod(); err != nil {
+			if p, err = tb.startPod(); err != nil {
 				return err
 			}
 		}
-		if err := s.await(ctx, p, "the queues and the outbox drain", empty); err != nil {
+		if err := tb.await(ctx, p, "the queues and the outbox drain", empty); err != nil {
 			return err
 		}
 		drained := time.Now()
 		p.stop()
-		if p, err = nil, s.awaitNoConsumer(ctx); err != nil {
+		if p, err = nil, tb.awaitNoConsumer(ctx); err != nil {
 			return err
 		}
 		if isEmpty, err := empty(); isEmpty || err != nil {
-			s.drained = drained
+			tb.drained = drained
 			return err
 		}
 	}
@@ -103,20 +103,20 @@ func (s *stage) drain(ctx context.Context, p *pod) (err error) {
 }
 
 // checkQueues expects that nothing waits, and that so many are dead.
-func (s *stage) checkQueues(dead int) error {
-	waiting, waitingErr := s.ready(topology.Work, topology.Retry)
-	observed, err := s.ready(topology.DLQ, topology.Parking)
-	s.check(exactly("messages that still wait", 0, waiting), exactly("messages that are dead-lettered or parked", dead, observed))
+func (tb *testbed) checkQueues(dead int) error {
+	waiting, waitingErr := tb.countReady(topology.Work, topology.Retry)
+	observed, err := tb.countReady(topology.DLQ, topology.Parking)
+	tb.check(exactly("messages that still wait", 0, waiting), exactly("messages that are dead-lettered or parked", dead, observed))
 	return errors.Join(waitingErr, err)
 }
 
 // read returns what waits in a queue, and each message id once: the outbox may repeat an event, which is then still one.
-func (s *stage) read(ctx context.Context, queue string) (messages []amqp.Delivery, err error) {
-	depth, err := s.conn.Depth(queue)
+func (tb *testbed) read(ctx context.Context, queue string) (messages []amqp.Delivery, err error) {
+	depth, err := tb.conn.Depth(queue)
 	if err != nil {
 		return nil, err
 	}
-	channel, err := s.conn.Channel()
+	channel, err := tb.conn.Channel()
 	if err != nil {
 		return nil, err
 	}
@@ -128,7 +128,7 @@ func (s *stage) read(ctx context.Context, queue string) (messages []amqp.Deliver
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, s.Patience)
+	ctx, cancel := context.WithTimeout(ctx, tb.StepTimeout)
 	defer cancel()
 	seen := map[string]bool{}
 	for i := range depth.Ready {

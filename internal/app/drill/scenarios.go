@@ -26,7 +26,7 @@ type Scenario struct {
 	Name       string `json:"scenario"`
 	Hypothesis string `json:"hypothesis"`
 	consumes   []string
-	play       func(context.Context, *stage) error
+	run        func(context.Context, *testbed) error
 }
 
 // Scenarios lists every scenario, in the order in which they run.

@@ -40,9 +40,9 @@ func (s *Server) awaitColumns(ctx context.Context, db postgres.DB, log *slog.Log
 		if err != nil {
 			return err
 		}
-		if wasMisfit := s.misfit.Swap(len(missing) > 0); len(missing) == 0 {
+		if wereMissing := s.columnsMissing.Swap(len(missing) > 0); len(missing) == 0 {
 			return nil
-		} else if !wasMisfit {
+		} else if !wereMissing {
 			log.Error("not consuming until these columns are back; restore them, or point DATABASE_URL at the right database", "missing", missing)
 		}
 		select {

@@ -34,7 +34,7 @@ func (s *Server) health(ctx context.Context, run consumers.Config) string {
 	switch {
 	case check(ctx) != nil:
 		return probes.DatabaseUnreachable
-	case s.misfit.Load():
+	case s.columnsMissing.Load():
 		return "schema_mismatch"
 	}
 	return probes.Healthy

@@ -47,8 +47,8 @@ func (s settings) validate() error {
 type Server struct {
 	address net.Addr
 	runtime atomic.Pointer[consumers.Runtime] // nil while it starts
-	// misfit is true while a table lacks a column that serve writes.
-	misfit atomic.Bool
+	// columnsMissing is true while a table lacks a column that serve writes.
+	columnsMissing atomic.Bool
 	// closers run last to first.
 	closers []func()
 	stopped chan struct{}
@@ -98,7 +98,7 @@ func (s *Server) start(ctx context.Context, env config.Env, log *slog.Logger, on
 	if err != nil {
 		return err
 	}
-	clients.Expose(registry)
+	clients.RegisterMetrics(registry)
 	run.Consumers, run.Tasks = chosen.consumers, chosen.tasks
 	if given.Declare == "consumed" {
 		if catalogue, err = catalogue.Only(slices.Concat([]string{topology.EventsQueue}, only, chosen.queues)...); err != nil {

@@ -30,7 +30,7 @@ type Watcher struct {
 	log      *slog.Logger
 	metrics  *metrics
 	service  atomic.Pointer[triage.Service]
-	// warned says that the log has told of a missing bell.
+	// warned says that the log has reported that others cannot ask this watch to give a queue back.
 	warned bool
 }
 

@@ -58,8 +58,8 @@ type Finding struct {
 
 const maxErrorBytes = 300
 
-// harmless bounds an error, and keeps it from notifying anyone wherever it is passed on.
-func harmless(text string) string { return safetext.NoMention(safetext.Cut(text, maxErrorBytes)) }
+// safeError bounds an error, and keeps it from notifying anyone wherever it is passed on.
+func safeError(text string) string { return safetext.NoMention(safetext.Cut(text, maxErrorBytes)) }
 
 func messages(count *int) string {
 	if count == nil {

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	growthFloor = 100
+	minGrowth = 100
 	// Beyond this many events of one kind for one queue, the rest are told as one.
 	maxEvents = 10
 	// So many causes that have ended are remembered for a queue. An older one comes back as new.
@@ -19,13 +19,13 @@ const (
 
 // Queue is what has been told of a queue. It is stored, so fields are only ever added.
 type Queue struct {
-	Causes map[string]*Told `json:"causes,omitempty"`
+	Causes map[string]*Reported `json:"causes,omitempty"`
 	// Unread is set from when a queue was told as unreadable, with its depth in place of a cause's count.
-	Unread *Told `json:"unread,omitempty"`
+	Unread *Reported `json:"unread,omitempty"`
 }
 
-// Told is a cause as it was last seen. Base is its count when it was last told of, or the least that it has had since.
-type Told struct {
+// Reported is a cause as it was last seen. Base is its count when it was last told of, or the least that it has had since.
+type Reported struct {
 	Count   int       `json:"count,omitempty"`
 	Base    int       `json:"base,omitempty"`
 	Error   string    `json:"error,omitempty"`
@@ -48,10 +48,10 @@ type Sight struct {
 	Successors map[string][]string
 }
 
-// grow takes in a new count, and returns the event if that is twice the base and at least 100 more.
-func (t *Told) grow(cause string, count int) []Event {
+// updateCount takes in a new count, and returns the event if that is twice the base and at least 100 more.
+func (t *Reported) updateCount(cause string, count int) []Event {
 	base := t.Base
-	if t.Count, t.Base = count, min(base, count); count < 2*base || count < base+growthFloor {
+	if t.Count, t.Base = count, min(base, count); count < 2*base || count < base+minGrowth {
 		return nil
 	}
 	t.Base = count
@@ -61,51 +61,51 @@ func (t *Told) grow(cause string, count int) []Event {
 // See returns what is news in a sight, and remembers it.
 func (q *Queue) See(sight Sight) (events []Event) {
 	if q.Causes == nil {
-		q.Causes = map[string]*Told{}
+		q.Causes = map[string]*Reported{}
 	}
-	present, heirs := map[string]bool{}, map[string]bool{}
+	present, tookOver := map[string]bool{}, map[string]bool{}
 	for _, c := range sight.Causes {
-		told, known := q.Causes[c.ID]
+		reported, known := q.Causes[c.ID]
 		if !known {
-			told = &Told{}
-			q.Causes[c.ID] = told
+			reported = &Reported{}
+			q.Causes[c.ID] = reported
 		}
-		present[c.ID], heirs[c.ID], told.Error = true, c.Earlier > told.Count, harmless(c.Error)
+		present[c.ID], tookOver[c.ID], reported.Error = true, c.Earlier > reported.Count, safeError(c.Error)
 		switch {
-		case told.Count > 0:
-			told.Base += max(c.Earlier-told.Count, 0) // what it took over from another cause is no growth
-		case c.Earlier > 0 && told.EndedAt.IsZero(): // known messages under a new name
-			told.Base = c.Earlier
+		case reported.Count > 0:
+			reported.Base += max(c.Earlier-reported.Count, 0) // what it took over from another cause is no growth
+		case c.Earlier > 0 && reported.EndedAt.IsZero(): // known messages under a new name
+			reported.Base = c.Earlier
 		default:
 			kind := NewCause
 			if known {
 				kind = CauseReturned
 			}
-			told.Base, told.EndedAt = c.Count, time.Time{}
-			events = append(events, Event{Kind: kind, Cause: c.ID, Error: told.Error, Count: &c.Count})
+			reported.Base, reported.EndedAt = c.Count, time.Time{}
+			events = append(events, Event{Kind: kind, Cause: c.ID, Error: reported.Error, Count: &c.Count})
 		}
-		events = append(events, told.grow(c.ID, c.Count)...)
+		events = append(events, reported.updateCount(c.ID, c.Count)...)
 	}
 	var resolved []Event
-	for id, told := range q.Causes {
+	for id, reported := range q.Causes {
 		switch {
-		case present[id] || told.Count == 0:
-		case reaches(sight.Successors, id, heirs):
+		case present[id] || reported.Count == 0:
+		case reaches(sight.Successors, id, tookOver):
 			delete(q.Causes, id)
 		case sight.Whole:
-			resolved = append(resolved, Event{Kind: Resolved, Cause: id, Error: told.Error, Count: new(0), Was: told.Count})
-			*told = Told{EndedAt: sight.At}
+			resolved = append(resolved, Event{Kind: Resolved, Cause: id, Error: reported.Error, Count: new(0), Was: reported.Count})
+			*reported = Reported{EndedAt: sight.At}
 		}
 	}
 	slices.SortFunc(resolved, func(a, b Event) int { return cmp.Or(cmp.Compare(b.Was, a.Was), cmp.Compare(a.Cause, b.Cause)) })
 	q.forgetOldest()
-	return fold(append(events, resolved...))
+	return capPerKind(append(events, resolved...))
 }
 
-func reaches(successors map[string][]string, from string, heirs map[string]bool) bool {
+func reaches(successors map[string][]string, from string, tookOver map[string]bool) bool {
 	seen := map[string]bool{}
 	for next := []string{from}; len(next) > 0; next = next[1:] {
-		if id := next[0]; heirs[id] {
+		if id := next[0]; tookOver[id] {
 			return true
 		} else if !seen[id] {
 			seen[id], next = true, append(next, successors[id]...)
@@ -122,8 +122,8 @@ func (q *Queue) forgetOldest() {
 	}
 }
 
-// fold keeps the first events of each kind, and sums the others up.
-func fold(events []Event) (folded []Event) {
+// capPerKind keeps the first events of each kind, and sums the others up.
+func capPerKind(events []Event) (folded []Event) {
 	for _, kind := range Kinds() {
 		same := slices.DeleteFunc(slices.Clone(events), func(e Event) bool { return e.Kind != kind })
 		if len(same) > maxEvents+1 {
@@ -142,19 +142,19 @@ func fold(events []Event) (folded []Event) {
 func (q *Queue) Miss(why string, depth *int) []Event {
 	if q.Unread == nil {
 		count := *cmp.Or(depth, new(0))
-		q.Unread = &Told{Count: count, Base: count, Error: harmless(why)}
+		q.Unread = &Reported{Count: count, Base: count, Error: safeError(why)}
 		return []Event{{Kind: Unreadable, Error: q.Unread.Error, Count: depth}}
 	}
-	if q.Unread.Error = harmless(why); depth == nil {
+	if q.Unread.Error = safeError(why); depth == nil {
 		return nil
 	}
-	return q.Unread.grow("", *depth)
+	return q.Unread.updateCount("", *depth)
 }
 
 // Regain ends a Miss. If the queue has been emptied meanwhile, and no cause has said so, it returns the all-clear.
-func (q *Queue) Regain(told []Event) []Event {
+func (q *Queue) Regain(reported []Event) []Event {
 	unread := q.Unread
-	if q.Unread = nil; unread == nil || unread.Count == 0 || len(told) > 0 || len(q.Largest()) > 0 {
+	if q.Unread = nil; unread == nil || unread.Count == 0 || len(reported) > 0 || len(q.Largest()) > 0 {
 		return nil
 	}
 	return []Event{{Kind: Resolved, Count: new(0), Was: unread.Count}}
@@ -162,9 +162,9 @@ func (q *Queue) Regain(told []Event) []Event {
 
 // Largest lists the causes that have messages, largest first.
 func (q *Queue) Largest() (causes []Cause) {
-	for id, told := range q.Causes {
-		if told.Count > 0 {
-			causes = append(causes, Cause{ID: id, Error: told.Error, Count: told.Count})
+	for id, reported := range q.Causes {
+		if reported.Count > 0 {
+			causes = append(causes, Cause{ID: id, Error: reported.Error, Count: reported.Count})
 		}
 	}
 	slices.SortFunc(causes, func(a, b Cause) int { return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.ID, b.ID)) })

@@ -14,7 +14,7 @@ func hexDump(content []byte, limit int, reveal bool) string {
 	content = content[:min(len(content), limit+256)]
 	masked := make([]bool, len(content))
 	if !reveal {
-		for _, span := range append(redact.Find(string(content)), namedRuns(content)...) {
+		for _, span := range append(redact.Find(string(content)), sensitiveRuns(content)...) {
 			for i := span.From; i < span.To; i++ {
 				masked[i] = true
 			}
@@ -41,8 +41,8 @@ func hexDump(content []byte, limit int, reveal bool) string {
 
 func isPrintable(c byte) bool { return c >= ' ' && c <= '~' }
 
-// namedRuns finds text that follows a sensitive name, as MessagePack, pickle and BSON lay out a field.
-func namedRuns(content []byte) (spans []redact.Span) {
+// sensitiveRuns finds text that follows a sensitive name, as MessagePack, pickle and BSON lay out a field.
+func sensitiveRuns(content []byte) (spans []redact.Span) {
 	afterName := false
 	for from := 0; from < len(content); from++ {
 		to := from

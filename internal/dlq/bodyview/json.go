@@ -11,7 +11,7 @@ import (
 // json indents valid JSON, or the start of it. It copies tokens as they are written, so the order of keys,
 // repeated keys and long numbers survive.
 func (p *printer) json(s string) {
-	var around []redact.Object // the open objects and arrays
+	var enclosing []redact.Object // the open objects and arrays
 	var current redact.Place
 	for i := skipSpace(s, 0); i < len(s); i = skipSpace(s, i) {
 		end := tokenEnd(s, i)
@@ -21,22 +21,22 @@ func (p *printer) json(s string) {
 			case next < len(s) && (s[next] == '}' || s[next] == ']'):
 				p.write(token + s[next:next+1])
 				end = next + 1
-			case len(around) == maxDepth:
+			case len(enclosing) == maxDepth:
 				p.write("…")
 				p.tooDeep, end = true, containerEnd(s, i)
 			default:
-				around = append(around, p.survey(s, i, current))
+				enclosing = append(enclosing, p.noteFields(s, i, current))
 				p.write(token)
-				p.newLine(len(around))
+				p.newLine(len(enclosing))
 			}
 		case '}', ']':
-			around = around[:len(around)-1]
-			p.newLine(len(around))
+			enclosing = enclosing[:len(enclosing)-1]
+			p.newLine(len(enclosing))
 			p.write(token)
 		case ',':
-			current = around[len(around)-1].Place
+			current = enclosing[len(enclosing)-1].Place
 			p.write(token)
-			p.newLine(len(around))
+			p.newLine(len(enclosing))
 		case ':':
 			p.write(": ")
 		case 't', 'f', 'n':
@@ -44,7 +44,7 @@ func (p *printer) json(s string) {
 		default:
 			value := unquote(token)
 			if next < len(s) && s[next] == ':' {
-				current = around[len(around)-1].Child(value)
+				current = enclosing[len(enclosing)-1].Child(value)
 				p.scalar(token, value, redact.Text)
 			} else {
 				p.scalar(token, value, current.Mask)
@@ -54,8 +54,8 @@ func (p *printer) json(s string) {
 	}
 }
 
-// survey reads the fields of the object that starts at i, since one may say what another holds.
-func (p *printer) survey(s string, i int, place redact.Place) redact.Object {
+// noteFields reads the fields of the object that starts at i, since one may say what another holds.
+func (p *printer) noteFields(s string, i int, place redact.Place) redact.Object {
 	object := redact.Object{Place: place}
 	if p.reveal || s[i] != '{' {
 		return object

@@ -14,7 +14,7 @@ import (
 func (p *printer) xml(s string, isCut bool) bool {
 	decoder := xml.NewDecoder(strings.NewReader(s))
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	around := []redact.Place{{}}
+	enclosing := []redact.Place{{}}
 	inline := false // nothing but text has followed the last start tag
 	for {
 		from := decoder.InputOffset()
@@ -22,21 +22,21 @@ func (p *printer) xml(s string, isCut bool) bool {
 		if err != nil {
 			return errors.Is(err, io.EOF) || (isCut && decoder.InputOffset() >= int64(len(s)))
 		}
-		raw, depth := s[from:decoder.InputOffset()], len(around)-1
-		current := around[depth]
+		raw, depth := s[from:decoder.InputOffset()], len(enclosing)-1
+		current := enclosing[depth]
 		switch token := token.(type) {
 		case xml.StartElement:
-			around = append(around, placeOf(token, current))
+			enclosing = append(enclosing, placeOf(token, current))
 			if depth < maxDepth {
 				p.newLine(depth)
-				p.startTag(raw, token, around[depth+1])
+				p.startTag(raw, token, enclosing[depth+1])
 			} else if depth == maxDepth {
 				p.write("…")
 				p.tooDeep = true
 			}
 			inline = true
 		case xml.EndElement:
-			if around = around[:depth]; depth <= maxDepth {
+			if enclosing = enclosing[:depth]; depth <= maxDepth {
 				if !inline {
 					p.newLine(depth - 1)
 				}

@@ -20,19 +20,19 @@ type Role struct {
 // ByName is all that can be said without the management API.
 func ByName(queue string) Role {
 	if listed, found := topology.Default().Lookup(queue); found {
-		return catalogued(listed)
+		return roleInCatalogue(listed)
 	}
-	return named(queue)
+	return roleFromName(queue)
 }
 
-func catalogued(queue topology.Queue) Role {
+func roleInCatalogue(queue topology.Queue) Role {
 	if queue.Kind == topology.Work || queue.Family == "" {
 		return Role{Kind: queue.Kind}
 	}
 	return Role{Kind: queue.Kind, Origins: []string{queue.Family}}
 }
 
-func named(queue string) Role {
+func roleFromName(queue string) Role {
 	kind, origin := deadletter.KindByName(queue)
 	if origin == "" {
 		return Role{Kind: topology.Kind(kind)}
@@ -42,19 +42,19 @@ func named(queue string) Role {
 
 // Kinds gives the role of every queue. The surest evidence goes first, and later steps never overrule it.
 func Kinds(layout *broker.Layout) map[string]Role {
-	v := vhost{Layout: layout, kinds: map[string]topology.Kind{}, targets: map[string][]string{}, fed: map[string]bool{}}
+	c := classifier{Layout: layout, kinds: map[string]topology.Kind{}, targets: map[string][]string{}, isTarget: map[string]bool{}}
 	for name := range layout.Queues {
-		v.targets[name] = slices.DeleteFunc(layout.DeadLetterTargets(name), func(target string) bool { return target == name })
+		c.targets[name] = slices.DeleteFunc(layout.DeadLetterTargets(name), func(target string) bool { return target == name })
 	}
-	for _, targets := range v.targets {
+	for _, targets := range c.targets {
 		for _, target := range targets {
-			v.fed[target] = true
+			c.isTarget[target] = true
 		}
 	}
-	v.assign(v.byName)
-	v.assign(v.asDelayQueue)
-	v.assignTargets()
-	v.assign(func(queue broker.Queue) topology.Kind {
+	c.assign(c.byName)
+	c.assign(c.asDelayQueue)
+	c.assignTargets()
+	c.assign(func(queue broker.Queue) topology.Kind {
 		switch ofFailure, _ := deadletter.FailureWords(queue.Name); {
 		case queue.Settings.DeadLetters || queue.Consumers > 0:
 			return topology.Work
@@ -64,35 +64,35 @@ func Kinds(layout *broker.Layout) map[string]Role {
 			return ""
 		}
 	})
-	return v.roles()
+	return c.roles()
 }
 
-type vhost struct {
+type classifier struct {
 	*broker.Layout
-	kinds   map[string]topology.Kind
-	targets map[string][]string // where each queue's dead letters land
-	fed     map[string]bool     // the queues where any do
+	kinds    map[string]topology.Kind
+	targets  map[string][]string // where each queue's dead letters land
+	isTarget map[string]bool     // the queues where any do
 }
 
 // assign judges all open queues by the same evidence, so that the order of a map cannot matter.
-func (v vhost) assign(judge func(broker.Queue) topology.Kind) {
-	judged := map[string]topology.Kind{}
-	for name, queue := range v.Queues {
-		if v.kinds[name] == "" {
-			judged[name] = judge(queue)
+func (c classifier) assign(classify func(broker.Queue) topology.Kind) {
+	classified := map[string]topology.Kind{}
+	for name, queue := range c.Queues {
+		if c.kinds[name] == "" {
+			classified[name] = classify(queue)
 		}
 	}
-	for name, kind := range judged {
-		v.kinds[name] = kind
+	for name, kind := range classified {
+		c.kinds[name] = kind
 	}
 }
 
-func (v vhost) byName(queue broker.Queue) topology.Kind {
+func (c classifier) byName(queue broker.Queue) topology.Kind {
 	// Another team may well have a payments.failed of its own, so a work queue is ours only beside its DLQ.
-	if listed, found := topology.Default().Lookup(queue.Name); found && (listed.Family == "" || v.has(listed.Family+".dlq")) {
+	if listed, found := topology.Default().Lookup(queue.Name); found && (listed.Family == "" || c.has(listed.Family+".dlq")) {
 		return listed.Kind
 	}
-	role := named(queue.Name)
+	role := roleFromName(queue.Name)
 	_, sure := deadletter.FailureWords(queue.Name)
 	switch {
 	case role.Kind == "":
@@ -101,36 +101,36 @@ func (v vhost) byName(queue broker.Queue) topology.Kind {
 		return topology.Work
 	case role.Kind == topology.Retry:
 		return role.Kind
-	case queue.Consumers > 0 && !v.fed[queue.Name] && (queue.Settings.DeadLetters || !sure):
+	case queue.Consumers > 0 && !c.isTarget[queue.Name] && (queue.Settings.DeadLetters || !sure):
 		return topology.Work
-	case queue.Consumers > 0 && !sure && len(v.targets[queue.Name]) > 0:
+	case queue.Consumers > 0 && !sure && len(c.targets[queue.Name]) > 0:
 		return topology.Work // a second line of consumers, with a dead-letter queue of its own
-	case queue.Consumers == 0 && queue.Settings.MessageTTL != broker.Unlimited && v.returnsToWork(queue.Name, role):
+	case queue.Consumers == 0 && queue.Settings.MessageTTL != broker.Unlimited && c.returnsToWork(queue.Name, role):
 		return topology.Retry
 	}
 	return role.Kind
 }
 
 // returnsToWork reports whether a queue's dead letters go back to where they came from, or to a consumer.
-func (v vhost) returnsToWork(queue string, role Role) bool {
-	return slices.ContainsFunc(v.targets[queue], func(target string) bool {
-		isBusy := v.Queues[target].Consumers > 0 && named(target).Kind == ""
-		return isBusy || slices.Contains(role.Origins, target) || slices.Contains(v.targets[target], queue) && named(target).Kind == ""
+func (c classifier) returnsToWork(queue string, role Role) bool {
+	return slices.ContainsFunc(c.targets[queue], func(target string) bool {
+		isBusy := c.Queues[target].Consumers > 0 && roleFromName(target).Kind == ""
+		return isBusy || slices.Contains(role.Origins, target) || slices.Contains(c.targets[target], queue) && roleFromName(target).Kind == ""
 	})
 }
 
-func (v vhost) has(queue string) bool {
-	_, exists := v.Queues[queue]
+func (c classifier) has(queue string) bool {
+	_, exists := c.Queues[queue]
 	return exists
 }
 
 // asDelayQueue finds a queue that nobody consumes and whose dead letters go back to work.
-func (v vhost) asDelayQueue(queue broker.Queue) topology.Kind {
+func (c classifier) asDelayQueue(queue broker.Queue) topology.Kind {
 	if queue.Consumers > 0 {
 		return ""
 	}
-	for _, name := range v.targets[queue.Name] {
-		target, kind := v.Queues[name], v.kinds[name]
+	for _, name := range c.targets[queue.Name] {
+		target, kind := c.Queues[name], c.kinds[name]
 		isBusy := target.Consumers > 0 || kind == topology.Work
 		ttl, targetTTL := queue.Settings.MessageTTL, target.Settings.MessageTTL
 		switch {
@@ -145,19 +145,19 @@ func (v vhost) asDelayQueue(queue broker.Queue) topology.Kind {
 }
 
 // assignTargets judges a queue by what dead-letters into it.
-func (v vhost) assignTargets() {
+func (c classifier) assignTargets() {
 	afterDelay, afterFailure := map[string]bool{}, map[string]bool{}
-	for source, targets := range v.targets {
+	for source, targets := range c.targets {
 		for _, target := range targets {
-			switch kind := v.kinds[source]; {
+			switch kind := c.kinds[source]; {
 			case kind == topology.Retry:
 				afterDelay[target] = true
-			case (kind == "" || kind == topology.Work) && !slices.Contains(v.targets[target], source):
+			case (kind == "" || kind == topology.Work) && !slices.Contains(c.targets[target], source):
 				afterFailure[target] = true
 			}
 		}
 	}
-	v.assign(func(queue broker.Queue) topology.Kind {
+	c.assign(func(queue broker.Queue) topology.Kind {
 		switch {
 		case afterDelay[queue.Name] && (!afterFailure[queue.Name] || queue.Settings.DeadLetters):
 			return topology.Work
@@ -169,22 +169,22 @@ func (v vhost) assignTargets() {
 	})
 }
 
-func (v vhost) roles() map[string]Role {
+func (c classifier) roles() map[string]Role {
 	origins := map[string][]string{}
-	for source, targets := range v.targets {
+	for source, targets := range c.targets {
 		for _, target := range targets {
 			switch {
-			case v.kinds[source] == topology.Retry && v.kinds[target] == topology.Work:
+			case c.kinds[source] == topology.Retry && c.kinds[target] == topology.Work:
 				origins[source] = append(origins[source], target)
-			case v.kinds[source] == topology.Work && (v.kinds[target] == topology.DLQ || v.kinds[target] == topology.Parking):
+			case c.kinds[source] == topology.Work && (c.kinds[target] == topology.DLQ || c.kinds[target] == topology.Parking):
 				origins[target] = append(origins[target], source)
 			}
 		}
 	}
-	roles := make(map[string]Role, len(v.Queues))
-	for name := range v.Queues {
-		role := Role{Kind: v.kinds[name], Origins: origins[name]}
-		if guess := ByName(name); role.Origins == nil && guess.Kind == role.Kind && len(guess.Origins) == 1 && v.has(guess.Origins[0]) {
+	roles := make(map[string]Role, len(c.Queues))
+	for name := range c.Queues {
+		role := Role{Kind: c.kinds[name], Origins: origins[name]}
+		if guess := ByName(name); role.Origins == nil && guess.Kind == role.Kind && len(guess.Origins) == 1 && c.has(guess.Origins[0]) {
 			role.Origins = guess.Origins
 		}
 		slices.Sort(role.Origins)

@@ -37,18 +37,18 @@ func parseForeign(content []byte) (Record, error) {
 	case fields["error"] != nil && fields["reason"] != nil:
 		return Record{}, errors.New("it is an error from the management API, and holds no message; read it, and repeat the request")
 	}
-	return Record{}, errors.New("it has no export_version, payload_encoding or Body; " + readable)
+	return Record{}, errors.New("it has no export_version, payload_encoding or Body; " + supportedFormats)
 }
 
-// managed is an element of the answer to POST /api/queues/VHOST/QUEUE/get.
-type managed struct {
+// managementMessage is an element of the answer to POST /api/queues/VHOST/QUEUE/get.
+type managementMessage struct {
 	Payload    *string         `json:"payload"`
 	Encoding   string          `json:"payload_encoding"`
 	Size       *int            `json:"payload_bytes"`
 	Properties json.RawMessage `json:"properties"`
 }
 
-type managedProperties struct {
+type managementProperties struct {
 	ContentType     string          `json:"content_type"`
 	ContentEncoding string          `json:"content_encoding"`
 	DeliveryMode    uint8           `json:"delivery_mode"`
@@ -65,8 +65,8 @@ type managedProperties struct {
 }
 
 func parseManagement(content []byte) (Record, error) {
-	var saved managed
-	var p managedProperties
+	var saved managementMessage
+	var p managementProperties
 	err := json.Unmarshal(content, &saved)
 	if err == nil && !isAbsent(saved.Properties) {
 		err = json.Unmarshal(saved.Properties, &p)
@@ -89,7 +89,7 @@ func parseManagement(content []byte) (Record, error) {
 	return Record{Format: ManagementAPI, Message: m}, err
 }
 
-func (m managed) body() (body []byte, err error) {
+func (m managementMessage) body() (body []byte, err error) {
 	switch {
 	case m.Payload == nil:
 		return nil, errors.New("its payload is null; get the message again")
@@ -123,8 +123,8 @@ func fromManagementText(s string) string {
 	return s
 }
 
-// tapped is a message as rabtap writes it with --format json.
-type tapped struct {
+// rabtapMessage is a message as rabtap writes it with --format json.
+type rabtapMessage struct {
 	ContentType, ContentEncoding, CorrelationID, ReplyTo, Expiration, MessageID, Type, UserID, AppID string
 
 	DeliveryMode, Priority uint8
@@ -134,7 +134,7 @@ type tapped struct {
 }
 
 func parseRabtap(content []byte) (Record, error) {
-	var t tapped
+	var t rabtapMessage
 	err := json.Unmarshal(content, &t)
 	if err != nil {
 		return Record{}, explain(err)

@@ -13,26 +13,26 @@ import (
 )
 
 const (
-	readable = "import reads what `dlqctl export` writes, what the management API's get returns, and rabtap's JSON"
+	supportedFormats = "import reads what `dlqctl export` writes, what the management API's get returns, and rabtap's JSON"
 
-	errCutOff = fault("it is cut off; copy or export the file again")
+	errCutOff = formatError("it is cut off; copy or export the file again")
 )
 
-// objects reads the JSON objects of a file, whether each has a line, is indented, or is in an array.
-type objects struct {
-	source  *lineFeed
+// objectReader reads the JSON objects of a file, whether each has a line, is indented, or is in an array.
+type objectReader struct {
+	source  *lineReader
 	decoder *jsontext.Decoder
 	// line is where the last object starts, and element its place in an array, from 1, or else 0.
 	line, element int
 }
 
-func newObjects(r io.Reader) *objects {
-	source := &lineFeed{lines: textfile.NewLines(r, maxLine)}
-	return &objects{source: source, decoder: jsontext.NewDecoder(source)}
+func newObjectReader(r io.Reader) *objectReader {
+	source := &lineReader{lines: textfile.NewLines(r, maxLine)}
+	return &objectReader{source: source, decoder: jsontext.NewDecoder(source)}
 }
 
 // place names the last object, or where next failed.
-func (o *objects) place() string {
+func (o *objectReader) place() string {
 	if o.element > 0 {
 		return fmt.Sprintf("line %d, message %d", o.line, o.element)
 	}
@@ -40,7 +40,7 @@ func (o *objects) place() string {
 }
 
 // next returns an object, valid until the next call, or io.EOF.
-func (o *objects) next() ([]byte, error) {
+func (o *objectReader) next() ([]byte, error) {
 	for {
 		o.source.objectBytes = 0
 		kind, inArray := o.decoder.PeekKind(), o.decoder.StackDepth() > 0
@@ -65,12 +65,12 @@ func (o *objects) next() ([]byte, error) {
 				return nil, o.explain(err)
 			}
 		}
-		return nil, errors.New("it is not a JSON object; " + readable)
+		return nil, errors.New("it is not a JSON object; " + supportedFormats)
 	}
 }
 
 // explain replaces the decoder's errors, which quote the content.
-func (o *objects) explain(err error) error {
+func (o *objectReader) explain(err error) error {
 	var syntax *jsontext.SyntacticError
 	switch {
 	case o.source.err != nil:
@@ -93,8 +93,8 @@ func (o *objects) explain(err error) error {
 	}
 }
 
-// lineFeed never reads past the end of a line, so its current line is the one that the decoder has come to.
-type lineFeed struct {
+// lineReader never reads past the end of a line, so its current line is the one that the decoder has come to.
+type lineReader struct {
 	lines  *textfile.Lines
 	line   []byte
 	number int
@@ -104,7 +104,7 @@ type lineFeed struct {
 	err           error
 }
 
-func (f *lineFeed) Read(p []byte) (int, error) {
+func (f *lineReader) Read(p []byte) (int, error) {
 	if f.number == 0 || f.offset > f.start+int64(len(f.line)) {
 		if err := f.advance(); err != nil {
 			return 0, err
@@ -119,7 +119,7 @@ func (f *lineFeed) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-func (f *lineFeed) advance() error {
+func (f *lineReader) advance() error {
 	line, err := f.lines.Next()
 	if errors.Is(err, io.EOF) {
 		return io.EOF

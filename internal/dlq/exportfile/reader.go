@@ -12,10 +12,10 @@ import (
 )
 
 // Reader reads an export file, or the messages that another tool saved.
-type Reader struct{ objects *objects }
+type Reader struct{ objects *objectReader }
 
 // NewReader reads from r.
-func NewReader(r io.Reader) *Reader { return &Reader{objects: newObjects(r)} }
+func NewReader(r io.Reader) *Reader { return &Reader{objects: newObjectReader(r)} }
 
 // Read returns the next record, or io.EOF. An error names the line and the fix, and never repeats the content.
 func (r *Reader) Read() (record Record, err error) {
@@ -32,10 +32,10 @@ func (r *Reader) Read() (record Record, err error) {
 	return record, nil
 }
 
-// fault is an error of ours from inside the JSON decoder. The decoder's own may quote the content.
-type fault string
+// formatError is an error of ours from inside the JSON decoder. The decoder's own may quote the content.
+type formatError string
 
-func (f fault) Error() string { return string(f) }
+func (f formatError) Error() string { return string(f) }
 
 func parse(content []byte) (Record, error) {
 	var l line
@@ -61,7 +61,7 @@ func parse(content []byte) (Record, error) {
 
 func explain(err error) error {
 	var (
-		own      fault
+		own      formatError
 		mismatch *json.UnmarshalTypeError
 		corrupt  base64.CorruptInputError
 		badTime  *time.ParseError

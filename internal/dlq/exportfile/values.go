@@ -23,10 +23,10 @@ const (
 	// The AMQP library drops the connection over a message that is nested deeper.
 	maxDepth = 32
 
-	errHeader = fault(`a header is not a string, a boolean, a number, a list or one {"type": value} that fits its type; see docs/export-format.md`)
+	errHeader = formatError(`a header is not a string, a boolean, a number, a list or one {"type": value} that fits its type; see docs/export-format.md`)
 )
 
-var errTooDeep = fault(fmt.Sprintf("a header is nested more than %d levels deep; flatten or remove it", maxDepth))
+var errTooDeep = formatError(fmt.Sprintf("a header is nested more than %d levels deep; flatten or remove it", maxDepth))
 
 var toBase64, fromBase64 = base64.StdEncoding.EncodeToString, base64.StdEncoding.DecodeString
 
@@ -39,7 +39,7 @@ func (t *text) UnmarshalJSON(data []byte) error {
 	value, err := decodeValue(parseJSON(data), 0)
 	s, isString := value.(string)
 	if err != nil || (!isString && value != nil) {
-		return fault("a name, an id or a property that must be a string is not one; put it in quotes")
+		return formatError("a name, an id or a property that must be a string is not one; put it in quotes")
 	}
 	*t = text(s)
 	return nil
@@ -148,7 +148,7 @@ func decodeTable(value any, depth int) (amqp.Table, error) {
 		if encoded, isRaw := strings.CutPrefix(name, rawNamePrefix); isRaw {
 			raw, err := fromBase64(encoded)
 			if err != nil {
-				return nil, fault("a header's name starts with base64: and is not base64; correct it, or export the file again")
+				return nil, formatError("a header's name starts with base64: and is not base64; correct it, or export the file again")
 			}
 			name = string(raw)
 		}

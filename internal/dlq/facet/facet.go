@@ -24,7 +24,7 @@ type Facet struct {
 
 // Rarer values than this describe no selection.
 const (
-	leastShare     = 0.05
+	minShare       = 0.05
 	valuesPerField = 5
 )
 
@@ -33,18 +33,18 @@ const (
 func Rank(selection, rest *Tally, terms []filter.Term) []Facet {
 	var facets []Facet
 	for name, f := range selection.fields {
-		var telling []Facet
+		var distinctive []Facet
 		for value, count := range f.counts {
 			elsewhere := rest.count(name, value)
 			unique := count == 1 && (selection.messages > 1 || (rest.messages > 0 && elsewhere == 0 && !rest.repeats(name)))
-			if share := ratio(count, selection.messages); !unique && share >= leastShare && share >= ratio(elsewhere, rest.messages) && !f.fixedBy(terms, value) {
-				telling = append(telling, f.facet(value, selection, rest))
+			if share := ratio(count, selection.messages); !unique && share >= minShare && share >= ratio(elsewhere, rest.messages) && !f.fixedBy(terms, value) {
+				distinctive = append(distinctive, f.facet(value, selection, rest))
 			}
 		}
-		slices.SortFunc(telling, byTelling)
-		facets = append(facets, telling[:min(len(telling), valuesPerField)]...)
+		slices.SortFunc(distinctive, mostDistinctiveFirst)
+		facets = append(facets, distinctive[:min(len(distinctive), valuesPerField)]...)
 	}
-	slices.SortFunc(facets, byTelling)
+	slices.SortFunc(facets, mostDistinctiveFirst)
 	return facets
 }
 
@@ -56,19 +56,20 @@ func By(selection, rest *Tally, name string) []Facet {
 			facets = append(facets, f.facet(value, selection, rest))
 		}
 	}
-	slices.SortFunc(facets, func(a, b Facet) int { return cmp.Or(b.Count-a.Count, byTelling(a, b)) })
+	slices.SortFunc(facets, func(a, b Facet) int { return cmp.Or(b.Count-a.Count, mostDistinctiveFirst(a, b)) })
 	return facets
 }
 
-func byTelling(a, b Facet) int {
-	// Differences of chance decide nothing.
-	lead := func(f Facet) float64 { return math.Round(1000 * (f.Share - f.ShareElsewhere)) }
-	return cmp.Or(cmp.Compare(lead(b), lead(a)), b.Count-a.Count, dullness(a.Field)-dullness(b.Field),
+func mostDistinctiveFirst(a, b Facet) int {
+	// Rounded, so that tiny differences do not decide the order.
+	gap := func(f Facet) float64 { return math.Round(1000 * (f.Share - f.ShareElsewhere)) }
+	return cmp.Or(cmp.Compare(gap(b), gap(a)), b.Count-a.Count, tieBreakRank(a.Field)-tieBreakRank(b.Field),
 		strings.Compare(a.Field, b.Field), strings.Compare(a.Value, b.Value), cmp.Compare(a.ShareElsewhere, b.ShareElsewhere))
 }
 
-// dullness breaks ties: a property that all messages share is usually their publisher's habit.
-func dullness(field string) int {
+// tieBreakRank puts the body first, then headers and the error. Properties come last, since a publisher usually sets them
+// alike on all messages.
+func tieBreakRank(field string) int {
 	key, _, _ := strings.Cut(field, ".")
 	return -slices.Index([]string{"error", "header", "body"}, key)
 }

@@ -12,7 +12,7 @@ import (
 
 // The limits of a filter.
 const (
-	MaxLength = 4096 // bytes
+	maxLength = 4096 // bytes
 	maxTerms  = 32
 	maxPath   = 32 // steps into a body
 )
@@ -60,8 +60,8 @@ func errorAt(offset int, format string, args ...any) error {
 
 // Parse reads a filter. Blank text has no terms. Every error is an *Error.
 func Parse(text string) ([]Term, error) {
-	if len(text) > MaxLength {
-		return nil, errorAt(MaxLength, "it is %d bytes long and the limit is %d; shorten it", len(text), MaxLength)
+	if len(text) > maxLength {
+		return nil, errorAt(maxLength, "it is %d bytes long and the limit is %d; shorten it", len(text), maxLength)
 	}
 	for offset, r := range text {
 		if r == 0 || (r == utf8.RuneError && !strings.HasPrefix(text[offset:], "\uFFFD")) {

@@ -1,5 +1,5 @@
-// Package blob keeps files in S3 or in a local folder, each tenant's under a prefix that no key can leave.
-// Its errors are classed by internal/base/fault. It imports only internal packages.
+// Package blob keeps files in S3 or in a local folder, each tenant's under a prefix that no key can leave. Its errors have
+// the types of internal/base/errtype. It imports only internal packages.
 package blob
 
 import (
@@ -78,9 +78,9 @@ func (f Files) Get(ctx context.Context, key string) (*Object, error) {
 	}
 	object, err := f.backend.get(ctx, f.prefix, key)
 	if err != nil {
-		return nil, classed(key, err)
+		return nil, withErrorType(key, err)
 	}
-	return &Object{ReadCloser: &stream{ctx, object.ReadCloser, key}, Size: object.Size}, nil
+	return &Object{ReadCloser: &typedErrorReader{ctx, object.ReadCloser, key}, Size: object.Size}, nil
 }
 
 // Put stores size bytes, in place of any object with the key. Nobody sees a part of them.
@@ -88,7 +88,7 @@ func (f Files) Put(ctx context.Context, key string, content io.Reader, size int6
 	if err := f.check(key); err != nil {
 		return err
 	}
-	return classed(key, f.backend.put(ctx, f.prefix, key, content, size, false))
+	return withErrorType(key, f.backend.put(ctx, f.prefix, key, content, size, false))
 }
 
 // PutOnce stores an object that is never replaced, under object lock where the bucket has it.
@@ -99,7 +99,7 @@ func (f Files) PutOnce(ctx context.Context, key string, content []byte) error {
 	}
 	err := f.backend.put(ctx, f.prefix, key, bytes.NewReader(content), int64(len(content)), true)
 	if !errors.Is(err, ErrExists) {
-		return classed(key, err)
+		return withErrorType(key, err)
 	}
 	object, err := f.Get(ctx, key)
 	if err != nil {
@@ -110,7 +110,7 @@ func (f Files) PutOnce(ctx context.Context, key string, content []byte) error {
 	if err != nil || bytes.Equal(stored, content) {
 		return err
 	}
-	return classed(key, ErrExists)
+	return withErrorType(key, ErrExists)
 }
 
 // List yields the keys that begin with start, in byte order. An error ends it.
@@ -121,7 +121,7 @@ func (f Files) List(ctx context.Context, start string) iter.Seq2[string, error] 
 			return
 		}
 		for key, err := range f.backend.list(ctx, f.prefix, start) {
-			if !yield(key, classed(start, err)) || err != nil {
+			if !yield(key, withErrorType(start, err)) || err != nil {
 				return
 			}
 		}
@@ -135,7 +135,7 @@ func (f Files) check(key string) error {
 	return CheckKey(key)
 }
 
-func classed(key string, err error) error {
+func withErrorType(key string, err error) error {
 	var typed *errtype.Error
 	switch {
 	case err == nil:
@@ -151,14 +151,14 @@ func classed(key string, err error) error {
 	}
 }
 
-// stream classes the errors of reading, so that a parser's caller can tell a lost connection from a bad file.
-type stream struct {
+// typedErrorReader gives read errors their type, so that a parser's caller can tell a lost connection from a bad file.
+type typedErrorReader struct {
 	ctx context.Context
 	io.ReadCloser
 	key string
 }
 
-func (s *stream) Read(p []byte) (int, error) {
+func (s *typedErrorReader) Read(p []byte) (int, error) {
 	if err := s.ctx.Err(); err != nil {
 		return 0, err
 	}
@@ -169,7 +169,7 @@ func (s *stream) Read(p []byte) (int, error) {
 	if errors.Is(err, io.ErrUnexpectedEOF) { // which parsers take for a truncated file
 		err = errors.New("the connection ended in the middle of the object")
 	}
-	return n, classed(s.key, err)
+	return n, withErrorType(s.key, err)
 }
 
 func parent(key string) string { return key[:strings.LastIndexByte(key, '/')+1] }

@@ -83,7 +83,7 @@ func (b *bucket) object(prefix, key string) string { return path.Join(b.base, pr
 func (b *bucket) get(ctx context.Context, prefix, key string) (*Object, error) {
 	body, info, _, err := b.client.GetObject(ctx, b.name, b.object(prefix, key), minio.GetObjectOptions{})
 	if err != nil {
-		return nil, translate(err, "s3:GetObject and s3:ListBucket")
+		return nil, explainS3Error(err, "s3:GetObject and s3:ListBucket")
 	}
 	return &Object{ReadCloser: body, Size: info.Size}, nil
 }
@@ -104,9 +104,9 @@ func (b *bucket) put(ctx context.Context, prefix, key string, content io.Reader,
 	}
 	_, err := b.client.Client.PutObject(ctx, b.name, b.object(prefix, key), content, size, options)
 	if options.Mode != "" {
-		return translate(err, "s3:PutObject and s3:PutObjectRetention")
+		return explainS3Error(err, "s3:PutObject and s3:PutObjectRetention")
 	}
-	return translate(err, "s3:PutObject")
+	return explainS3Error(err, "s3:PutObject")
 }
 
 // mustAskForLock is true for a bucket with object lock and no default retention, which would be its owner's choice.
@@ -116,7 +116,7 @@ func (b *bucket) mustAskForLock(ctx context.Context) (bool, error) {
 	}
 	status, defaultMode, _, _, err := b.client.GetObjectLockConfig(ctx, b.name)
 	if code := minio.ToErrorResponse(err).Code; err != nil && code != "ObjectLockConfigurationNotFoundError" && code != "NotImplemented" {
-		return false, translate(err, "s3:GetBucketObjectLockConfiguration")
+		return false, explainS3Error(err, "s3:GetBucketObjectLockConfiguration")
 	}
 	needed := status == "Enabled" && defaultMode == nil
 	b.needsLock.Store(&needed)
@@ -129,7 +129,7 @@ func (b *bucket) list(ctx context.Context, prefix, start string) iter.Seq2[strin
 			if strings.HasSuffix(info.Key, "/") { // a folder made in a web console
 				continue
 			}
-			if !yield(strings.TrimPrefix(info.Key, b.object(prefix, "")), translate(info.Err, "s3:ListBucket")) {
+			if !yield(strings.TrimPrefix(info.Key, b.object(prefix, "")), explainS3Error(info.Err, "s3:ListBucket")) {
 				return
 			}
 		}
@@ -139,8 +139,8 @@ func (b *bucket) list(ctx context.Context, prefix, start string) iter.Seq2[strin
 	}
 }
 
-// translate tells what is wrong with our settings from what may pass. Permissions are those that the call needs.
-func translate(err error, permissions string) error {
+// explainS3Error tells what is wrong with our settings from what may pass. Permissions are those that the call needs.
+func explainS3Error(err error, permissions string) error {
 	var refusal minio.ErrorResponse
 	if !errors.As(err, &refusal) {
 		if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {

@@ -27,11 +27,13 @@ func (f folder) root(prefix string) (*os.Root, error) {
 	return os.OpenRoot(filepath.Join(string(f), prefix))
 }
 
-func absent(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) }
+func isNotExist(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR)
+}
 
 func (f folder) get(_ context.Context, prefix, key string) (_ *Object, err error) {
 	defer func() {
-		if absent(err) {
+		if isNotExist(err) {
 			err = errMissing
 		}
 	}()
@@ -65,7 +67,7 @@ func (f folder) unwritable(err error) error {
 }
 
 func (f folder) write(ctx context.Context, prefix, key string, content io.Reader, size int64, once bool) error {
-	if err := cmp.Or(ctx.Err(), os.MkdirAll(filepath.Join(string(f), prefix), 0o750)); absent(err) {
+	if err := cmp.Or(ctx.Err(), os.MkdirAll(filepath.Join(string(f), prefix), 0o750)); isNotExist(err) {
 		return f.unwritable(err)
 	} else if err != nil {
 		return err
@@ -82,7 +84,7 @@ func (f folder) write(ctx context.Context, prefix, key string, content io.Reader
 	if once {
 		mode, publish = 0o440, root.Link // which fails if the name is taken
 	}
-	draft := parent(key) + unfinished + rand.Text()
+	draft := parent(key) + tempFilePrefix + rand.Text()
 	file, err := root.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
 	if err != nil {
 		return err
@@ -108,7 +110,7 @@ func (f folder) list(ctx context.Context, prefix, start string) iter.Seq2[string
 	return func(yield func(string, error) bool) {
 		root, err := f.root(prefix)
 		if err != nil {
-			if !absent(err) {
+			if !isNotExist(err) {
 				yield("", err)
 			}
 			return
@@ -122,12 +124,12 @@ func (f folder) list(ctx context.Context, prefix, start string) iter.Seq2[string
 func walk(ctx context.Context, files fs.FS, directory, start string, yield func(string, error) bool) (more bool) {
 	entries, err := fs.ReadDir(files, path.Clean(directory))
 	if err = cmp.Or(ctx.Err(), err); err != nil {
-		return absent(err) || yield("", err)
+		return isNotExist(err) || yield("", err)
 	}
 	var keys []string
 	for _, entry := range entries {
 		switch key := directory + entry.Name(); {
-		case !strings.HasPrefix(key, start) || strings.HasPrefix(entry.Name(), unfinished):
+		case !strings.HasPrefix(key, start) || strings.HasPrefix(entry.Name(), tempFilePrefix):
 		case entry.IsDir():
 			keys = append(keys, key+"/")
 		case entry.Type().IsRegular():

@@ -15,8 +15,8 @@ const (
 	maxSegmentBytes = 255
 
 	systemPrefix = "@system"
-	// unfinished starts the name of a local file while it is written.
-	unfinished = ".unfinished-"
+	// tempFilePrefix starts the name of a local file while it is written.
+	tempFilePrefix = ".unfinished-"
 )
 
 // CheckKey refuses, as a permanent fault, a key that is not a plain relative path.
@@ -38,7 +38,7 @@ func keyProblem(key string) string {
 		switch {
 		case segment == "" || segment == "." || segment == "..":
 			return `holds "." or "..", or a slash that is first, last or doubled`
-		case len(segment) > maxSegmentBytes || strings.HasPrefix(segment, unfinished):
+		case len(segment) > maxSegmentBytes || strings.HasPrefix(segment, tempFilePrefix):
 			return "holds a name that is too long or reserved"
 		}
 	}

@@ -107,11 +107,11 @@ func namesOneHost(raw string) bool {
 	if err != nil || parsed.Hostname() == "" {
 		return false
 	}
-	return parsed.Fragment == "" && !spillsPassword(raw)
+	return parsed.Fragment == "" && !hasAtAfterHost(raw)
 }
 
-// spillsPassword reports an @ after the host, where a URL would have it escaped if it were no part of the login.
-func spillsPassword(raw string) bool {
+// hasAtAfterHost reports an @ after the host, where a URL would have it escaped if it were no part of the login.
+func hasAtAfterHost(raw string) bool {
 	_, rest, _ := strings.Cut(raw, "://")
 	hostEnd := strings.IndexAny(rest, "/?#")
 	return hostEnd >= 0 && strings.Contains(rest[hostEnd:], "@")

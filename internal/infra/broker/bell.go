@@ -82,7 +82,7 @@ func (c *Conn) RingBell(ctx context.Context, queue string) (rang bool) {
 	}
 	cancelled := channel.NotifyCancel(make(chan string, 1))
 	for {
-		// Alone on it, we have outlived the watch.
+		// If we are its only consumer, the watch has gone.
 		if found, err := channel.QueueDeclarePassive(name, false, false, false, false, nil); err != nil || found.Consumers <= 1 {
 			return true
 		}

@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// ReaderTag is the consumer tag of a reader's nth window. It tells others that the consumer is only a look, and whose.
-// The number comes first, since a quorum queue takes messages back in the order of the tags.
+// ReaderTag is the consumer tag of a reader's nth window. It tells others that the consumer is a scan, and whose. The number
+// comes first, since a quorum queue takes messages back in the order of the tags.
 func ReaderTag(window int, holder string) string {
 	tag := fmt.Sprintf("dlqctl-%08d %s", window, holder)
 	return strings.ToValidUTF8(tag[:min(len(tag), maxShortString)], "")
@@ -25,7 +25,7 @@ type Consumer struct {
 	Channel Definition `json:"channel_details"`
 }
 
-// Reader reports whether the consumer is a look by dlqctl, and whose if it says so.
+// Reader reports whether the consumer is a scan by dlqctl, and whose if it says so.
 func (c Consumer) Reader() (holder string, isReader bool) {
 	found := readerTag.FindStringSubmatch(c.Tag)
 	if found == nil {

@@ -59,7 +59,7 @@ func (a *Asker) Depth(c *Conn, queue string) (_ Depth, err error) {
 	case err == nil:
 		return Depth{Ready: found.Messages, Consumers: found.Consumers}, nil
 	case HasCode(err, amqp.AccessRefused):
-		return Depth{}, &PermissionError{User: c.user, Permission: permissionToAsk(c.ServerVersion()), Resource: fmt.Sprintf("queue %q", queue), Refusal: err}
+		return Depth{}, &PermissionError{User: c.user, Permission: depthPermission(c.ServerVersion()), Resource: fmt.Sprintf("queue %q", queue), Refusal: err}
 	case !errors.As(err, &refusal) || refusal.Code != amqp.NotFound:
 		return Depth{}, fmt.Errorf("ask RabbitMQ about queue %q: %w", queue, cmp.Or(c.Err(), err))
 	case meansNoQueue(refusal.Reason):
@@ -76,8 +76,8 @@ func meansNoQueue(reason string) bool {
 	return strings.HasPrefix(reason, "no queue ") || strings.HasPrefix(reason, "Queue '")
 }
 
-// permissionToAsk is the least that a passive declare takes: configure at first, and any of the three in later releases.
-func permissionToAsk(version string) string {
+// depthPermission is the least that a passive declare takes: configure at first, and any of the three in later releases.
+func depthPermission(version string) string {
 	if after(version, 4, 3, 0) || (after(version, 4, 2, 6) && !after(version, 4, 2, 1<<30)) {
 		return "read"
 	}

@@ -94,7 +94,7 @@ func TestEveryNodesDefaultNameFollowsFromOne(t *testing.T) {
 
 func TestPassiveDeclareTakesConfigureOnlyInTheFirstReleasesThatGuardIt(t *testing.T) {
 	for version, want := range map[string]string{"4.2.6": "configure", "4.2.7": "read", "4.3.0": "configure", "4.3.1": "read", "5.0.0": "read"} {
-		if got := permissionToAsk(version); got != want {
+		if got := depthPermission(version); got != want {
 			t.Errorf("%s: got %s", version, got)
 		}
 	}

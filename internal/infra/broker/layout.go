@@ -36,7 +36,7 @@ type Layout struct {
 	incoming  map[string][]Binding // by queue
 	// Routing looks up the bindings that match one key only, and tries just the others.
 	exact      map[exchangeKey][]Binding
-	loose      map[string][]Binding
+	inexact    map[string][]Binding
 	alternates map[string]bool
 }
 
@@ -59,7 +59,7 @@ func (m *Management) Layout(ctx context.Context) (*Layout, error) {
 			e.policyKeys, e.AlternateUnknown = p.Definition, !listed && e.Arguments["alternate-exchange"] == nil
 		}
 	}
-	queues, err := m.queuesUnder(ctx, policies)
+	queues, err := m.queuesWithPolicies(ctx, policies)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,7 @@ func NewLayout(queues []Queue, exchanges []Exchange, bindings []Binding) *Layout
 	l := &Layout{
 		Queues: map[string]Queue{}, Exchanges: map[string]Exchange{},
 		outgoing: map[string][]Binding{}, incoming: map[string][]Binding{},
-		exact: map[exchangeKey][]Binding{}, loose: map[string][]Binding{}, alternates: map[string]bool{},
+		exact: map[exchangeKey][]Binding{}, inexact: map[string][]Binding{}, alternates: map[string]bool{},
 	}
 	for _, queue := range queues {
 		l.Queues[queue.Name] = queue
@@ -90,7 +90,7 @@ func NewLayout(queues []Queue, exchanges []Exchange, bindings []Binding) *Layout
 			at := exchangeKey{binding.Source, binding.Key}
 			l.exact[at] = append(l.exact[at], binding)
 		} else {
-			l.loose[binding.Source] = append(l.loose[binding.Source], binding)
+			l.inexact[binding.Source] = append(l.inexact[binding.Source], binding)
 		}
 		if binding.DestinationType == "queue" && binding.Source != "" {
 			l.incoming[binding.Destination] = append(l.incoming[binding.Destination], binding)
@@ -138,7 +138,7 @@ func (l *Layout) route(name, key string, visited, reached map[string]bool) {
 	}
 	visited[name] = true
 	matched := slices.Clip(l.exact[exchangeKey{name, key}])
-	for _, binding := range l.loose[name] {
+	for _, binding := range l.inexact[name] {
 		if exchange.Type != "topic" || topicMatches(binding.Key, key) {
 			matched = append(matched, binding)
 		}

@@ -68,7 +68,7 @@ func FromManagementURL(ctx context.Context, raw string, source PasswordSource) (
 				continue
 			}
 			if address, err := ParseAddress(onPort(secure, port)); err == nil {
-				if _, err := address.nodes[0].greet(ctx); err == nil {
+				if _, err := address.nodes[0].readClusterName(ctx); err == nil {
 					return onPort(secure, port), bare.String(), nil
 				}
 			}
@@ -125,8 +125,8 @@ func (m *Management) openPorts(ctx context.Context) []int {
 	return check.Ports[:min(len(check.Ports), 16)]
 }
 
-// greet reads the cluster's name from the first frame that an AMQP server sends, and gives no login.
-func (n node) greet(ctx context.Context) (cluster string, err error) {
+// readClusterName reads the cluster's name from the first frame that an AMQP server sends, and gives no login.
+func (n node) readClusterName(ctx context.Context) (cluster string, err error) {
 	socket, wire, err := n.connect(ctx)
 	if err != nil {
 		return "", err
@@ -192,7 +192,7 @@ func (a Address) TryManagement(ctx context.Context, guessed string, logIn bool) 
 	} else if err != nil {
 		return err
 	}
-	cluster, err := a.nodes[0].greet(ctx)
+	cluster, err := a.nodes[0].readClusterName(ctx)
 	if err != nil || cluster == overview.Cluster {
 		return nil //nolint:nilerr // the first real connection says better why AMQP does not answer
 	}

@@ -42,7 +42,7 @@ type Management struct {
 func parseManagementURL(variable, rawURL string) (*url.URL, tlsFiles, error) {
 	parsed, err := url.Parse(strings.TrimSpace(rawURL))
 	if err != nil || (parsed.Scheme != "http" && parsed.Scheme != "https") || parsed.Hostname() == "" ||
-		spillsPassword(rawURL) {
+		hasAtAfterHost(rawURL) {
 		return nil, tlsFiles{}, exit.Usagef("%s is not an HTTP URL; write http://host:15672, and percent-encode any password in it", variable)
 	}
 	files := tlsFilesOf(parsed.Query())
@@ -82,12 +82,12 @@ func NewManagement(rawURL string, address Address) (*Management, error) {
 	if transport.TLSClientConfig, err = files.load(); err != nil {
 		return nil, exit.Usagef("%s: %w", managementVariable, err)
 	}
-	m.client = &http.Client{Timeout: managementTimeout, Transport: transport, CheckRedirect: keepLoginSafe}
+	m.client = &http.Client{Timeout: managementTimeout, Transport: transport, CheckRedirect: refusePlainRedirect}
 	return m, nil
 }
 
-// keepLoginSafe follows no redirect from https to plain text, where the login would go along.
-func keepLoginSafe(next *http.Request, via []*http.Request) error {
+// refusePlainRedirect follows no redirect from https to plain text, where the login would go along.
+func refusePlainRedirect(next *http.Request, via []*http.Request) error {
 	if len(via) >= maxRedirects || (via[0].URL.Scheme == "https" && next.URL.Scheme != "https") {
 		return http.ErrUseLastResponse
 	}
@@ -144,7 +144,7 @@ func (m *Management) Do(ctx context.Context, method, path string, request, reply
 }
 
 func (m *Management) request(ctx context.Context, method, path string, body []byte, send func(*http.Request) (*http.Response, error)) (*http.Response, error) {
-	return m.login.signed(ctx, func(sign func(*http.Request)) (*http.Response, error) {
+	return m.login.doAuthenticated(ctx, func(sign func(*http.Request)) (*http.Response, error) {
 		req, err := http.NewRequestWithContext(ctx, method, m.base+"/api"+path, bytes.NewReader(body))
 		if err != nil {
 			return nil, err

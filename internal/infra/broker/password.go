@@ -29,10 +29,10 @@ func PasswordCommand(line string) PasswordSource {
 	if strings.TrimSpace(line) == "" {
 		return nil
 	}
-	var alone sync.Mutex // it may ask the user something
+	var oneAtATime sync.Mutex // it may ask the user something
 	return func(ctx context.Context) (string, error) {
-		alone.Lock()
-		defer alone.Unlock()
+		oneAtATime.Lock()
+		defer oneAtATime.Unlock()
 		limited, cancel := context.WithTimeout(ctx, passwordTimeout)
 		defer cancel()
 		shell := []string{"sh", "-c"}
@@ -109,8 +109,8 @@ func (l *apiLogin) current(ctx context.Context, refused string) (password string
 	return l.password, schemes, fresh, nil
 }
 
-// signed makes a request until a way of signing it is accepted. A refused request has had no effect, so a write may be repeated too.
-func (l *apiLogin) signed(ctx context.Context, send func(sign func(*http.Request)) (*http.Response, error)) (*http.Response, error) {
+// doAuthenticated makes a request until a way of signing it is accepted. A refused request has had no effect, so a write may be repeated too.
+func (l *apiLogin) doAuthenticated(ctx context.Context, send func(sign func(*http.Request)) (*http.Response, error)) (*http.Response, error) {
 	for refused := ""; ; {
 		password, schemes, fresh, err := l.current(ctx, refused)
 		if err != nil {

@@ -24,7 +24,7 @@ var classSyntax = regexp.MustCompile(`\\[a-zA-Z]|\[:|\(\?[a-z]*i`)
 // NewPattern never fails: a pattern that it cannot read is never sure of a match.
 func NewPattern(expression string) *Pattern {
 	p := &Pattern{usesClasses: classSyntax.MatchString(expression)}
-	expression = bytewise(expression)
+	expression = bytesAsRunes(expression)
 	var err error
 	if p.linear, err = regexp.Compile(expression); err == nil {
 		return p
@@ -40,7 +40,7 @@ func NewPattern(expression string) *Pattern {
 
 // Match says whether the broker would find the pattern in a name, if it can be sure.
 func (p *Pattern) Match(name string) (matches, sure bool) {
-	subject := bytewise(name)
+	subject := bytesAsRunes(name)
 	switch {
 	case p.usesClasses && subject != name:
 		return false, false
@@ -57,8 +57,8 @@ func (p *Pattern) Match(name string) (matches, sure bool) {
 	}
 }
 
-// bytewise makes a character of each byte, since the broker matches bytes.
-func bytewise(text string) string {
+// bytesAsRunes makes a character of each byte, since the broker matches bytes.
+func bytesAsRunes(text string) string {
 	characters := make([]byte, 0, len(text))
 	for _, b := range []byte(text) {
 		characters = utf8.AppendRune(characters, rune(b))

@@ -91,7 +91,7 @@ func (l policyList) candidates(queue *Queue, rules precedence) (candidates []pol
 	return candidates
 }
 
-// assignment is the broker's word on a queue's policy at this moment.
+// assignment is the policy that the broker says a queue has at this moment.
 type assignment struct {
 	Name           string      `json:"name"`
 	State          string      `json:"state"`
@@ -119,22 +119,24 @@ func (m *Management) addSettings(ctx context.Context, set policySet, queues []Qu
 		if err := m.get(ctx, path+totals, &listed); err != nil {
 			return err
 		}
-		told := map[string]*assignment{}
+		assigned := map[string]*assignment{}
 		for _, a := range listed {
 			if a.Effective != nil || (totals == "true" && !(Queue{State: a.State}).Down()) {
-				told[a.Name] = &a
+				assigned[a.Name] = &a
 			}
 		}
-		open = slices.DeleteFunc(open, func(queue *Queue) bool { return told[queue.Name] != nil && set.resolve(queue, told[queue.Name]) })
+		open = slices.DeleteFunc(open, func(queue *Queue) bool {
+			return assigned[queue.Name] != nil && set.resolve(queue, assigned[queue.Name])
+		})
 	}
 	for i := range queues {
-		queues[i].LimitStays, queues[i].Outdated = set.limitBeyondPolicies(&queues[i]), set.outdated(&queues[i])
+		queues[i].UnliftableLimit, queues[i].Outdated = set.unliftableLimit(&queues[i]), set.outdated(&queues[i])
 	}
 	return nil
 }
 
-// resolve fills in a queue's settings, and reports whether they are certain. Told may be nil.
-func (set policySet) resolve(queue *Queue, told *assignment) bool {
+// resolve fills in a queue's settings, and reports whether they are certain. assigned may be nil.
+func (set policySet) resolve(queue *Queue, assigned *assignment) bool {
 	var possible, declared []Settings
 	unread := false
 	for _, version := range set.versions {
@@ -142,13 +144,13 @@ func (set policySet) resolve(queue *Queue, told *assignment) bool {
 		declared = append(declared, rules.settings(queue.Arguments))
 		users, operators := set.user.candidates(queue, rules), set.operator.candidates(queue, rules)
 		switch {
-		case told == nil:
+		case assigned == nil:
 			unread = set.user.hidden || set.operator.hidden
-		case told.Effective != nil:
-			users, operators = []policy{{Name: told.Policy, Definition: *told.Effective}}, []policy{{Name: told.OperatorPolicy}}
+		case assigned.Effective != nil:
+			users, operators = []policy{{Name: assigned.Policy, Definition: *assigned.Effective}}, []policy{{Name: assigned.OperatorPolicy}}
 		default:
-			named, listed := set.user.named(told.Policy)
-			users, unread = []policy{named}, set.operator.hidden || (!listed && told.Policy != "")
+			named, listed := set.user.named(assigned.Policy)
+			users, unread = []policy{named}, set.operator.hidden || (!listed && assigned.Policy != "")
 		}
 		queue.Policy, queue.OperatorPolicy = onlyName(users), onlyName(operators)
 		for _, user := range users {

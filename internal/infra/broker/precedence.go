@@ -24,7 +24,7 @@ func (r release) atLeast(other release) bool { return slices.Compare(r[:], other
 // precedence is how one type of queue, on one version, reads arguments and policies.
 type precedence struct {
 	// A policy with one of these keys does not apply at all, and leaves the queue to the next one.
-	foreignKeys []string
+	unsupportedKeys []string
 	// For these keys a policy beats the argument. Otherwise the lower number wins, or the argument's text.
 	policyWins []string
 
@@ -53,7 +53,7 @@ func rulesOf(version release, queueType string) precedence {
 		return precedence{policyWins: []string{"overflow"}, limitsDeliveries: true}
 	case Quorum:
 		p := precedence{
-			foreignKeys: slices.Concat(classicKeys, streamKeys, selectorKeys), policyWins: []string{"overflow", "delayed-retry-type"},
+			unsupportedKeys: slices.Concat(classicKeys, streamKeys, selectorKeys), policyWins: []string{"overflow", "delayed-retry-type"},
 			limitsDeliveries: true, limitsByDefault: isV4, confirmsDLX: true, delaysRetries: version.atLeast(release{4, 3}),
 		}
 		if !isV4 {
@@ -62,22 +62,22 @@ func rulesOf(version release, queueType string) precedence {
 		return p
 	case Stream:
 		return precedence{
-			foreignKeys: slices.Concat(classicKeys, selectorKeys, quorumKeys, quorumSizeKeys, queueKeys), policyWins: []string{"max-length-bytes"},
+			unsupportedKeys: slices.Concat(classicKeys, selectorKeys, quorumKeys, quorumSizeKeys, queueKeys), policyWins: []string{"max-length-bytes"},
 		}
 	default:
-		p := precedence{foreignKeys: slices.Concat(streamKeys, selectorKeys, quorumKeys), rejectsToDLX: true}
+		p := precedence{unsupportedKeys: slices.Concat(streamKeys, selectorKeys, quorumKeys), rejectsToDLX: true}
 		if version.atLeast(release{3, 12, 7}) {
-			p.foreignKeys = append(p.foreignKeys, quorumSizeKeys...)
+			p.unsupportedKeys = append(p.unsupportedKeys, quorumSizeKeys...)
 		}
 		if !isV4 {
-			p.foreignKeys = append(p.foreignKeys, "queue-leader-locator")
+			p.unsupportedKeys = append(p.unsupportedKeys, "queue-leader-locator")
 		}
 		return p
 	}
 }
 
 func (p precedence) accepts(policy Definition) bool {
-	return !slices.ContainsFunc(p.foreignKeys, func(key string) bool { return policy[key] != nil })
+	return !slices.ContainsFunc(p.unsupportedKeys, func(key string) bool { return policy[key] != nil })
 }
 
 // settings takes the policy before the operator policy.

@@ -18,24 +18,24 @@ import (
 )
 
 const (
-	// SafeDeliveryLimit is a limit that no number of looks comes near.
-	SafeDeliveryLimit = 1_000_000
-	// LiftedDeliveryLimit stands for none on every version: on 3.x, -1 drops a message at its first return.
-	LiftedDeliveryLimit = 2_000_000_000
+	// safeDeliveryLimit is a limit that no number of scans comes near.
+	safeDeliveryLimit = 1_000_000
+	// liftedDeliveryLimit stands for none on every version: on 3.x, -1 drops a message at its first return.
+	liftedDeliveryLimit = 2_000_000_000
 
 	limitKey         = "delivery-limit"
 	protectionPrefix = "dlqctl-protect-"
 	// Well above what teams use, so that a policy added later does not bring the limit back.
-	leastPriority   = 1000
-	readBackTimeout = 15 * time.Second
+	minProtectionPriority = 1000
+	readBackTimeout       = 15 * time.Second
 )
 
 // ErrCannotProtect means that no policy can lift a queue's delivery limit.
 var ErrCannotProtect = errors.New("no policy can lift")
 
-// LimitsDeliveries reports a delivery limit that looks could use up.
+// LimitsDeliveries reports a delivery limit that scans could use up.
 func (s Settings) LimitsDeliveries() bool {
-	return s.DeliveryLimit != Unlimited && s.DeliveryLimit < SafeDeliveryLimit
+	return s.DeliveryLimit != Unlimited && s.DeliveryLimit < safeDeliveryLimit
 }
 
 // MayDropAtFirstReturn reports a version on which a dead letter may keep its count of deliveries, and so be over its new queue's limit from the start.
@@ -62,7 +62,7 @@ type Protection struct {
 
 // Protected reports whether the queue has the policy of a Protection, or one of unknown name that does the same.
 func (q Queue) Protected() bool {
-	lifted := q.Settings.DeliveryLimit == LiftedDeliveryLimit && q.Declared.DeliveryLimit != LiftedDeliveryLimit
+	lifted := q.Settings.DeliveryLimit == liftedDeliveryLimit && q.Declared.DeliveryLimit != liftedDeliveryLimit
 	return q.Policy == protectionName(q.Name) || (q.Policy == "" && lifted)
 }
 
@@ -91,11 +91,11 @@ func (m *Management) PlanProtection(ctx context.Context, name string) (Protectio
 	if err != nil {
 		return Protection{}, err
 	}
-	told, err := m.assignmentOf(ctx, name)
+	assigned, err := m.assignmentOf(ctx, name)
 	if err != nil {
 		return Protection{}, err
 	}
-	p, err := set.protection(&queue, told)
+	p, err := set.protection(&queue, assigned)
 	p.Vhost = m.vhost
 	return p, err
 }
@@ -116,24 +116,24 @@ func (m *Management) assignmentOf(ctx context.Context, queue string) (assignment
 	return listed[at], nil
 }
 
-func (set policySet) protection(queue *Queue, told assignment) (Protection, error) {
+func (set policySet) protection(queue *Queue, assigned assignment) (Protection, error) {
 	p := Protection{
-		Queue: queue.Name, Limit: queue.Settings.DeliveryLimit, Name: protectionName(queue.Name), Pattern: "^" + regexp.QuoteMeta(queue.Name) + "$", Priority: leastPriority,
+		Queue: queue.Name, Limit: queue.Settings.DeliveryLimit, Name: protectionName(queue.Name), Pattern: "^" + regexp.QuoteMeta(queue.Name) + "$", Priority: minProtectionPriority,
 	}
-	if queue.LimitStays != nil {
-		return p, queue.LimitStays
+	if queue.UnliftableLimit != nil {
+		return p, queue.UnliftableLimit
 	}
 	p.Outdated = queue.Outdated
 	if p.Needed = queue.Settings.LimitsDeliveries() || len(p.Outdated) > 0; !p.Needed {
 		return p, nil
 	}
-	team, err := set.policyToCopy(queue, told)
+	team, err := set.policyToCopy(queue, assigned)
 	if err != nil {
 		return p, err
 	}
 	p.CopyOf, p.Definition = team.Name, Definition{}
 	maps.Copy(p.Definition, team.Definition)
-	p.Definition[limitKey] = float64(LiftedDeliveryLimit)
+	p.Definition[limitKey] = float64(liftedDeliveryLimit)
 	for _, other := range set.user.policies {
 		if !strings.HasPrefix(other.Name, protectionPrefix) {
 			p.Priority = max(p.Priority, other.Priority+1)
@@ -149,12 +149,12 @@ func (set policySet) protection(queue *Queue, told assignment) (Protection, erro
 	return p, nil
 }
 
-// limitBeyondPolicies names a limit that the lowest-wins rule would keep in force.
-func (set policySet) limitBeyondPolicies(queue *Queue) error {
+// unliftableLimit names a limit that the lowest-wins rule would keep in force.
+func (set policySet) unliftableLimit(queue *Queue) error {
 	if !queue.Settings.LimitsDeliveries() {
 		return nil
 	}
-	lifted := Definition{limitKey: LiftedDeliveryLimit}
+	lifted := Definition{limitKey: liftedDeliveryLimit}
 	for _, version := range set.versions {
 		rules := rulesOf(version, queue.Type)
 		if s := rules.settings(queue.Arguments, lifted); s.LimitsDeliveries() {
@@ -175,17 +175,17 @@ func (set policySet) teamPolicies(queue *Queue) []policy {
 	return policyList{policies: others}.candidates(queue, rulesOf(set.versions[0], queue.Type))
 }
 
-func (set policySet) policyToCopy(queue *Queue, told assignment) (policy, error) {
-	if told.Policy == protectionName(queue.Name) {
+func (set policySet) policyToCopy(queue *Queue, assigned assignment) (policy, error) {
+	if assigned.Policy == protectionName(queue.Name) {
 		if candidates := set.teamPolicies(queue); len(candidates) == 1 && !set.user.hidden {
 			return candidates[0], nil
 		}
-	} else if named, listed := set.user.named(told.Policy); listed || told.Policy == "" {
+	} else if named, listed := set.user.named(assigned.Policy); listed || assigned.Policy == "" {
 		return named, nil
-	} else if set.user.hidden && told.Effective != nil {
-		return policy{Name: told.Policy, Definition: *told.Effective}, nil
+	} else if set.user.hidden && assigned.Effective != nil {
+		return policy{Name: assigned.Policy, Definition: *assigned.Effective}, nil
 	} else if set.user.hidden && queue.EffectivePolicy != nil {
-		return policy{Name: told.Policy, Definition: *queue.EffectivePolicy}, nil
+		return policy{Name: assigned.Policy, Definition: *queue.EffectivePolicy}, nil
 	}
 	return policy{}, fmt.Errorf("cannot tell which policy of %q to copy; give those that match it different priorities, and let this login list them", queue.Name)
 }
@@ -209,8 +209,8 @@ func (set policySet) outdated(queue *Queue) (keys []string) {
 	return keys
 }
 
-// Protect writes the policy, and returns once the broker says that the queue has it and that no other limit remains.
-// Nothing ever removes it: the looks made meanwhile have been counted, and the next one would delete every message.
+// Protect writes the policy, and returns once the broker says that the queue has it and that no other limit remains. Nothing
+// ever removes it: the scans made meanwhile count as deliveries, so the next one would delete every message.
 func (m *Management) Protect(ctx context.Context, p Protection) error {
 	if now, err := m.PlanProtection(ctx, p.Queue); err != nil {
 		return err
@@ -239,12 +239,12 @@ func (m *Management) Protect(ctx context.Context, p Protection) error {
 }
 
 func (m *Management) confirmProtection(ctx context.Context, p Protection) error {
-	told, err := m.assignmentOf(ctx, p.Queue)
+	assigned, err := m.assignmentOf(ctx, p.Queue)
 	if err != nil {
 		return err
 	}
-	if told.Policy != p.Name {
-		return fmt.Errorf("its policy is %q", told.Policy)
+	if assigned.Policy != p.Name {
+		return fmt.Errorf("its policy is %q", assigned.Policy)
 	}
 	queue, err := m.Queue(ctx, p.Queue)
 	switch {

@@ -54,8 +54,8 @@ type Queue struct {
 	Declared Settings `json:"-"`
 	// The names of the policies in force. Each is empty when there is none, or it is not known.
 	Policy, OperatorPolicy string `json:"-"`
-	// LimitStays says why no policy can lift its delivery limit, if it has such a one.
-	LimitStays error `json:"-"`
+	// UnliftableLimit says why no policy can lift its delivery limit, if it has such a one.
+	UnliftableLimit error `json:"-"`
 	// Outdated names the keys in which the policy that protects it differs from the team's.
 	Outdated []string `json:"-"`
 
@@ -130,10 +130,10 @@ func (m *Management) Queues(ctx context.Context) ([]Queue, error) {
 	if err != nil {
 		return nil, err
 	}
-	return m.queuesUnder(ctx, policies)
+	return m.queuesWithPolicies(ctx, policies)
 }
 
-func (m *Management) queuesUnder(ctx context.Context, policies policySet) ([]Queue, error) {
+func (m *Management) queuesWithPolicies(ctx context.Context, policies policySet) ([]Queue, error) {
 	var queues []Queue
 	for number := 1; ; number++ {
 		var page struct {

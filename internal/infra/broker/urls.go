@@ -45,7 +45,7 @@ func splitNodes(urls string) []string {
 func rewriteURLs(urls string, change func(*url.URL)) string {
 	nodes := splitNodes(urls)
 	for i, raw := range nodes {
-		if parsed, err := url.Parse(raw); err == nil && parsed.Host != "" && !spillsPassword(raw) {
+		if parsed, err := url.Parse(raw); err == nil && parsed.Host != "" && !hasAtAfterHost(raw) {
 			change(parsed)
 			nodes[i] = parsed.String()
 		}
@@ -128,7 +128,7 @@ func ShownURL(urls string) string {
 		parsed, err := url.Parse(raw)
 		switch {
 		case raw == "":
-		case err != nil || !strings.Contains(raw, "://") || (parsed.Host != "" && spillsPassword(raw)):
+		case err != nil || !strings.Contains(raw, "://") || (parsed.Host != "" && hasAtAfterHost(raw)):
 			nodes[i] = "(not shown)"
 		default:
 			if parsed.User != nil {

@@ -48,8 +48,8 @@ func (m *Management) Vhosts(ctx context.Context) (names []string, err error) {
 	return names, err
 }
 
-// UsableVhosts names those that the address's login may use. It tries each, since only an administrator may read permissions.
-func (m *Management) UsableVhosts(ctx context.Context, address Address) ([]string, error) {
+// usableVhosts names those that the address's login may use. It tries each, since only an administrator may read permissions.
+func (m *Management) usableVhosts(ctx context.Context, address Address) ([]string, error) {
 	names, err := m.Vhosts(ctx)
 	if err != nil {
 		return nil, err
@@ -90,7 +90,7 @@ func (m *Management) NameVhosts(ctx context.Context, address Address, refusal er
 	if m == nil || !errors.Is(refusal, ErrNoVhost) {
 		return refusal
 	}
-	names, err := m.UsableVhosts(ctx, address)
+	names, err := m.usableVhosts(ctx, address)
 	if err != nil {
 		return refusal
 	}

@@ -22,7 +22,7 @@ const maxIDBytes = 255
 // The idempotency key and the correlation id default to the message id. An error names fields and never
 // their values, and comes with as much of the envelope as could be read.
 func Decode(body []byte) (Envelope, error) {
-	fields, err := object(body)
+	fields, err := parseObject(body)
 	if err != nil {
 		return Envelope{}, err
 	}
@@ -62,7 +62,7 @@ func Decode(body []byte) (Envelope, error) {
 	return e, nil
 }
 
-func object(body []byte) (map[string]json.RawMessage, error) {
+func parseObject(body []byte) (map[string]json.RawMessage, error) {
 	body = bytes.TrimPrefix(body, []byte("\ufeff"))
 	switch {
 	case len(body) > MaxBytes:
@@ -72,7 +72,7 @@ func object(body []byte) (map[string]json.RawMessage, error) {
 	case !utf8.Valid(body):
 		return nil, errors.New("the body is not JSON: it is not UTF-8 text")
 	}
-	if fields, isObject := split(body); isObject {
+	if fields, isObject := splitFields(body); isObject {
 		return fields, nil
 	}
 	if syntax := (*json.SyntaxError)(nil); errors.As(json.Unmarshal(body, new(json.RawMessage)), &syntax) {
@@ -81,8 +81,8 @@ func object(body []byte) (map[string]json.RawMessage, error) {
 	return nil, errors.New("the body is not a JSON object")
 }
 
-// split takes what encoding/json takes, several times as fast. Every message of a scan and of serve comes through here.
-func split(body []byte) (fields map[string]json.RawMessage, isObject bool) {
+// splitFields takes what encoding/json takes, several times as fast. Every message of a scan and of serve comes through here.
+func splitFields(body []byte) (fields map[string]json.RawMessage, isObject bool) {
 	decoder := jsontext.NewDecoder(bytes.NewBuffer(body), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 	if opening, err := decoder.ReadToken(); err != nil || opening.Kind() != '{' {
 		return nil, false

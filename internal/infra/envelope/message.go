@@ -15,11 +15,11 @@ func (e Envelope) Message() (broker.Message, error) {
 	if err != nil {
 		return broker.Message{}, fmt.Errorf("encode message %s: %w", e.MessageID, err)
 	}
-	return e.Carrying(body), nil
+	return e.MessageWithBody(body), nil
 }
 
-// Carrying is a persistent message with that body, and with the envelope's ids in its properties for tools that read only those.
-func (e Envelope) Carrying(body []byte) broker.Message {
+// MessageWithBody is a persistent message with that body, and with the envelope's ids in its properties for tools that read only those.
+func (e Envelope) MessageWithBody(body []byte) broker.Message {
 	return broker.Message{
 		ContentType: "application/json", DeliveryMode: amqp.Persistent, MessageId: e.MessageID,
 		CorrelationId: e.CorrelationID, Type: e.Schema, AppId: e.Producer, Timestamp: e.OccurredAt, Body: body,

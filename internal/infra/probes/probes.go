@@ -20,7 +20,7 @@ import (
 const (
 	healthTimeout = 2 * time.Second
 	// How long requests that are under way get at the end.
-	lastRequests = 2 * time.Second
+	shutdownTimeout = 2 * time.Second
 )
 
 // What /healthz can say.
@@ -59,7 +59,7 @@ func (a Address) Listen(routes http.Handler, log *slog.Logger) (_ net.Addr, stop
 	go func() { _ = server.Serve(listener) }() // it ends only when it is closed
 	log.Info("listening", "address", listener.Addr().String())
 	return listener.Addr(), func() {
-		ctx, cancel := context.WithTimeout(context.Background(), lastRequests)
+		ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
 		defer cancel()
 		_ = server.Shutdown(ctx)
 		_ = server.Close()

@@ -10,9 +10,9 @@ import (
 	"github.com/prometheus/procfs"
 )
 
-// Fleeting says where a file is, in words that follow "it is", if that is no place for the only copy of anything.
+// WhyTemporary says where a file is, in words that follow "it is", if that is no place for the only copy of anything.
 // It is empty for an ordinary disk, and for an empty path.
-func Fleeting(path string) string {
+func WhyTemporary(path string) string {
 	if path == "" {
 		return ""
 	}
@@ -22,7 +22,7 @@ func Fleeting(path string) string {
 		_, err := os.Stat(mark)
 		return err == nil
 	})
-	return m.fleeting(resolved(path))
+	return m.whyTemporary(resolved(path))
 }
 
 func resolved(path string) string {
@@ -41,7 +41,7 @@ type machine struct {
 	container bool
 }
 
-func (m machine) fleeting(path string) string {
+func (m machine) whyTemporary(path string) string {
 	var on procfs.MountInfo
 	for _, mount := range m.mounts { // a later one hides an earlier one
 		if within(path, strings.ReplaceAll(mount.MountPoint, `\040`, " ")) && len(mount.MountPoint) >= len(on.MountPoint) {

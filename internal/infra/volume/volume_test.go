@@ -24,7 +24,7 @@ func TestOnlyAnOrdinaryDiskLasts(t *testing.T) {
 		{"/my ram/store.db", false, "in memory"}, {"/layers/store.db", false, "container"}, {"/scratch/store.db", true, "pod"},
 		{"/tmp/x/store.db", false, "temporary folder"}, {"/tmpx/store.db", false, ""},
 	} {
-		got := machine{mounts, []string{"/tmp"}, c.container}.fleeting(c.path)
+		got := machine{mounts, []string{"/tmp"}, c.container}.whyTemporary(c.path)
 		if !strings.Contains(got, c.says) || (got == "") != (c.says == "") {
 			t.Errorf("%+v: got %q", c, got)
 		}

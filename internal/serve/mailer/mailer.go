@@ -18,7 +18,7 @@ import (
 )
 
 // As many as two queues can have in flight at the greatest prefetch.
-const remembered = 2000
+const maxRemembered = 2000
 
 // Mailer sends through one server.
 type Mailer struct {
@@ -28,9 +28,9 @@ type Mailer struct {
 	guard    vendorapi.Guard
 	slots    chan struct{}
 
-	// SMTP has no idempotency key. These keep a letter from going twice when its twin is handled at the same moment,
-	// or when its handler runs again because the commit after the hand-over met an outage.
-	flights  singleflight.Group
+	// SMTP has no idempotency key. These keep an e-mail from going twice when a duplicate message is handled at the same moment,
+	// or when its handler runs again because the commit after the sending met an outage.
+	sending  singleflight.Group
 	mu       sync.Mutex
 	accepted []string
 }
@@ -49,24 +49,24 @@ func Open(env config.Env, vendors *vendorapi.Clients) (*Mailer, error) {
 	return m, err
 }
 
-// From is the sender of every letter.
+// From is the sender of every e-mail.
 func (m *Mailer) From() mail.Address { return *m.from }
 
-// Send returns the letter's Message-ID once the server has accepted it for every recipient. If it refuses one, nobody
-// gets the letter. While the breaker is open, the error is a *errtype.Outage.
-func (m *Mailer) Send(ctx context.Context, caller vendorapi.Caller, letter Letter) (messageID string, err error) {
-	id := letter.id(caller, m.from)
-	_, err, _ = m.flights.Do(id, func() (any, error) {
+// Send returns the e-mail's Message-ID once the server has accepted it for every recipient. If it refuses one, nobody
+// gets the e-mail. While the breaker is open, the error is a *errtype.Outage.
+func (m *Mailer) Send(ctx context.Context, caller vendorapi.Caller, email Email) (messageID string, err error) {
+	id := email.id(caller, m.from)
+	_, err, _ = m.sending.Do(id, func() (any, error) {
 		if m.wasAccepted(id) {
 			return nil, nil
 		}
-		return nil, m.send(ctx, caller, id, letter)
+		return nil, m.send(ctx, caller, id, email)
 	})
 	return "<" + id + ">", err
 }
 
-func (m *Mailer) send(ctx context.Context, caller vendorapi.Caller, id string, letter Letter) error {
-	content, recipients, err := letter.compose(id, m.from)
+func (m *Mailer) send(ctx context.Context, caller vendorapi.Caller, id string, email Email) error {
+	content, recipients, err := email.compose(id, m.from)
 	if err != nil {
 		return errtype.Permanentf("bad_email", "the e-mail cannot be sent: %w", err)
 	}
@@ -77,9 +77,9 @@ func (m *Mailer) send(ctx context.Context, caller vendorapi.Caller, id string, l
 		return ctx.Err()
 	}
 	return m.guard.Do(ctx, caller, func() (bool, error) {
-		reached, err := m.converse(ctx, recipients, content)
+		reached, err := m.runSession(ctx, recipients, content)
 		if err != nil {
-			return reached.concernsLetter(), m.explain(reached, err)
+			return reached.concernsEmail(), m.explain(reached, err)
 		}
 		m.remember(id)
 		return false, nil
@@ -95,5 +95,5 @@ func (m *Mailer) wasAccepted(id string) bool {
 func (m *Mailer) remember(id string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.accepted = append(m.accepted[max(0, len(m.accepted)+1-remembered):], id)
+	m.accepted = append(m.accepted[max(0, len(m.accepted)+1-maxRemembered):], id)
 }

@@ -20,7 +20,7 @@ func send(t *testing.T, env config.Env) error {
 	testenv.Must(t, err)
 	post, err := mailer.Open(env, clients)
 	if err == nil {
-		_, err = post.Send(t.Context(), vendorapi.Caller{}, mailer.Letter{To: []string{"to@example.com"}, Subject: "s", Text: "t"})
+		_, err = post.Send(t.Context(), vendorapi.Caller{}, mailer.Email{To: []string{"to@example.com"}, Subject: "s", Text: "t"})
 	}
 	return err
 }

@@ -33,17 +33,17 @@ const (
 	sender    step = "the sender"
 	recipient step = "a recipient"
 	data      step = "the content"
-	// everyone is a recipient's refusal that is the same for our own address.
-	everyone step = "every recipient"
+	// everyRecipient is a recipient's refusal that is the same for our own address.
+	everyRecipient step = "every recipient"
 )
 
-func (s step) concernsLetter() bool { return s == recipient || s == data }
+func (s step) concernsEmail() bool { return s == recipient || s == data }
 
-// converse speaks the commands itself, since the library's Send reports a failed QUIT or RSET as a failed delivery,
+// runSession speaks the commands itself, since the library's Send reports a failed QUIT or RSET as a failed delivery,
 // and lists the recipients in its errors.
-func (m *Mailer) converse(ctx context.Context, recipients []string, content []byte) (step, error) {
-	ctx, hangUp := context.WithTimeout(ctx, m.settings.Timeout)
-	defer hangUp()
+func (m *Mailer) runSession(ctx context.Context, recipients []string, content []byte) (step, error) {
+	ctx, cancel := context.WithTimeout(ctx, m.settings.Timeout)
+	defer cancel()
 	timedOut := func(err error) error {
 		if err != nil && ctx.Err() != nil {
 			return ctx.Err()
@@ -59,7 +59,7 @@ func (m *Mailer) converse(ctx context.Context, recipients []string, content []by
 		return opening, timedOut(err)
 	}
 	defer func() {
-		defer time.AfterFunc(quitTimeout, hangUp).Stop()
+		defer time.AfterFunc(quitTimeout, cancel).Stop()
 		_ = session.Quit() // the outcome is settled by now
 	}()
 	if err := session.Mail("<" + m.from.Address + ">"); err != nil {
@@ -67,8 +67,8 @@ func (m *Mailer) converse(ctx context.Context, recipients []string, content []by
 	}
 	for _, address := range recipients {
 		if err := session.Rcpt("<" + address + ">"); err != nil {
-			if policy := policyOf(err); policy != "" && !strings.EqualFold(address, m.from.Address) && policy == policyOf(session.Rcpt("<"+m.from.Address+">")) {
-				return everyone, err
+			if policy := policyRefusal(err); policy != "" && !strings.EqualFold(address, m.from.Address) && policy == policyRefusal(session.Rcpt("<"+m.from.Address+">")) {
+				return everyRecipient, err
 			}
 			return recipient, timedOut(err)
 		}
@@ -114,14 +114,14 @@ var (
 	enhancedCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^[45]\.\d{1,3}\.\d{1,3}`) })
 	anyAddress   = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`<[^>]*@[^>]*>\S*|\S*@\S*`) })
 	// The codes for a sender or a login, and the words of Postfix, Exim and Exchange for those, our host or relaying.
-	aboutUs = sync.OnceValue(func() *regexp.Regexp {
+	refusesOurSettings = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`(?i)^[45]\.(1\.[78]|7\.(8|25|27|54|57|60))\b|sender (address rejected|verify failed)|(client host|helo command) rejected|` +
 			`relay access denied|relay(ing)? (not permitted|denied)|unable to relay|authentication (is )?required`)
 	})
 )
 
-// policyOf is the text of a lasting refusal by the server's policy, without addresses. It is empty for any other outcome.
-func policyOf(err error) string {
+// policyRefusal is the text of a lasting refusal by the server's policy, without addresses. It is empty for any other outcome.
+func policyRefusal(err error) string {
 	if reply := (*textproto.Error)(nil); errors.As(err, &reply) && strings.HasPrefix(reply.Msg, "5.7.") {
 		return anyAddress().ReplaceAllString(reply.Msg, "")
 	}
@@ -138,19 +138,19 @@ func (m *Mailer) explain(reached step, err error) error {
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, os.ErrDeadlineExceeded):
 		return errtype.Transientf("smtp_timeout", "the SMTP server did not accept %s within %s", reached, m.settings.Timeout)
 	case errors.As(err, &untrusted):
-		return errtype.Settingf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.shorten(untrusted.Err.Error()))
+		return errtype.Settingf("smtp_tls", "the SMTP server's certificate is not trusted: %s; check SMTP_URL and SMTP_CA", m.safeReason(untrusted.Err.Error()))
 	case errors.As(err, new(tls.RecordHeaderError)), reached == opening && (strings.Contains(err.Error(), "support STARTTLS") || strings.Contains(err.Error(), "support SMTP AUTH")):
-		return errtype.Settingf("smtp_tls", "the SMTP server does not offer what SMTP_URL asks for: %s; check its scheme, port and login", m.shorten(err.Error()))
+		return errtype.Settingf("smtp_tls", "the SMTP server does not offer what SMTP_URL asks for: %s; check its scheme, port and login", m.safeReason(err.Error()))
 	default:
-		return errtype.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.shorten(err.Error()))
+		return errtype.Transientf("smtp_unreachable", "the SMTP server did not accept %s: %s; check SMTP_URL", reached, m.safeReason(err.Error()))
 	}
-	reason := m.shorten(reply.Msg)
+	reason := m.safeReason(reply.Msg)
 	if reached == data { // a content filter may quote what it disliked
 		reason = enhancedCode().FindString(reply.Msg)
 	}
 	answered := strings.TrimSpace(fmt.Sprintf("the SMTP server answered %s with %d %s", reached, reply.Code, reason))
 	switch {
-	case aboutUs().MatchString(anyAddress().ReplaceAllString(reason, "")), reply.Code == 530, reply.Code/100 == 5 && !reached.concernsLetter():
+	case refusesOurSettings().MatchString(anyAddress().ReplaceAllString(reason, "")), reply.Code == 530, reply.Code/100 == 5 && !reached.concernsEmail():
 		return errtype.Settingf("smtp_login", "%s; check the login in SMTP_URL, and SMTP_FROM", answered)
 	case reply.Code/100 != 5:
 		return errtype.Transientf("smtp_unavailable", "%s", answered)
@@ -159,8 +159,8 @@ func (m *Mailer) explain(reached step, err error) error {
 	}
 }
 
-// shorten makes the server's words fit for an error: one short line, with no address and no password.
-func (m *Mailer) shorten(text string) string {
+// safeReason makes the server's words fit for an error: one short line, with no address and no password.
+func (m *Mailer) safeReason(text string) string {
 	if m.settings.password != "" {
 		text = strings.ReplaceAll(text, m.settings.password, "[password]")
 	}

@@ -32,9 +32,9 @@ type Dispatcher struct {
 	// FirstWait is how long an event waits after its first failure.
 	FirstWait time.Duration
 	Log       *slog.Logger
-	// It takes the events for Groups, or with none named, for all groups but those Elsewhere.
-	Groups, Elsewhere []string
-	Tracer            *tracing.Tracer
+	// It takes the events for Groups, or with none named, for all groups but ExceptGroups.
+	Groups, ExceptGroups []string
+	Tracer               *tracing.Tracer
 	// Confirmed, if set, is told of each event how long the broker took, and how long it is since the event became due.
 	Confirmed func(exchange, key string, confirm, sinceDue time.Duration)
 }
@@ -53,7 +53,7 @@ func (d Dispatcher) dispatch(ctx context.Context, conn *broker.Conn, publisher *
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
 	claim := outboxdb.ClaimDueParams{
-		BatchSize: batchSize, Groups: append([]string{}, d.Groups...), Elsewhere: append([]string{}, d.Elsewhere...), // nil would be NULL
+		BatchSize: batchSize, Groups: append([]string{}, d.Groups...), Elsewhere: append([]string{}, d.ExceptGroups...), // nil would be NULL
 	}
 	err = postgres.Transact(ctx, d.Pool, func(tx *postgres.Pipeline) error {
 		rows, err := outboxdb.New(tx).ClaimDue(ctx, claim)
@@ -87,20 +87,20 @@ func (d Dispatcher) publish(
 	}
 	for exchange, rows := range byExchange {
 		var batch []broker.Outgoing
-		var flights []flight
+		var pending []pendingEvent
 		for _, row := range rows {
-			message, err := wrap(row)
+			message, err := messageOf(row)
 			if err != nil {
 				failed[err.Error()] = append(failed[err.Error()], row.ID)
 				continue
 			}
-			flights = append(flights, flight{row, d.trace(ctx, row, &message)})
+			pending = append(pending, pendingEvent{row, d.trace(ctx, row, &message)})
 			batch = append(batch, broker.Outgoing{Exchange: d.Prefix + exchange, Key: row.RoutingKey, Message: message})
 		}
 		began := time.Now()
 		outcomes := publisher.PublishBatch(ctx, batch)
 		confirm, sinceClaim := time.Since(began), time.Since(claimed)
-		for i, f := range flights {
+		for i, f := range pending {
 			f.span.End(outcomes[i])
 			if err := outcomes[i]; err == nil {
 				published = append(published, f.ID)
@@ -116,15 +116,15 @@ func (d Dispatcher) publish(
 	return published, failed
 }
 
-// flight is an event that waits for its confirm.
-type flight struct {
+// pendingEvent is an event that waits for its confirm.
+type pendingEvent struct {
 	*outboxdb.ClaimDueRow
 	span tracing.Span
 }
 
 // trace carries the trace of the transaction that stored an event on to its message.
 func (d Dispatcher) trace(ctx context.Context, row *outboxdb.ClaimDueRow, message *broker.Message) tracing.Span {
-	carried, span := d.Tracer.Publish(ctx, tracing.Carried{Parent: row.Traceparent, State: row.Tracestate}, tracing.Message{
+	carried, span := d.Tracer.Publish(ctx, tracing.Trace{Parent: row.Traceparent, State: row.Tracestate}, tracing.Message{
 		Destination: row.Exchange, ID: message.MessageId, CorrelationID: message.CorrelationId,
 	})
 	message.Headers = amqp.Table{}
@@ -134,7 +134,7 @@ func (d Dispatcher) trace(ctx context.Context, row *outboxdb.ClaimDueRow, messag
 	return span
 }
 
-func wrap(row *outboxdb.ClaimDueRow) (broker.Message, error) {
+func messageOf(row *outboxdb.ClaimDueRow) (broker.Message, error) {
 	id := ulid.ULID(row.ID).String()
 	return envelope.Envelope{
 		Schema: row.Schema, MessageID: id, CorrelationID: cmp.Or(row.CorrelationID, row.ID.String()), CausationID: row.CausationID,

@@ -22,11 +22,11 @@ const (
 	// What may wait for one client before it counts as too slow.
 	maxWaitingFrames, maxWaitingBytes = 1024, 4 << 20
 
-	admitTimeout = 5 * time.Second
+	registerTimeout = 5 * time.Second
 	// Pings also keep proxies from closing a quiet connection.
 	pingInterval, writeTimeout = 25 * time.Second, 10 * time.Second
-	// How long a dismissed client has to take its close frame.
-	farewell = 2 * time.Second
+	// How long a client that is being disconnected has to take its close frame.
+	closeTimeout = 2 * time.Second
 )
 
 // Caller is whom a token speaks for, and until when.
@@ -56,14 +56,14 @@ type frame struct {
 
 type client struct {
 	Caller
-	rooms map[address]struct{} // guarded by the hub's lock
+	rooms map[roomKey]struct{} // guarded by the hub's lock
 
 	waiting      chan *frame
 	waitingBytes atomic.Int64
 
-	once      sync.Once
-	dismissed chan struct{}
-	closing   websocket.CloseError
+	once         sync.Once
+	disconnected chan struct{}
+	closing      websocket.CloseError
 }
 
 func (c *client) enqueue(f frame) bool {
@@ -78,11 +78,11 @@ func (c *client) enqueue(f frame) bool {
 	}
 }
 
-// dismiss has the connection closed, and reports whether this is the first reason to.
-func (c *client) dismiss(code websocket.StatusCode, reason string) (first bool) {
+// disconnect has the connection closed, and reports whether this is the first reason to.
+func (c *client) disconnect(code websocket.StatusCode, reason string) (first bool) {
 	c.once.Do(func() {
 		c.closing, first = websocket.CloseError{Code: code, Reason: reason}, true
-		close(c.dismissed)
+		close(c.disconnected)
 	})
 	return first
 }
@@ -90,25 +90,25 @@ func (c *client) dismiss(code websocket.StatusCode, reason string) (first bool) 
 // Serve upgrades the request and serves the client until it goes. An error means that the hub takes no client now,
 // and that nothing has been answered.
 func (h *Hub) Serve(w http.ResponseWriter, r *http.Request, caller Caller) error {
-	c := &client{Caller: caller, rooms: map[address]struct{}{}, waiting: make(chan *frame, maxWaitingFrames), dismissed: make(chan struct{})}
-	admitting, cancel := context.WithTimeout(r.Context(), admitTimeout)
+	c := &client{Caller: caller, rooms: map[roomKey]struct{}{}, waiting: make(chan *frame, maxWaitingFrames), disconnected: make(chan struct{})}
+	registering, cancel := context.WithTimeout(r.Context(), registerTimeout)
 	defer cancel()
-	leave, err := h.admit(admitting, c)
+	unregister, err := h.register(registering, c)
 	if err != nil {
 		return err
 	}
-	defer leave()
+	defer unregister()
 	// Any origin will do: the token is no cookie, so another site's page cannot borrow it.
 	if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{Subprotocols: []string{Protocol}, InsecureSkipVerify: true}); err == nil {
-		h.converse(conn, c)
+		h.serveClient(conn, c)
 	}
 	return nil // Accept has answered a request that is no handshake
 }
 
-func (h *Hub) converse(conn *websocket.Conn, c *client) {
+func (h *Hub) serveClient(conn *websocket.Conn, c *client) {
 	conn.SetReadLimit(maxRequestBytes)
-	ctx, hangUp := context.WithCancel(context.Background())
-	defer hangUp()
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
 	var running sync.WaitGroup
 	for _, loop := range []func() error{
 		func() error { return h.read(ctx, conn, c) },
@@ -116,18 +116,18 @@ func (h *Hub) converse(conn *websocket.Conn, c *client) {
 	} {
 		running.Go(func() {
 			if loop() != nil {
-				c.dismiss(websocket.StatusGoingAway, "")
+				c.disconnect(websocket.StatusGoingAway, "")
 			}
 		})
 	}
 	select {
-	case <-c.dismissed:
+	case <-c.disconnected:
 	case <-time.After(time.Until(c.Expires)):
-		c.dismiss(websocket.StatusPolicyViolation, "the token has expired")
+		c.disconnect(websocket.StatusPolicyViolation, "the token has expired")
 	}
-	defer time.AfterFunc(farewell, hangUp).Stop()
+	defer time.AfterFunc(closeTimeout, cancel).Stop()
 	_ = conn.Close(c.closing.Code, c.closing.Reason)
-	hangUp()
+	cancel()
 	running.Wait()
 }
 
@@ -137,7 +137,7 @@ func (c *client) write(ctx context.Context, conn *websocket.Conn) error {
 	for {
 		send := conn.Ping
 		select {
-		case <-c.dismissed:
+		case <-c.disconnected:
 			return nil
 		case <-pings.C:
 		case f := <-c.waiting:
@@ -158,20 +158,20 @@ func (h *Hub) read(ctx context.Context, conn *websocket.Conn, c *client) error {
 		if err != nil {
 			return err
 		}
-		answer, err := h.obey(c, text)
+		answer, err := h.handleRequest(c, text)
 		if err != nil {
 			answer = frame{Type: "error", Error: err.Error()}
 		}
-		h.offer(c, answer)
+		h.sendOrDrop(c, answer)
 	}
 }
 
-func (h *Hub) obey(c *client, text []byte) (frame, error) {
+func (h *Hub) handleRequest(c *client, text []byte) (frame, error) {
 	var asked request
 	if json.Unmarshal(text, &asked) != nil || (asked.Action != "join" && asked.Action != "leave") {
 		return frame{}, errors.New(`send {"action": "join" or "leave", "topic": "…", "rooms": ["…"]}`)
 	}
-	rooms, err := c.addresses(asked)
+	rooms, err := c.roomKeys(asked)
 	if err != nil {
 		return frame{}, err
 	}
@@ -182,11 +182,11 @@ func (h *Hub) obey(c *client, text []byte) (frame, error) {
 	return frame{Type: "joined", Topic: asked.Topic, Rooms: asked.Rooms}, h.join(c, rooms)
 }
 
-func (c Caller) addresses(asked request) ([]address, error) {
+func (c Caller) roomKeys(asked request) ([]roomKey, error) {
 	if asked.Topic == "" || len(asked.Topic) > maxNameBytes || len(asked.Rooms) == 0 || len(asked.Rooms) > maxRooms {
 		return nil, fmt.Errorf("name a topic of up to %d bytes, and 1 to %d rooms", maxNameBytes, maxRooms)
 	}
-	rooms := make([]address, len(asked.Rooms))
+	rooms := make([]roomKey, len(asked.Rooms))
 	for i, room := range asked.Rooms {
 		if room == "" || len(room) > maxNameBytes {
 			return nil, fmt.Errorf("a room's name has 1 to %d bytes", maxNameBytes)
@@ -194,7 +194,7 @@ func (c Caller) addresses(asked request) ([]address, error) {
 		if c.OnlyRoom != "" && room != c.OnlyRoom {
 			return nil, fmt.Errorf("this token may join only %s", c.OnlyRoom)
 		}
-		rooms[i] = address{c.Tenant, asked.Topic, room}
+		rooms[i] = roomKey{c.Tenant, asked.Topic, room}
 	}
 	return rooms, nil
 }

@@ -30,7 +30,7 @@ type Hub struct {
 	session *session // nil while it does not listen
 	// opened is closed and replaced each time that a session starts.
 	opened chan struct{}
-	rooms  map[address]map[*client]struct{}
+	rooms  map[roomKey]map[*client]struct{}
 }
 
 // session is one connection to PostgreSQL, and the clients that came during it.
@@ -39,15 +39,15 @@ type session struct {
 	serving sync.WaitGroup
 }
 
-// address starts with the tenant, which a client cannot choose.
-type address struct{ tenant, topic, room string }
+// roomKey names a room. It includes the tenant, which a client cannot choose.
+type roomKey struct{ tenant, topic, room string }
 
 // NewHub makes a Hub that takes clients once Listen runs.
 func NewHub(metrics prometheus.Registerer) *Hub {
 	h := &Hub{
 		connected: prometheus.NewGauge(prometheus.GaugeOpts{Name: "push_clients", Help: "WebSocket clients of this pod."}),
 		tooSlow:   prometheus.NewCounter(prometheus.CounterOpts{Name: "push_slow_clients_total", Help: "Clients that were dropped for not reading."}),
-		opened:    make(chan struct{}), rooms: map[address]map[*client]struct{}{},
+		opened:    make(chan struct{}), rooms: map[roomKey]map[*client]struct{}{},
 	}
 	metrics.MustRegister(h.connected, h.tooSlow)
 	return h
@@ -60,7 +60,7 @@ func (h *Hub) Listen(ctx context.Context, config *pgx.ConnConfig) error {
 		return err
 	}
 	if err = listen(ctx, conn); err == nil {
-		defer h.close(h.open())
+		defer h.endSession(h.startSession())
 		err = h.relay(ctx, conn)
 	}
 	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
@@ -76,14 +76,14 @@ func (h *Hub) relay(ctx context.Context, conn *pgx.Conn) error {
 		if err != nil {
 			return err
 		}
-		var p parcel
-		if encoded, whole := pieces.add(piece); whole && json.Unmarshal(encoded, &p) == nil {
-			h.deliver(p)
+		var wire wireMessage
+		if encoded, whole := pieces.add(piece); whole && json.Unmarshal(encoded, &wire) == nil {
+			h.deliver(wire)
 		}
 	}
 }
 
-func (h *Hub) open() *session {
+func (h *Hub) startSession() *session {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.session = &session{clients: map[*client]struct{}{}}
@@ -92,18 +92,18 @@ func (h *Hub) open() *session {
 	return h.session
 }
 
-func (h *Hub) close(s *session) {
+func (h *Hub) endSession(s *session) {
 	h.mu.Lock()
 	h.session = nil
 	for c := range s.clients {
-		c.dismiss(websocket.StatusServiceRestart, "pushes are interrupted; connect again and reload")
+		c.disconnect(websocket.StatusServiceRestart, "pushes are interrupted; connect again and reload")
 	}
 	h.mu.Unlock()
 	s.serving.Wait()
 }
 
-// admit waits for a session, since a pod is ready a moment before it listens. Call leave when the client has gone.
-func (h *Hub) admit(ctx context.Context, c *client) (leave func(), err error) {
+// register waits for a session, since a pod is ready a moment before it listens. Call unregister when the client has gone.
+func (h *Hub) register(ctx context.Context, c *client) (unregister func(), err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for h.session == nil {
@@ -137,10 +137,10 @@ func (h *Hub) admit(ctx context.Context, c *client) (leave func(), err error) {
 }
 
 // join adds the client to all the rooms or to none.
-func (h *Hub) join(c *client, rooms []address) error {
+func (h *Hub) join(c *client, rooms []roomKey) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	fresh := map[address]struct{}{}
+	fresh := map[roomKey]struct{}{}
 	for _, room := range rooms {
 		if _, joined := c.rooms[room]; !joined {
 			fresh[room] = struct{}{}
@@ -158,7 +158,7 @@ func (h *Hub) join(c *client, rooms []address) error {
 	return nil
 }
 
-func (h *Hub) leave(c *client, rooms []address) {
+func (h *Hub) leave(c *client, rooms []roomKey) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, room := range rooms {
@@ -166,7 +166,7 @@ func (h *Hub) leave(c *client, rooms []address) {
 	}
 }
 
-func (h *Hub) remove(c *client, room address) {
+func (h *Hub) remove(c *client, room roomKey) {
 	delete(c.rooms, room)
 	if delete(h.rooms[room], c); len(h.rooms[room]) == 0 {
 		delete(h.rooms, room)
@@ -174,22 +174,22 @@ func (h *Hub) remove(c *client, room address) {
 }
 
 // deliver never waits for a client. Each is told only of the rooms that it is in.
-func (h *Hub) deliver(p parcel) {
+func (h *Hub) deliver(wire wireMessage) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	matches := map[*client][]string{}
-	for _, room := range p.Rooms {
-		for c := range h.rooms[address{p.Tenant, p.Topic, room}] {
+	for _, room := range wire.Rooms {
+		for c := range h.rooms[roomKey{wire.Tenant, wire.Topic, room}] {
 			matches[c] = append(matches[c], room)
 		}
 	}
 	for c, rooms := range matches {
-		h.offer(c, frame{Type: "push", Topic: p.Topic, Rooms: rooms, Data: p.Data, Omitted: p.Omitted})
+		h.sendOrDrop(c, frame{Type: "push", Topic: wire.Topic, Rooms: rooms, Data: wire.Data, Omitted: wire.Omitted})
 	}
 }
 
-func (h *Hub) offer(c *client, f frame) {
-	if !c.enqueue(f) && c.dismiss(websocket.StatusTryAgainLater, "too slow; connect again and reload") {
+func (h *Hub) sendOrDrop(c *client, f frame) {
+	if !c.enqueue(f) && c.disconnect(websocket.StatusTryAgainLater, "too slow; connect again and reload") {
 		h.tooSlow.Inc()
 	}
 }

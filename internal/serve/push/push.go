@@ -29,8 +29,8 @@ type Tx interface {
 	AfterCommit(func(context.Context, postgres.DB))
 }
 
-// parcel is a Message on its way between pods.
-type parcel struct {
+// wireMessage is a Message on its way between pods.
+type wireMessage struct {
 	Tenant  string          `json:"tenant"`
 	Topic   string          `json:"topic"`
 	Rooms   []string        `json:"rooms"`
@@ -45,11 +45,11 @@ func Send(tx Tx, m Message) error {
 	if err != nil {
 		return fmt.Errorf("encode a push on %s: %w", m.Topic, err)
 	}
-	p := parcel{Tenant: tx.TenantID(), Topic: m.Topic, Rooms: m.Rooms, Data: data}
+	wire := wireMessage{Tenant: tx.TenantID(), Topic: m.Topic, Rooms: m.Rooms, Data: data}
 	if len(data) > maxBytes {
-		p.Data, p.Omitted = nil, true
+		wire.Data, wire.Omitted = nil, true
 	}
-	encoded, err := json.Marshal(p)
+	encoded, err := json.Marshal(wire)
 	if err != nil {
 		return fmt.Errorf("encode a push on %s: %w", m.Topic, err)
 	}

@@ -52,7 +52,7 @@ func Open(receiving, sending *broker.Conn) (*Client, error) {
 	}
 	go func() {
 		for reply := range replies {
-			if waiter := c.forget(reply.CorrelationId); waiter != nil { // a late reply has none, and is dropped
+			if waiter := c.takeWaiter(reply.CorrelationId); waiter != nil { // a late reply has none, and is dropped
 				waiter <- reply.Body
 			}
 		}
@@ -60,7 +60,7 @@ func Open(receiving, sending *broker.Conn) (*Client, error) {
 	return c, nil
 }
 
-func (c *Client) forget(id string) chan []byte {
+func (c *Client) takeWaiter(id string) chan []byte {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	waiter := c.waiting[id]
@@ -75,7 +75,7 @@ func (c *Client) Call(ctx context.Context, request broker.Outgoing, wait time.Du
 	c.mu.Lock()
 	c.waiting[id] = waiter
 	c.mu.Unlock()
-	defer c.forget(id)
+	defer c.takeWaiter(id)
 
 	headers := amqp.Table{}
 	maps.Copy(headers, request.Message.Headers)

@@ -26,41 +26,41 @@ const (
 	maxStateLength = 512
 )
 
-// Carried is a trace as it travels: the values of the two headers.
-type Carried struct{ Parent, State string }
+// Trace is a trace as it travels: the values of the two headers.
+type Trace struct{ Parent, State string }
 
 // Of returns the trace of a context, which may be none.
-func Of(ctx context.Context) Carried {
+func Of(ctx context.Context) Trace {
 	span := trace.SpanContextFromContext(ctx)
 	if !span.IsValid() {
-		return Carried{}
+		return Trace{}
 	}
 	traceID, spanID := span.TraceID(), span.SpanID()
 	parent := append(make([]byte, 0, parentLength), "00-"...)
 	parent = append(hex.AppendEncode(parent, traceID[:]), '-')
 	parent = append(hex.AppendEncode(parent, spanID[:]), '-')
 	parent = hex.AppendEncode(parent, []byte{byte(span.TraceFlags())})
-	return Carried{Parent: string(parent), State: span.TraceState().String()}
+	return Trace{Parent: string(parent), State: span.TraceState().String()}
 }
 
 // Headers has those of the two that are not empty.
-func (c Carried) Headers() map[string]string {
-	headers := map[string]string{ParentHeader: c.Parent, StateHeader: c.State}
+func (t Trace) Headers() map[string]string {
+	headers := map[string]string{ParentHeader: t.Parent, StateHeader: t.State}
 	maps.DeleteFunc(headers, func(_, value string) bool { return value == "" })
 	return headers
 }
 
 // ID is the trace id in hex, of a trace that Of returned.
-func (c Carried) ID() string {
-	if len(c.Parent) < parentLength {
+func (t Trace) ID() string {
+	if len(t.Parent) < parentLength {
 		return ""
 	}
-	return c.Parent[3:35]
+	return t.Parent[3:35]
 }
 
 // parse returns the zero value for anything but a valid traceparent. A later version may have more fields.
-func (c Carried) parse() trace.SpanContext {
-	p := c.Parent
+func (t Trace) parse() trace.SpanContext {
+	p := t.Parent
 	if len(p) < parentLength || p[2] != '-' || p[35] != '-' || p[52] != '-' ||
 		(len(p) > parentLength && (p[:2] == "00" || p[parentLength] != '-')) {
 		return trace.SpanContext{}
@@ -73,18 +73,18 @@ func (c Carried) parse() trace.SpanContext {
 	}
 	const knownFlags = 0b11 // sampled, and random
 	config := trace.SpanContextConfig{TraceID: traceID, SpanID: spanID, TraceFlags: trace.TraceFlags(numbers[1] & knownFlags), Remote: true}
-	if c.State != "" && len(c.State) <= maxStateLength {
-		config.TraceState, _ = trace.ParseTraceState(c.State) // one that cannot be read is dropped
+	if t.State != "" && len(t.State) <= maxStateLength {
+		config.TraceState, _ = trace.ParseTraceState(t.State) // one that cannot be read is dropped
 	}
 	return trace.NewSpanContext(config)
 }
 
 // parentOf finds a message's trace: in its headers, in its envelope, or else from its id, so that all its attempts share one.
-func parentOf(carried Carried, m Message) trace.SpanContext {
-	if parent := carried.parse(); parent.IsValid() {
+func parentOf(incoming Trace, m Message) trace.SpanContext {
+	if parent := incoming.parse(); parent.IsValid() {
 		return parent
 	}
-	if parent := (Carried{Parent: m.TraceID}).parse(); parent.IsValid() {
+	if parent := (Trace{Parent: m.TraceID}).parse(); parent.IsValid() {
 		return parent
 	}
 	id, err := trace.TraceIDFromHex(strings.ToLower(m.TraceID))
@@ -95,8 +95,8 @@ func parentOf(carried Carried, m Message) trace.SpanContext {
 	return trace.SpanContext{}.WithTraceID(id)
 }
 
-// completed gives a trace the ids that it lacks.
-func completed(span trace.SpanContext) trace.SpanContext {
+// withMissingIDs gives a trace the ids that it lacks.
+func withMissingIDs(span trace.SpanContext) trace.SpanContext {
 	if !span.HasTraceID() {
 		var id trace.TraceID
 		binary.BigEndian.PutUint64(id[:8], rand.Uint64()|1)

@@ -32,10 +32,10 @@ func (t *Tracer) Route(pattern string, log *slog.Logger, route http.HandlerFunc)
 		id := correlationOf(r)
 		w.Header().Set(CorrelationHeader, id)
 
-		parent := Carried{Parent: r.Header.Get(ParentHeader), State: strings.Join(r.Header.Values(StateHeader), ",")}.parse()
+		parent := Trace{Parent: r.Header.Get(ParentHeader), State: strings.Join(r.Header.Values(StateHeader), ",")}.parse()
 		ctx := context.WithValue(r.Context(), correlationKey{}, id)
 		if t == nil {
-			ctx = trace.ContextWithSpanContext(ctx, completed(parent))
+			ctx = trace.ContextWithSpanContext(ctx, withMissingIDs(parent))
 		} else {
 			ctx, _ = t.tracer.Start(trace.ContextWithSpanContext(ctx, parent), pattern, trace.WithSpanKind(trace.SpanKindServer))
 		}

@@ -39,13 +39,13 @@ func readSettings(env config.Env) (settings, error) {
 	return s, nil
 }
 
-func (s settings) on() bool {
+func (s settings) enabled() bool {
 	return s[endpointVariable]+s[tracesEndpointVariable] != "" &&
 		!strings.EqualFold(s["OTEL_SDK_DISABLED"], "true") && !strings.EqualFold(s["OTEL_TRACES_EXPORTER"], "none")
 }
 
-// complete adds our defaults. As the specification asks, a value that cannot be used is logged and counts as unset.
-func (s settings) complete(log *slog.Logger) {
+// applyDefaults adds our defaults. As the specification asks, a value that cannot be used is logged and counts as unset.
+func (s settings) applyDefaults(log *slog.Logger) {
 	ignore := func(name, wanted string) {
 		log.Warn("ignoring a setting", "variable", name, "reason", "it must be "+wanted)
 		s[name] = ""
@@ -87,12 +87,12 @@ func (s settings) checkEndpoint() error {
 	return nil
 }
 
-var lending sync.Mutex
+var environmentMu sync.Mutex
 
-// lend puts the settings into the process's environment until restore is called. OpenTelemetry looks nowhere else,
+// setInEnvironment puts the settings into the process's environment until restore is called. OpenTelemetry looks nowhere else,
 // and ours may come from .env or from a file.
-func (s settings) lend() (restore func()) {
-	lending.Lock()
+func (s settings) setInEnvironment() (restore func()) {
+	environmentMu.Lock()
 	set := func(name, value string) {
 		if value == "" {
 			_ = os.Unsetenv(name)
@@ -106,7 +106,7 @@ func (s settings) lend() (restore func()) {
 		set(name, value)
 	}
 	return func() {
-		defer lending.Unlock()
+		defer environmentMu.Unlock()
 		for name, value := range before {
 			set(name, value)
 		}

@@ -36,20 +36,20 @@ type Message struct {
 }
 
 // Process starts an attempt at a message.
-func (t *Tracer) Process(ctx context.Context, carried Carried, m Message) (context.Context, Span) {
-	parent := parentOf(carried, m)
+func (t *Tracer) Process(ctx context.Context, incoming Trace, m Message) (context.Context, Span) {
+	parent := parentOf(incoming, m)
 	if t == nil {
-		return trace.ContextWithSpanContext(ctx, completed(parent)), Span{}
+		return trace.ContextWithSpanContext(ctx, withMissingIDs(parent)), Span{}
 	}
 	return t.messaging(ctx, parent, trace.SpanKindConsumer, "process", m)
 }
 
 // Publish starts the sending of a message, and returns the trace that it must carry.
-func (t *Tracer) Publish(ctx context.Context, carried Carried, m Message) (Carried, Span) {
-	if t == nil || carried.Parent == "" {
-		return carried, Span{}
+func (t *Tracer) Publish(ctx context.Context, incoming Trace, m Message) (Trace, Span) {
+	if t == nil || incoming.Parent == "" {
+		return incoming, Span{}
 	}
-	ctx, span := t.messaging(ctx, carried.parse(), trace.SpanKindProducer, "send", m)
+	ctx, span := t.messaging(ctx, incoming.parse(), trace.SpanKindProducer, "send", m)
 	return Of(ctx), span
 }
 
@@ -63,7 +63,7 @@ func (t *Tracer) messaging(ctx context.Context, parent trace.SpanContext, kind t
 }
 
 // Call starts a call to an outside service, and returns the trace that the request must carry.
-func Call(ctx context.Context, service string) (Carried, Span) {
+func Call(ctx context.Context, service string) (Trace, Span) {
 	parent := trace.SpanFromContext(ctx)
 	if !parent.IsRecording() {
 		return Of(ctx), Span{}

@@ -39,17 +39,17 @@ type Tracer struct {
 // New returns nil unless an OTLP endpoint is set, and tracing is not switched off.
 func New(env config.Env, log *slog.Logger) (*Tracer, error) {
 	s, err := readSettings(env)
-	if err != nil || !s.on() {
+	if err != nil || !s.enabled() {
 		return nil, err
 	}
-	s.complete(log)
+	s.applyDefaults(log)
 	if err := s.checkEndpoint(); err != nil {
 		return nil, err
 	}
-	defer s.lend()()
+	defer s.setInEnvironment()()
 	// Otherwise its complaints would be plain text among the JSON.
-	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { log.Warn("OpenTelemetry reports a problem", "error", shorten(err.Error())) }))
-	otel.SetLogger(funcr.New(func(_, entry string) { log.Warn("OpenTelemetry reports a problem", "error", shorten(entry)) }, funcr.Options{}))
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(err error) { log.Warn("OpenTelemetry reports a problem", "error", safeReason(err.Error())) }))
+	otel.SetLogger(funcr.New(func(_, entry string) { log.Warn("OpenTelemetry reports a problem", "error", safeReason(entry)) }, funcr.Options{}))
 
 	ctx := context.Background()
 	var out sdk.SpanExporter
@@ -59,7 +59,7 @@ func New(env config.Env, log *slog.Logger) (*Tracer, error) {
 		out, err = otlptracehttp.New(ctx)
 	}
 	if err != nil {
-		return nil, exit.Usagef("cannot send traces: %s; check the settings that start with OTEL_EXPORTER_OTLP_", shorten(err.Error()))
+		return nil, exit.Usagef("cannot send traces: %s; check the settings that start with OTEL_EXPORTER_OTLP_", safeReason(err.Error()))
 	}
 	host, _ := os.Hostname()
 	process, err := resource.New(ctx, resource.WithTelemetrySDK(), resource.WithAttributes(
@@ -73,7 +73,7 @@ func New(env config.Env, log *slog.Logger) (*Tracer, error) {
 	return &Tracer{provider: provider, tracer: provider.Tracer(scope)}, nil
 }
 
-func shorten(text string) string { return safetext.Cut(redact.Text(text), maxReasonBytes) }
+func safeReason(text string) string { return safetext.Cut(redact.Text(text), maxReasonBytes) }
 
 // exporter logs only the first failure of a run, where the SDK would log one for each batch.
 type exporter struct {
@@ -89,7 +89,7 @@ func (e *exporter) ExportSpans(ctx context.Context, spans []sdk.ReadOnlySpan) er
 		err = withURL.Err
 	}
 	if err != nil && !e.failing {
-		e.log.Warn("cannot send traces; spans are dropped until the collector takes them", "error", shorten(err.Error()))
+		e.log.Warn("cannot send traces; spans are dropped until the collector takes them", "error", safeReason(err.Error()))
 	} else if err == nil && e.failing {
 		e.log.Info("sending traces again")
 	}

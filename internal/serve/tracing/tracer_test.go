@@ -73,7 +73,7 @@ func TestTheSettingsMeanWhatOpenTelemetrySays(t *testing.T) {
 		var log bytes.Buffer
 		tracer, err := tracing.New(env, slog.New(slog.NewJSONHandler(&log, nil)))
 		testenv.Must(t, err)
-		_, span := tracer.Process(t.Context(), tracing.Carried{}, tracing.Message{Destination: "orders", ID: "m-1"})
+		_, span := tracer.Process(t.Context(), tracing.Trace{}, tracing.Message{Destination: "orders", ID: "m-1"})
 		span.End(nil)
 		tracer.Close()
 		var sent string

@@ -24,8 +24,8 @@ type breaker struct {
 	name     string
 	circuit  *gobreaker.TwoStepCircuitBreaker[struct{}]
 	interval time.Duration
-	// quietUntil is the time that the vendor named in Retry-After.
-	quietUntil atomic.Pointer[time.Time]
+	// pausedUntil is the time that the vendor named in Retry-After.
+	pausedUntil atomic.Pointer[time.Time]
 }
 
 func newBreaker(name string, s settings, log *slog.Logger) *breaker {
@@ -43,9 +43,9 @@ func newBreaker(name string, s settings, log *slog.Logger) *breaker {
 	}
 }
 
-// admit returns an outage, or the function that takes the call's verdict.
-func (b *breaker) admit() (report func(verdict error), probe bool, err error) {
-	if b.quiet() {
+// allow returns an outage, or the function that takes the call's verdict.
+func (b *breaker) allow() (report func(verdict error), probe bool, err error) {
+	if b.paused() {
 		return nil, false, &errtype.Outage{Cause: fmt.Errorf("%s vendor asked for a pause", b.name), Wait: b.wait}
 	}
 	if report, err = b.circuit.Allow(); err != nil {
@@ -54,15 +54,15 @@ func (b *breaker) admit() (report func(verdict error), probe bool, err error) {
 	return report, b.circuit.State() == gobreaker.StateHalfOpen, nil
 }
 
-func (b *breaker) quiet() bool {
-	until := b.quietUntil.Load()
+func (b *breaker) paused() bool {
+	until := b.pausedUntil.Load()
 	return until != nil && time.Now().Before(*until)
 }
 
 func (b *breaker) wait(ctx context.Context) {
 	tick := time.NewTicker(b.interval)
 	defer tick.Stop()
-	for !b.wouldAdmit() {
+	for !b.wouldAllow() {
 		select {
 		case <-ctx.Done():
 			return
@@ -71,8 +71,8 @@ func (b *breaker) wait(ctx context.Context) {
 	}
 }
 
-func (b *breaker) wouldAdmit() bool {
+func (b *breaker) wouldAllow() bool {
 	state, counts := b.circuit.State(), b.circuit.Counts()
 	probeIsFree := state == gobreaker.StateHalfOpen && counts.Requests == counts.TotalExclusions
-	return !b.quiet() && (state == gobreaker.StateClosed || probeIsFree)
+	return !b.paused() && (state == gobreaker.StateClosed || probeIsFree)
 }

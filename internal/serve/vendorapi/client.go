@@ -30,7 +30,7 @@ type Client struct {
 	http           *http.Client
 	timeout        time.Duration
 	breaker        *breaker
-	forbidden      forbidden
+	forbidden      forbiddenRequests
 }
 
 // Caller is the message on whose behalf a call is made.
@@ -54,21 +54,21 @@ func (c *Client) Post(ctx context.Context, caller Caller, path string, request a
 	}
 	return Guard{c.breaker}.Do(ctx, caller, func() (bool, error) {
 		trace, span := tracing.Call(ctx, c.name)
-		answer, err := c.send(ctx, caller, trace, path, body)
+		got, err := c.send(ctx, caller, trace, path, body)
 		if err == nil {
-			err = c.interpret(caller, answer, reply)
+			err = c.interpret(caller, got, reply)
 		}
 		span.End(err)
-		return answer.mayBeAboutTheRequest(), err
+		return got.mayBeAboutTheRequest(), err
 	})
 }
 
-func (c *Client) send(ctx context.Context, caller Caller, trace tracing.Carried, path string, body []byte) (answer, error) {
+func (c *Client) send(ctx context.Context, caller Caller, trace tracing.Trace, path string, body []byte) (response, error) {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base.JoinPath(path).String(), bytes.NewReader(body))
 	if err != nil {
-		return answer{}, c.unreachable(err)
+		return response{}, c.unreachable(err)
 	}
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Accept", "application/json")
@@ -82,16 +82,16 @@ func (c *Client) send(ctx context.Context, caller Caller, trace tracing.Carried,
 	if c.key != "" {
 		request.Header.Set("Authorization", "Bearer "+c.key)
 	}
-	response, err := c.http.Do(request)
+	received, err := c.http.Do(request)
 	if err != nil {
-		return answer{}, c.unreachable(err)
+		return response{}, c.unreachable(err)
 	}
-	defer func() { _ = response.Body.Close() }()
-	content, err := io.ReadAll(io.LimitReader(response.Body, maxReplyBytes+1))
+	defer func() { _ = received.Body.Close() }()
+	content, err := io.ReadAll(io.LimitReader(received.Body, maxReplyBytes+1))
 	if err != nil {
-		return answer{}, c.unreachable(err)
+		return response{}, c.unreachable(err)
 	}
-	return answer{status: response.StatusCode, header: response.Header, body: content}, nil
+	return response{status: received.StatusCode, header: received.Header, body: content}, nil
 }
 
 // unreachable keeps only the innermost cause: the layers around it repeat the URL, which may hold a secret.
@@ -100,43 +100,43 @@ func (c *Client) unreachable(err error) error {
 		return errtype.Transientf("vendor_timeout", "%s vendor did not answer within %s", c.name, c.timeout)
 	}
 	if untrusted := (*tls.CertificateVerificationError)(nil); errors.As(err, &untrusted) {
-		return errtype.Settingf("vendor_unreachable", "%s vendor's certificate is not trusted: %s; check %s_URL", c.name, c.shorten(untrusted.Err.Error()), c.variable)
+		return errtype.Settingf("vendor_unreachable", "%s vendor's certificate is not trusted: %s; check %s_URL", c.name, c.safeReason(untrusted.Err.Error()), c.variable)
 	}
 	for errors.Unwrap(err) != nil {
 		err = errors.Unwrap(err)
 	}
-	return errtype.Transientf("vendor_unreachable", "%s vendor cannot be reached: %s", c.name, c.shorten(err.Error()))
+	return errtype.Transientf("vendor_unreachable", "%s vendor cannot be reached: %s", c.name, c.safeReason(err.Error()))
 }
 
-func (c *Client) interpret(caller Caller, a answer, reply Reply) error {
-	if a.status/100 == 2 {
-		c.forbidden.admitted(caller)
-		problem := a.decode(reply)
+func (c *Client) interpret(caller Caller, r response, reply Reply) error {
+	if r.status/100 == 2 {
+		c.forbidden.noteSuccess(caller)
+		problem := r.decode(reply)
 		if problem != nil {
 			return errtype.Transientf("vendor_bad_reply", "%s vendor sent a reply that cannot be used: %w", c.name, problem)
 		}
 		return nil
 	}
 
-	answered := fmt.Sprintf("%s vendor answered %d", c.name, a.status)
-	if reason := c.shorten(a.reason()); reason != "" {
+	answered := fmt.Sprintf("%s vendor answered %d", c.name, r.status)
+	if reason := c.safeReason(r.reason()); reason != "" {
 		answered += ": " + reason
 	}
 	switch {
-	case a.status == http.StatusTooManyRequests:
-		if until, named := a.retryAfter(time.Now()); named {
-			c.breaker.quietUntil.Store(&until)
+	case r.status == http.StatusTooManyRequests:
+		if until, named := r.retryAfter(time.Now()); named {
+			c.breaker.pausedUntil.Store(&until)
 		}
 		return errtype.Transientf("vendor_rate_limit", "%s", answered)
-	case a.status == http.StatusConflict, a.status == http.StatusTooEarly: // the first request with this key still runs
+	case r.status == http.StatusConflict, r.status == http.StatusTooEarly: // the first request with this key still runs
 		return errtype.Transientf(inProgress, "%s", answered)
-	case a.status == http.StatusForbidden && c.forbidden.alone(caller):
+	case r.status == http.StatusForbidden && c.forbidden.othersSucceeded(caller):
 		return errtype.Transientf("vendor_login", "%s, though it takes other requests; check what %s_KEY may do", answered, c.variable)
-	case a.status == http.StatusUnauthorized, a.status == http.StatusForbidden:
+	case r.status == http.StatusUnauthorized, r.status == http.StatusForbidden:
 		return errtype.Settingf("vendor_login", "%s; check %s_KEY", answered, c.variable)
-	case a.status/100 == 3:
+	case r.status/100 == 3:
 		return errtype.Settingf("vendor_redirect", "%s; set %s_URL to where it redirects", answered, c.variable)
-	case a.status/100 == 4 && a.status != http.StatusRequestTimeout:
+	case r.status/100 == 4 && r.status != http.StatusRequestTimeout:
 		return errtype.Permanentf("vendor_refused", "%s", answered)
 	default:
 		return errtype.Transientf("vendor_unavailable", "%s", answered)

@@ -86,8 +86,8 @@ func (cs *Clients) newBreaker(name string) *breaker {
 	return cs.breakers[len(cs.breakers)-1]
 }
 
-// Expose registers the state of each breaker. Call it once all are made.
-func (cs *Clients) Expose(metrics prometheus.Registerer) {
+// RegisterMetrics registers the state of each breaker. Call it once all are made.
+func (cs *Clients) RegisterMetrics(metrics prometheus.Registerer) {
 	for _, b := range cs.breakers {
 		metrics.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{
 			Name: "vendor_breaker_state", Help: "0 while a breaker is closed, 1 while it lets a probe through, 2 while it is open.",

@@ -24,13 +24,13 @@ type Proxy struct {
 	down, silent bool
 	tap          func(toServer bool, data []byte) (cut bool)
 	newTripwire  func(toServer bool) Tripwire
-	strike       func()
+	onTrip       func()
 	// clients has the client's socket for each socket to the server, and halfOpen those that outlive their client.
 	clients  map[net.Conn]net.Conn
 	halfOpen map[net.Conn]bool
 }
 
-// Tripwire reads one direction of one connection. When it trips, at says how much of data comes before the strike.
+// Tripwire reads one direction of one connection. When it trips, at says how much of data comes before that point.
 type Tripwire func(data []byte) (at int, tripped bool)
 
 // Start listens on a free loopback port. The URL must name its port.
@@ -121,12 +121,12 @@ func (p *Proxy) Tap(tap func(toServer bool, data []byte) (cut bool)) {
 	p.tap = tap
 }
 
-// Trip gives each direction of every later connection a Tripwire, and calls strike at the very byte where one trips.
-// The rest of the data follows, unless strike has ended the connection.
-func (p *Proxy) Trip(newTripwire func(toServer bool) Tripwire, strike func()) {
+// Trip gives each direction of every later connection a Tripwire, and calls onTrip at the very byte where one trips.
+// The rest of the data follows, unless onTrip has ended the connection.
+func (p *Proxy) Trip(newTripwire func(toServer bool) Tripwire, onTrip func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.newTripwire, p.strike = newTripwire, strike
+	p.newTripwire, p.onTrip = newTripwire, onTrip
 }
 
 // Close stops the proxy.
@@ -147,11 +147,11 @@ func (p *Proxy) accept() {
 }
 
 func (p *Proxy) serve(client net.Conn) {
-	if !p.admit(client) {
+	if !p.track(client) {
 		return
 	}
 	server, err := net.Dial(p.network, p.target)
-	if err != nil || !p.admit(server) {
+	if err != nil || !p.track(server) {
 		p.release(client)
 		return
 	}
@@ -162,7 +162,7 @@ func (p *Proxy) serve(client net.Conn) {
 	p.relay(client, server, true)
 }
 
-func (p *Proxy) admit(socket net.Conn) bool {
+func (p *Proxy) track(socket net.Conn) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.down {
@@ -195,19 +195,19 @@ func (p *Proxy) isHalfOpen(socket net.Conn) bool {
 func (p *Proxy) relay(from, to net.Conn, toServer bool) {
 	defer p.release(from, to)
 	p.mu.Lock()
-	newTripwire, strike := p.newTripwire, p.strike
+	newTripwire, onTrip := p.newTripwire, p.onTrip
 	p.mu.Unlock()
 	tripwire := Tripwire(func([]byte) (int, bool) { return 0, false })
 	if newTripwire != nil {
 		tripwire = newTripwire(toServer)
 	}
-	p.carry(from, to, toServer, tripwire, strike)
+	p.copyData(from, to, toServer, tripwire, onTrip)
 	if p.isHalfOpen(from) { // a server that cannot write would notice
 		_, _ = io.Copy(io.Discard, from)
 	}
 }
 
-func (p *Proxy) carry(from, to net.Conn, toServer bool, tripwire Tripwire, strike func()) {
+func (p *Proxy) copyData(from, to net.Conn, toServer bool, tripwire Tripwire, onTrip func()) {
 	buffer := make([]byte, 64<<10)
 	for {
 		n, err := from.Read(buffer)
@@ -227,7 +227,7 @@ func (p *Proxy) carry(from, to net.Conn, toServer bool, tripwire Tripwire, strik
 		data := buffer[:n]
 		if at, tripped := tripwire(data); tripped {
 			p.write(to, data[:at])
-			strike()
+			onTrip()
 			data = data[at:]
 		}
 		if !p.write(to, data) {

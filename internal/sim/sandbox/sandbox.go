@@ -125,7 +125,7 @@ func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (in
 	if err != nil || json.Unmarshal(body, &fields) != nil || json.Unmarshal(fields["loanId"], &loan) != nil || fields[name+"Data"] == nil {
 		return standin.Refuse(http.StatusBadRequest, "an order needs loanId and "+name+"Data")
 	}
-	fault := s.suffer(r.Context(), s.vendors[name], loan)
+	fault := s.applyFault(r.Context(), s.vendors[name], loan)
 	if fault.Status == 0 {
 		return http.StatusOK, map[string]string{"status": statuses[name]}
 	}
@@ -135,8 +135,8 @@ func (s *Sandbox) order(name string, w http.ResponseWriter, r *http.Request) (in
 	return standin.Refuse(fault.Status, fault.Text)
 }
 
-// suffer counts an order, and waits as long as its fault says.
-func (s *Sandbox) suffer(ctx context.Context, v *vendor, loan string) (fault Fault) {
+// applyFault counts an order, and waits as long as its fault says.
+func (s *Sandbox) applyFault(ctx context.Context, v *vendor, loan string) (fault Fault) {
 	s.mu.Lock()
 	v.calls[loan] = append(v.calls[loan], time.Now())
 	if i := slices.IndexFunc(v.faults, func(f Fault) bool { return len(f.Loans) == 0 || slices.Contains(f.Loans, loan) }); i >= 0 {

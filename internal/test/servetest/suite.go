@@ -28,19 +28,19 @@ func Suite(t *testing.T, rig *Rig, handlers []consumers.Handler, prepare Prepare
 	for i, handler := range handlers {
 		t.Run(handler.Queue(), func(t *testing.T) {
 			r := &Rig{Env: &testenv.Env{Broker: rig.Broker.For(t), Database: rig.Database.For(t)}, Settings: rig.Settings, Log: t.Output(), T: t}
-			c := &candidate{Rig: r, queue: handler.Queue(), tenant: fmt.Sprint("tenant-", i), example: json.RawMessage(handler.Contract().Example)}
+			c := &consumerUnderTest{Rig: r, queue: handler.Queue(), tenant: fmt.Sprint("tenant-", i), example: json.RawMessage(handler.Contract().Example)}
 			prepare(r, c.queue, c.tenant)
-			c.isolate()
+			c.dropPending()
 			c.server, _ = r.Serve(c.queue)
-			c.strangerReachesNothing()
+			c.otherTenantChangesNothing()
 			c.duplicateHasNoEffect(c.exampleSucceeds())
 			c.malformedIsDeadLettered()
 		})
 	}
 }
 
-// candidate is one consumer on its way through the suite.
-type candidate struct {
+// consumerUnderTest is one consumer on its way through the suite.
+type consumerUnderTest struct {
 	*Rig
 	queue, tenant string
 	example       json.RawMessage
@@ -48,16 +48,16 @@ type candidate struct {
 	successes     int
 }
 
-// isolate drops the messages that preparing, or an earlier consumer, has left on their way to the queue.
-func (c *candidate) isolate() {
+// dropPending drops the messages that preparing, or an earlier consumer, has left on their way to the queue.
+func (c *consumerUnderTest) dropPending() {
 	c.Exec("UPDATE outbox_messages SET published_at = now() WHERE published_at IS NULL")
 	if _, err := c.Conn.Depth(c.queue); err == nil {
 		c.Drain(c.queue)
 	}
 }
 
-// settle waits for the last attempt at a message, and reports whether it succeeded.
-func (c *candidate) settle(e envelope.Envelope) (succeeded bool) {
+// awaitSuccess waits for the last attempt at a message, and reports whether it succeeded.
+func (c *consumerUnderTest) awaitSuccess(e envelope.Envelope) (succeeded bool) {
 	succeeded = c.Outcome(e) == ""
 	if succeeded {
 		c.successes++
@@ -65,10 +65,10 @@ func (c *candidate) settle(e envelope.Envelope) (succeeded bool) {
 	return succeeded
 }
 
-func (c *candidate) strangerReachesNothing() {
+func (c *consumerUnderTest) otherTenantChangesNothing() {
 	before, stranger := c.rows(), c.Wrap(c.queue, "stranger-to-"+c.tenant, c.example)
 	c.Send(c.queue, stranger)
-	if !c.settle(stranger) {
+	if !c.awaitSuccess(stranger) {
 		testenv.Eventually(c.T, "the stranger's message to be set aside", func() bool {
 			return len(c.Drain(c.queue+".dlq"))+len(c.Drain(c.queue+".parking")) > 0
 		})
@@ -76,10 +76,10 @@ func (c *candidate) strangerReachesNothing() {
 	c.expectUnchanged(before, "another tenant's message")
 }
 
-func (c *candidate) exampleSucceeds() envelope.Envelope {
+func (c *consumerUnderTest) exampleSucceeds() envelope.Envelope {
 	example := c.Wrap(c.queue, c.tenant, c.example)
 	c.Send(c.queue, example)
-	if !c.settle(example) {
+	if !c.awaitSuccess(example) {
 		c.T.Fatal("the example failed: ", c.Outcome(example))
 	}
 	if c.queue == topology.EventsQueue { // the trail audits each file that it stores, not each event
@@ -93,7 +93,7 @@ func (c *candidate) exampleSucceeds() envelope.Envelope {
 	return example
 }
 
-func (c *candidate) duplicateHasNoEffect(example envelope.Envelope) {
+func (c *consumerUnderTest) duplicateHasNoEffect(example envelope.Envelope) {
 	c.AwaitProcessed(c.server, c.queue, "success", c.successes)
 	before := c.rows()
 	c.Send(c.queue, example)
@@ -101,14 +101,14 @@ func (c *candidate) duplicateHasNoEffect(example envelope.Envelope) {
 	c.expectUnchanged(before, "a duplicate")
 }
 
-func (c *candidate) malformedIsDeadLettered() {
+func (c *consumerUnderTest) malformedIsDeadLettered() {
 	c.Publish("", c.queue, broker.Message{Body: []byte("not JSON")}, c.Message(c.Wrap(c.queue, c.tenant, []int{})))
 	c.AwaitReady(c.queue+".dlq", 2)
 	c.Expect(2, "failures WHERE queue = $1 AND error_type = 'malformed'", c.queue)
 }
 
 // rows is a digest of the tenant's rows in each table. The outbox gives only its ids, since publishing changes the rest.
-func (c *candidate) rows() map[string]string {
+func (c *consumerUnderTest) rows() map[string]string {
 	ctx := context.Background()
 	found, _ := c.Pool.Query(ctx, "SELECT table_name::text FROM information_schema.columns WHERE table_schema = current_schema() AND column_name = 'tenant_id'")
 	tables, err := pgx.CollectRows(found, pgx.RowTo[string])
@@ -126,7 +126,7 @@ func (c *candidate) rows() map[string]string {
 	return digests
 }
 
-func (c *candidate) expectUnchanged(before map[string]string, by string) {
+func (c *consumerUnderTest) expectUnchanged(before map[string]string, by string) {
 	c.T.Helper()
 	for table, digest := range c.rows() {
 		if digest != before[table] {

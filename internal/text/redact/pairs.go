@@ -5,14 +5,14 @@ import (
 	"sync"
 )
 
-// verdicts are what a validator says of a field, as in "password: required".
-var verdicts = sync.OnceValue(func() map[string]bool {
+// validatorWords are what a validator says of a field, as in "password: required".
+var validatorWords = sync.OnceValue(func() map[string]bool {
 	return set("required missing invalid incorrect wrong expired empty blank undefined must cannot can should is too not does may field value")
 })
 
-// pair finds the value that follows a sensitive name, in the spellings of JSON, XML, query strings,
+// valueAfterName finds the value that follows a sensitive name, in the spellings of JSON, XML, query strings,
 // logs, and the inspect output of Python, Ruby and PHP.
-func pair(s string, name, previous Span) Span {
+func valueAfterName(s string, name, previous Span) Span {
 	if at(s, name.From-1) == '<' || (at(s, name.From-1) == ':' && isPrefixedTag(s, name.From-1)) {
 		if span := element(s, name); span.found() {
 			return span
@@ -46,7 +46,7 @@ func pair(s string, name, previous Span) Span {
 		return Span{} // an object, whose fields speak for themselves
 	case isProse && class == secret && len(text) <= 2 && !isWordByte(at(text, 0)):
 		return Span{} // "invalid token: '<'"
-	case isProse && isBare && verdicts()[strings.ToLower(strings.TrimRight(text, ".:"))]:
+	case isProse && isBare && validatorWords()[strings.ToLower(strings.TrimRight(text, ".:"))]:
 		return Span{}
 	case !isBare:
 		return value
@@ -200,7 +200,7 @@ func valueAt(s string, start int) (value Span, isBare bool) {
 	case '"', '\'':
 		return Span{open + 1, closingQuote(s, open+1, c, open-start)}, false
 	case '{', '[', '(':
-		if areaCode := shaped(s, open, "(ddd"); areaCode.found() && at(s, areaCode.To) == ')' {
+		if areaCode := matchShape(s, open, "(ddd"); areaCode.found() && at(s, areaCode.To) == ')' {
 			return areaCode, true
 		}
 		return Span{open + 1, closingBracket(s, open)}, false

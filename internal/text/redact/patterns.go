@@ -85,8 +85,8 @@ func urlPassword(s string, colon int) Span {
 	return Span{from, from + sign + strings.LastIndexByte(host, '@')}
 }
 
-// number finds a card, tax or phone number that starts with the word w.
-func number(s string, w Span, label class) Span {
+// findAtNumber finds a card, tax or phone number that starts with the word w.
+func findAtNumber(s string, w Span, label class) Span {
 	if label == identifier || label == ownID || label == shown {
 		return Span{}
 	}
@@ -94,7 +94,7 @@ func number(s string, w Span, label class) Span {
 		return span
 	}
 	for _, shape := range []string{"ddd-dd-dddd", "Ndd-Ndd-dddd", "Ndd.Ndd.dddd", "Ndd Ndd dddd", "d-Ndd-Ndd-dddd"} {
-		if span := shaped(s, w.From, shape); span.found() {
+		if span := matchShape(s, w.From, shape); span.found() {
 			return span
 		}
 	}
@@ -106,10 +106,10 @@ func number(s string, w Span, label class) Span {
 	return Span{}
 }
 
-func isDate(s string, w Span) bool { return shaped(s, w.From, "dddd-dd-dd").found() }
+func isDate(s string, w Span) bool { return matchShape(s, w.From, "dddd-dd-dd").found() }
 
-// shaped matches a shape in which d is a digit and N a digit from 2 to 9.
-func shaped(s string, from int, shape string) Span {
+// matchShape matches a shape in which d is a digit and N a digit from 2 to 9.
+func matchShape(s string, from int, shape string) Span {
 	for i := range len(shape) {
 		c := at(s, from+i)
 		if c != shape[i] && (!isDigit(c) || (shape[i] != 'd' && (shape[i] != 'N' || c < '2'))) {
@@ -173,10 +173,10 @@ func luhn(number string) bool {
 // phone finds +44 20 7946 0958 or (415) 555-0134.
 func phone(s string, from int) Span {
 	if s[from] == '(' {
-		if span := shaped(s, from, "(Ndd) ddd-dddd"); span.found() {
+		if span := matchShape(s, from, "(Ndd) ddd-dddd"); span.found() {
 			return span
 		}
-		return shaped(s, from, "(Ndd)ddd-dddd")
+		return matchShape(s, from, "(Ndd)ddd-dddd")
 	}
 	if first := at(s, from+1); isWordByte(at(s, from-1)) || !isDigit(first) || first == '0' {
 		return Span{}

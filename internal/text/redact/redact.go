@@ -70,9 +70,9 @@ func Find(s string) (spans []Span) {
 		case isWordByte(c):
 			next = wordEnd(s, i)
 			if isDigit(c) {
-				span = number(s, Span{i, next}, labelClass(s, label, previous, i))
+				span = findAtNumber(s, Span{i, next}, labelClass(s, label, previous, i))
 			} else {
-				span = word(s, Span{i, next}, previous)
+				span = findAtWord(s, Span{i, next}, previous)
 			}
 			label, previous = Span{previous.From, next}, Span{i, next}
 			if end := shownValueEnd(s, previous); !span.found() && end > 0 {
@@ -105,8 +105,8 @@ func Find(s string) (spans []Span) {
 	return spans
 }
 
-// word finds what a word that starts with a letter is, or introduces.
-func word(s string, w, previous Span) Span {
+// findAtWord finds what a word that starts with a letter is, or introduces.
+func findAtWord(s string, w, previous Span) Span {
 	if isToken(s[w.From:w.To]) || isLicence(s, w, previous) {
 		return w
 	}
@@ -119,7 +119,7 @@ func word(s string, w, previous Span) Span {
 	if span := failingRow(s, w); span.found() {
 		return span
 	}
-	return pair(s, w, previous)
+	return valueAfterName(s, w, previous)
 }
 
 // labelClass reads the words just before a number, as in "account number 12345678" or "loan #5500005555555559".

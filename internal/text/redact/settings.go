@@ -11,7 +11,7 @@ import (
 type settings struct{ masked, unmasked map[string]bool }
 
 // There is one for the process, so that no line of output can be masked by other rules than the next.
-var inForce atomic.Pointer[settings]
+var configured atomic.Pointer[settings]
 
 // Configure adds names to mask, and names never to. A name matches in any case style, and may be the end
 // of a longer one: customer_ref matches X-Customer-Ref and body.customer.ref. The longest match wins, and masking wins a tie.
@@ -20,7 +20,7 @@ func Configure(masked, unmasked []string) {
 	if len(s.masked)+len(s.unmasked) == 0 {
 		s = nil
 	}
-	inForce.Store(s)
+	configured.Store(s)
 }
 
 func nameSet(names []string) map[string]bool {
@@ -36,7 +36,7 @@ func nameSet(names []string) map[string]bool {
 }
 
 func configuredClass(name string) (c class, found bool) {
-	s := inForce.Load()
+	s := configured.Load()
 	if s == nil {
 		return ordinary, false
 	}

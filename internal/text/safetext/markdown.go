@@ -17,7 +17,7 @@ func NoMention(s string) string {
 	var b strings.Builder
 	for i := range len(s) {
 		switch rest := s[i+1:]; {
-		case s[i] == '@' && rest != "" && rest[0] != ' ' && (i == 0 || !isAlphanumeric(s[i-1]) || callsAll(rest)):
+		case s[i] == '@' && rest != "" && rest[0] != ' ' && (i == 0 || !isAlphanumeric(s[i-1]) || mentionsEveryone(rest)):
 			b.WriteString("＠")
 		case s[i] == '<' && (strings.HasPrefix(rest, "!") || strings.HasPrefix(rest, "@") || strings.HasPrefix(rest, "#")):
 			b.WriteString("‹")
@@ -28,8 +28,8 @@ func NoMention(s string) string {
 	return b.String()
 }
 
-// callsAll is for the middle of a word, where rabbit@host must stay as it is.
-func callsAll(rest string) bool {
+// mentionsEveryone is for the middle of a word, where rabbit@host must stay as it is.
+func mentionsEveryone(rest string) bool {
 	for _, name := range []string{"channel", "here", "everyone", "all"} {
 		if len(rest) >= len(name) && strings.EqualFold(rest[:len(name)], name) && (len(rest) == len(name) || !isAlphanumeric(rest[len(name)])) {
 			return true

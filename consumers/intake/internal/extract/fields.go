@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
+	"github.com/dlqctl/dlqctl/consumers/intake/internal/textvalue"
 )
 
 // The fields, as they are stored.
@@ -53,21 +53,21 @@ func (r *Result) add(d Datapoint) {
 }
 
 // Loan documents are written as in the United States.
-var style = spelling.Style{Decimal: ".", RateUnit: "percent", DateOrder: "MDY"}
+var style = textvalue.Style{Decimal: ".", RateUnit: "percent", DateOrder: "MDY"}
 
 // valueForm is how a kind of value looks in a text, and how it is stored.
 type valueForm struct {
-	pattern string
-	store   func(string) (string, error)
+	pattern   string
+	normalise func(string) (string, error)
 }
 
-func number(n int64, err error) (string, error) { return strconv.FormatInt(n, 10), err }
+func formatNumber(n int64, err error) (string, error) { return strconv.FormatInt(n, 10), err }
 
 var (
-	money   = valueForm{`\$ ?\d(?:[\d,]*\d)?(?:\.\d{2})?`, func(s string) (string, error) { return number(style.Money(s)) }}
-	percent = valueForm{`\d{1,2}(?:\.\d{1,4})? ?(?:%|percent)`, func(s string) (string, error) { return number(style.Rate(s)) }}
+	money   = valueForm{`\$ ?\d(?:[\d,]*\d)?(?:\.\d{2})?`, func(s string) (string, error) { return formatNumber(style.Money(s)) }}
+	percent = valueForm{`\d{1,2}(?:\.\d{1,4})? ?(?:%|percent)`, func(s string) (string, error) { return formatNumber(style.Rate(s)) }}
 	months  = valueForm{`\d{1,3}[ -]?(?:months?|years?)`, func(s string) (string, error) {
-		n, err := spelling.Term(s)
+		n, err := textvalue.Term(s)
 		return strconv.Itoa(n), err
 	}}
 	date = valueForm{`[A-Za-z]{3,9}\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{1,2}/\d{1,2}/\d{4}|\d{4}-\d{2}-\d{2}`, func(s string) (string, error) {

@@ -113,7 +113,7 @@ func instructions() string {
 		"with its sign or unit, whatever the field's name says. Leave out what the document does not state."
 }
 
-// Extract keeps only what the document bears out: the quote must be on its page, and the value in the quote.
+// Extract keeps only what the document confirms: the quote must be on its page, and the value in the quote.
 func (m Model) Extract(ctx context.Context, caller vendorapi.Caller, pages []string) (Result, error) {
 	var document strings.Builder
 	for i, text := range pages {
@@ -137,7 +137,7 @@ func (m Model) Extract(ctx context.Context, caller vendorapi.Caller, pages []str
 	}
 	for _, encoded := range *reply.answer.Datapoints {
 		d, readable := readDatapoint(encoded)
-		if d, borneOut := verify(d, pages); readable && borneOut {
+		if d, verified := verify(d, pages); readable && verified {
 			result.add(d)
 		}
 	}
@@ -153,7 +153,7 @@ func verify(d Datapoint, pages []string) (Datapoint, bool) {
 	for _, f := range fields {
 		if f.name == d.Field {
 			var err error
-			d.Value, err = f.form.store(d.Value)
+			d.Value, err = f.form.normalise(d.Value)
 			return d, err == nil
 		}
 	}

@@ -63,7 +63,7 @@ func ByRules(pages []string) Result {
 	for _, r := range rules() {
 		for i, text := range pages {
 			for _, found := range r.pattern.FindAllStringSubmatch(text, 3) {
-				if value, err := r.form.store(found[1]); err == nil {
+				if value, err := r.form.normalise(found[1]); err == nil {
 					result.add(Datapoint{r.field, value, i + 1, oneLine(found[0]), r.confidence})
 				}
 			}
@@ -72,7 +72,7 @@ func ByRules(pages []string) Result {
 	return result
 }
 
-// kindOf goes by the sign that comes first, as a title does: a note also speaks of its mortgage.
+// kindOf goes by the phrase that comes first in the text, as a title does. Later ones mislead: a note also mentions its mortgage.
 func kindOf(pages []string) string {
 	kind, text := otherKind, strings.ToLower(oneLine(strings.Join(pages[:min(len(pages), 2)], " ")))
 	for _, k := range kinds {

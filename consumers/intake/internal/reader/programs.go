@@ -15,7 +15,7 @@ import (
 
 const (
 	// A scan may carry a little real text, such as a fax line or a page number.
-	leastTextOfAPage = 60
+	minPageText = 60
 	// The longer side of a page in pixels, which is near 270 dpi on letter paper, and bounds a poster.
 	scanPixels     = 3000
 	maxOutputBytes = 32 << 20
@@ -29,7 +29,7 @@ func (r *Reader) runPrograms(ctx context.Context, kind string, content []byte) (
 		return nil, ctx.Err()
 	}
 	if kind != pdf {
-		text, err := recognise(ctx, content)
+		text, err := runTesseract(ctx, content)
 		return paginate(text, "tesseract"), err
 	}
 	text, err := run(ctx, content, "pdftotext", "-layout", "-enc", "UTF-8", "-l", strconv.Itoa(maxPages+1), "-", "-")
@@ -41,7 +41,7 @@ func (r *Reader) runPrograms(ctx context.Context, kind string, content []byte) (
 		return nil, errTooLong()
 	}
 	for i, page := range pages {
-		if len(strings.Join(strings.Fields(page.Text), "")) >= leastTextOfAPage {
+		if len(strings.Join(strings.Fields(page.Text), "")) >= minPageText {
 			continue
 		}
 		number := strconv.Itoa(i + 1)
@@ -49,7 +49,7 @@ func (r *Reader) runPrograms(ctx context.Context, kind string, content []byte) (
 		if err != nil {
 			return nil, err
 		}
-		if pages[i].Text, err = recognise(ctx, image); err != nil {
+		if pages[i].Text, err = runTesseract(ctx, image); err != nil {
 			return nil, err
 		}
 		pages[i].Engine = "tesseract"
@@ -57,24 +57,24 @@ func (r *Reader) runPrograms(ctx context.Context, kind string, content []byte) (
 	return pages, nil
 }
 
-func recognise(ctx context.Context, image []byte) (string, error) {
+func runTesseract(ctx context.Context, image []byte) (string, error) {
 	text, err := run(ctx, image, "tesseract", "stdin", "stdout", "-l", "eng", "--psm", "6")
 	return strings.TrimSuffix(string(text), "\f"), err
 }
 
-// bounded fails the program that writes too much.
-type bounded struct{ kept bytes.Buffer }
+// boundedBuffer fails the program that writes too much.
+type boundedBuffer struct{ content bytes.Buffer }
 
-func (b *bounded) Write(p []byte) (int, error) {
-	if b.kept.Len()+len(p) > maxOutputBytes {
+func (b *boundedBuffer) Write(p []byte) (int, error) {
+	if b.content.Len()+len(p) > maxOutputBytes {
 		return 0, errors.New("too much output")
 	}
-	return b.kept.Write(p)
+	return b.content.Write(p)
 }
 
 // run gives a program the document on its input, and none of our settings. What it says is not kept, since it may quote the document.
 func run(ctx context.Context, input []byte, program string, args ...string) ([]byte, error) {
-	var stdout, stderr bounded
+	var stdout, stderr boundedBuffer
 	command := exec.CommandContext(ctx, program, args...)
 	command.Stdin, command.Stdout, command.Stderr, command.WaitDelay = bytes.NewReader(input), &stdout, &stderr, time.Second
 	command.Env = []string{"OMP_THREAD_LIMIT=1"}
@@ -89,8 +89,8 @@ func run(ctx context.Context, input []byte, program string, args ...string) ([]b
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case err == nil:
-		return stdout.kept.Bytes(), nil
-	case code < 0 || code >= cannotStart || strings.Contains(stderr.kept.String(), "Failed loading language"):
+		return stdout.content.Bytes(), nil
+	case code < 0 || code >= cannotStart || strings.Contains(stderr.content.String(), "Failed loading language"):
 		return nil, errtype.Transientf("ocr_unavailable", "%s did not run to its end: %w; install poppler-utils and tesseract-ocr, or set OCR_API_URL", program, err)
 	default:
 		return nil, errtype.Permanentf("unreadable_document", "%s finds it corrupt or locked with a password; upload it again, then redrive", program)

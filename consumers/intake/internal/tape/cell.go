@@ -14,7 +14,7 @@ import (
 // noResult stands for a cell whose formula gave no value. No text of a workbook can hold its first character.
 const noResult = "\x00formula"
 
-// digitPlace is no text of a workbook either.
+// digitPlace marks a digit in a format's template. No text of a workbook can hold it.
 const digitPlace = "\x00"
 
 type cell struct {
@@ -22,7 +22,7 @@ type cell struct {
 	formula            bool
 }
 
-func (w *workbook) show(c cell) string {
+func (w *workbook) cellText(c cell) string {
 	switch {
 	case c.kind == "e" && c.value != "#N/A", c.formula && c.value == "" && c.kind != "str":
 		return noResult
@@ -44,14 +44,15 @@ func (w *workbook) show(c cell) string {
 	if at, _ := strconv.Atoi(c.style); at >= 0 && at < len(w.formats) { // no style is the first
 		f = w.formats[at]
 	}
-	return f.show(number, w.from1904)
+	return f.text(number, w.from1904)
 }
 
 // format is what a cell's number format adds to the meaning of its number.
 type format struct {
 	date, percent bool
-	// picture is how it shows a whole number, such as a loan's, if it has only digits and text: a place for each digit, and that text.
-	picture string
+	// template is set for a format of only digits and text, such as that of a loan number. It is that text, with a digitPlace
+	// for each digit.
+	template string
 	// unit is a currency other than the dollar, or words such as "years".
 	unit string
 }
@@ -84,34 +85,34 @@ func newFormat(id, code string) (f format) {
 	})
 	f.date, f.percent = strings.ContainsAny(bare, "dDyY"), strings.Contains(bare, "%")
 	if strings.Contains(bare, "0") && strings.Trim(bare, "0-/ ") == "" && !strings.Contains(code, "[$") {
-		f.picture = pictureOf(code)
+		f.template = templateOf(code)
 	}
-	keep := func(text string, wanted func(rune) bool) string {
+	only := func(text string, wanted func(rune) bool) string {
 		return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return !wanted(r) }), "")
 	}
 	isSymbol := func(r rune) bool { return r != '$' && unicode.Is(unicode.Sc, r) }
-	f.unit = keep(bare, isSymbol) + keep(words, func(r rune) bool { return isSymbol(r) || unicode.IsLetter(r) || r == '%' })
+	f.unit = only(bare, isSymbol) + only(words, func(r rune) bool { return isSymbol(r) || unicode.IsLetter(r) || r == '%' })
 	if f.unit == "US" { // of US$
 		f.unit = ""
 	}
 	return f
 }
 
-func pictureOf(code string) (picture string) {
+func templateOf(code string) (template string) {
 	from := 0
 	for _, at := range literal().FindAllStringIndex(code, -1) {
-		picture += strings.ReplaceAll(code[from:at[0]], "0", digitPlace)
+		template += strings.ReplaceAll(code[from:at[0]], "0", digitPlace)
 		if text := code[at[0]:at[1]]; text[0] == '"' || text[0] == '\\' {
-			picture += strings.TrimSuffix(text[1:], `"`)
+			template += strings.TrimSuffix(text[1:], `"`)
 		}
 		from = at[1]
 	}
-	return picture + strings.ReplaceAll(code[from:], "0", digitPlace)
+	return template + strings.ReplaceAll(code[from:], "0", digitPlace)
 }
 
-// draw fills the picture's places from the right. The first takes all digits that are left.
-func (f format) draw(digits string) (shown string) {
-	texts := strings.Split(f.picture, digitPlace)
+// fillTemplate puts the digits into the template from the right. The first place takes all that are left.
+func (f format) fillTemplate(digits string) (shown string) {
+	texts := strings.Split(f.template, digitPlace)
 	digits = strings.Repeat("0", max(0, len(texts)-1-len(digits))) + digits
 	for _, text := range slices.Backward(texts[2:]) {
 		shown, digits = digits[len(digits)-1:]+text+shown, digits[:len(digits)-1]
@@ -119,7 +120,7 @@ func (f format) draw(digits string) (shown string) {
 	return texts[0] + digits + texts[1] + shown
 }
 
-func (f format) show(number float64, from1904 bool) string {
+func (f format) text(number float64, from1904 bool) string {
 	if f.date && number >= 1 && number < 1e6 {
 		epoch := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC)
 		if from1904 {
@@ -130,7 +131,7 @@ func (f format) show(number float64, from1904 bool) string {
 	if f.percent {
 		number, f.unit = 100*number, "%"
 	}
-	// A spreadsheet keeps fifteen digits. Beyond them is dust in a fraction, and loss in a whole number.
+	// A spreadsheet keeps fifteen digits. More are a rounding error in a fraction, and mean lost digits in a whole number.
 	scientific := strconv.FormatFloat(number, 'E', 14, 64)
 	if math.Abs(number) >= 1e15 {
 		return scientific
@@ -140,8 +141,8 @@ func (f format) show(number float64, from1904 bool) string {
 	if strings.Contains(text, ".") {
 		return text + "000" + f.unit // so that its dot is not taken for one that groups thousands
 	}
-	if f.picture != "" && number >= 0 {
-		return f.draw(text)
+	if f.template != "" && number >= 0 {
+		return f.fillTemplate(text)
 	}
 	return text + f.unit
 }

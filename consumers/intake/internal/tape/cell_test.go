@@ -24,7 +24,7 @@ func TestANumberIsReadWithTheTextAndCurrencyOfItsFormat(t *testing.T) {
 		{`[$$-1009]#,##0.00`, 200000, "200000¤"},
 		{`[$$-en-AU]0`, 200000, "200000¤"},
 	} {
-		if got := newFormat("164", c.code).show(c.number, false); got != c.want {
+		if got := newFormat("164", c.code).text(c.number, false); got != c.want {
 			t.Errorf("%v as %s is %q, want %q", c.number, c.code, got, c.want)
 		}
 	}

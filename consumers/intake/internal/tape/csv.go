@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	headerWithin = 50
+	maxHeaderLine = 50
 	// A quote that is never closed must cost its own row, and not all that follow.
 	maxLinesInRow = 20
 )
@@ -70,7 +70,7 @@ func (c *csvFile) row(delimiter rune) (cells []string, length int, err error) {
 }
 
 func (c *csvFile) findHeader() (layout, error) {
-	for c.line < headerWithin {
+	for c.line < maxHeaderLine {
 		for _, c.delimiter = range ",;\t|" {
 			cells, length, err := c.row(c.delimiter)
 			if errors.Is(err, io.EOF) {
@@ -89,7 +89,7 @@ func (c *csvFile) findHeader() (layout, error) {
 }
 
 var errNoHeader = fmt.Errorf("its first %d lines have no header; a tape is CSV, JSON or .xlsx with %s, %s, %s, %s, %s and %s",
-	headerWithin, loanID, amount, rate, term, firstDue, borrower)
+	maxHeaderLine, loanID, amount, rate, term, firstDue, borrower)
 
 func readCSV(source io.Reader, encodingName string, yield func(record) error) error {
 	text, err := newLines(source, encodingName)

@@ -94,8 +94,8 @@ var abbreviations = sync.OnceValue(func() map[string]string {
 	return full
 })
 
-// spellOut is a heading in lower case, with its abbreviations written out and nothing between its words.
-func spellOut(heading string) string {
+// normaliseHeading is a heading in lower case, with its abbreviations written out and nothing between its words.
+func normaliseHeading(heading string) string {
 	var spelled, word strings.Builder
 	previous := ' '
 	for _, r := range heading + " " {
@@ -121,10 +121,10 @@ type meaning struct {
 
 func meaningOf(heading string) (m meaning, known bool) {
 	// Only before another word do these stand for "current".
-	if word := strings.ToLower(strings.TrimSuffix(tidy(heading), ".")); word == "cur" || word == "curr" {
+	if word := strings.ToLower(strings.TrimSuffix(cleanCell(heading), ".")); word == "cur" || word == "curr" {
 		return meaning{field: currency, fallback: true}, true
 	}
-	m, known = meanings()[spellOut(heading)]
+	m, known = meanings()[normaliseHeading(heading)]
 	return m, known
 }
 
@@ -137,10 +137,10 @@ var meanings = sync.OnceValue(func() map[string]meaning {
 		}
 		for _, unit := range units {
 			for _, name := range fallbacks[f] {
-				all[spellOut(name)+unit] = meaning{f, true, strings.TrimPrefix(unit, "in")}
+				all[normaliseHeading(name)+unit] = meaning{f, true, strings.TrimPrefix(unit, "in")}
 			}
 			for _, name := range headings[f] {
-				all[spellOut(name)+unit] = meaning{f, false, strings.TrimPrefix(unit, "in")}
+				all[normaliseHeading(name)+unit] = meaning{f, false, strings.TrimPrefix(unit, "in")}
 			}
 		}
 	}

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
+	"github.com/dlqctl/dlqctl/consumers/intake/internal/textvalue"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/serve/mailer"
@@ -110,9 +110,9 @@ const maxYears = 50
 var errTermUnit = errors.New("may be either years or months")
 
 func (o Options) term(text string) (int, error) {
-	months, err := spelling.Term(text)
+	months, err := textvalue.Term(text)
 	switch {
-	case err != nil || !isBare(text) || o.TermUnit == "months":
+	case err != nil || !isBareNumber(text) || o.TermUnit == "months":
 		return months, err
 	case o.TermUnit == "years":
 		return 12 * months, nil
@@ -124,7 +124,7 @@ func (o Options) term(text string) (int, error) {
 }
 
 func dollars(text string) (string, error) {
-	if !slices.Contains([]string{"usd", "us", "", "usdollar", "usdollars", "840"}, spellOut(text)) || strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
+	if !slices.Contains([]string{"usd", "us", "", "usdollar", "usdollars", "840"}, normaliseHeading(text)) || strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
 		return "", errors.New("is not USD, and a tape is read as US dollars; board such a loan by a request that names its currency")
 	}
 	return text, nil

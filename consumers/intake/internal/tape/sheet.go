@@ -10,7 +10,7 @@ import (
 
 const maxColumns = 1 << 14
 
-var errEnough = errors.New("enough was read")
+var errStopReading = errors.New("enough was read")
 
 // readWorkbook reads the named sheet, or else the one visible sheet that has a tape's header.
 func readWorkbook(file io.ReaderAt, size int64, name string, yield func(record) error) error {
@@ -23,7 +23,7 @@ func readWorkbook(file io.ReaderAt, size int64, name string, yield func(record) 
 		if (name == "" && s.hidden) || (name != "" && !strings.EqualFold(name, s.name)) {
 			continue
 		}
-		if err := w.records(s, func(record) error { return errEnough }); errors.Is(err, errNoHeader) && name == "" {
+		if err := w.records(s, func(record) error { return errStopReading }); errors.Is(err, errNoHeader) && name == "" {
 			continue
 		} else if errors.Is(err, errNotWorkbook) {
 			return err
@@ -48,12 +48,12 @@ func (w *workbook) records(s sheet, yield func(record) error) error {
 		if !columns.isHeader() {
 			if columns, err = newLayout(cells); columns.isHeader() {
 				return errors.Join(err, columns.requireFields())
-			} else if line >= headerWithin {
+			} else if line >= maxHeaderLine {
 				return errNoHeader
 			}
 			return nil
 		}
-		for ; columns.width < len(cells); columns.width++ { // a note beside the table has shifted nothing, as it may in CSV
+		for ; columns.width < len(cells); columns.width++ { // in a sheet, extra cells are a note beside the table; only in CSV can they shift values
 			columns.unnamed = append(columns.unnamed, columns.width)
 		}
 		r, isLoan := columns.row(line, cells)
@@ -64,7 +64,7 @@ func (w *workbook) records(s sheet, yield func(record) error) error {
 		}
 		for _, f := range []field{firstDue, nextDue} { // a date that lost its format still counts from the workbook's first day
 			if serial, err := strconv.Atoi(r.values[f]); err == nil && len(r.values[f]) == 5 {
-				r.values[f] = format{date: true}.show(float64(serial), w.from1904)
+				r.values[f] = format{date: true}.text(float64(serial), w.from1904)
 			}
 		}
 		if !isLoan {
@@ -103,7 +103,7 @@ func (w *workbook) rows(s sheet, yield func(line int, cells []string) error) err
 		case e.name == "is" && !e.opens:
 			c.value = inline.take()
 		case e.name == "c":
-			if text := w.show(c); text != "" && column > len(cells) {
+			if text := w.cellText(c); text != "" && column > len(cells) {
 				cells = append(append(cells, make([]string, column-1-len(cells))...), text)
 			}
 		}

@@ -12,14 +12,14 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
+	"github.com/dlqctl/dlqctl/consumers/intake/internal/textvalue"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 	"github.com/dlqctl/dlqctl/internal/text/textfile"
 )
 
 // Options settle what a tape leaves open.
 type Options struct {
-	spelling.Style
+	textvalue.Style
 	Encoding string `json:"encoding,omitempty"`
 	TermUnit string `json:"term_unit,omitempty"` // "months" or "years"
 	Sheet    string `json:"sheet,omitempty"`
@@ -46,7 +46,7 @@ type Tape struct {
 func Open(file File, options Options) (*Tape, error) {
 	t := &Tape{file: file, options: options, Ignored: []string{}}
 	var marks, orders []string
-	doubts, ignored, rows := map[error]record{}, map[string]bool{}, 0
+	ambiguous, ignored, rows := map[error]record{}, map[string]bool{}, 0
 	note := func(seen *[]string, sign string) {
 		if sign != "" && !slices.Contains(*seen, sign) {
 			*seen = append(*seen, sign)
@@ -62,16 +62,16 @@ func Open(file File, options Options) (*Tape, error) {
 			return nil //nolint:nilerr // a bad row is reported when the loans are read
 		}
 		for _, f := range moneyFields {
-			if _, err := (spelling.Style{Decimal: "."}).Money(r.values[f]); err == nil {
-				note(&marks, spelling.DecimalMark(r.values[f]))
+			if _, err := (textvalue.Style{Decimal: "."}).Money(r.values[f]); err == nil {
+				note(&marks, textvalue.DecimalMark(r.values[f]))
 			}
 		}
-		note(&orders, spelling.DateOrder(r.values[firstDue]))
-		note(&orders, spelling.DateOrder(r.values[nextDue]))
+		note(&orders, textvalue.DateOrder(r.values[firstDue]))
+		note(&orders, textvalue.DateOrder(r.values[nextDue]))
 		for _, err := range r.parse(options).problems {
-			for _, doubt := range ambiguities {
-				if _, seen := doubts[doubt.err]; !seen && errors.Is(err, doubt.err) {
-					doubts[doubt.err] = record{line: r.line, problem: err}
+			for _, ambiguity := range ambiguities {
+				if _, seen := ambiguous[ambiguity.err]; !seen && errors.Is(err, ambiguity.err) {
+					ambiguous[ambiguity.err] = record{line: r.line, problem: err}
 				}
 			}
 		}
@@ -90,7 +90,7 @@ func Open(file File, options Options) (*Tape, error) {
 		t.options.DateOrder = cmp.Or(options.DateOrder, orders[0])
 	}
 	for _, a := range ambiguities {
-		if first, seen := doubts[a.err]; seen && a.setting(t.options) == "" {
+		if first, seen := ambiguous[a.err]; seen && a.setting(t.options) == "" {
 			return nil, fmt.Errorf("on line %d, column %w; give the import %s", first.line, first.problem, a.remedy)
 		}
 	}
@@ -102,9 +102,9 @@ var ambiguities = []struct {
 	setting func(Options) string
 	remedy  string
 }{
-	{spelling.ErrDecimalMark, func(s Options) string { return s.Decimal }, `a decimal_mark of "." or ","`},
-	{spelling.ErrRateUnit, func(s Options) string { return s.RateUnit }, "a rate_unit of percent or fraction"},
-	{spelling.ErrDateOrder, func(s Options) string { return s.DateOrder }, "a date_order of MDY or DMY"},
+	{textvalue.ErrDecimalMark, func(s Options) string { return s.Decimal }, `a decimal_mark of "." or ","`},
+	{textvalue.ErrRateUnit, func(s Options) string { return s.RateUnit }, "a rate_unit of percent or fraction"},
+	{textvalue.ErrDateOrder, func(s Options) string { return s.DateOrder }, "a date_order of MDY or DMY"},
 	{errTermUnit, func(s Options) string { return s.TermUnit }, "a term_unit of years or months"},
 }
 

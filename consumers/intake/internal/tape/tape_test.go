@@ -17,8 +17,8 @@ import (
 	textunicode "golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 
-	"github.com/dlqctl/dlqctl/consumers/intake/internal/spelling"
 	"github.com/dlqctl/dlqctl/consumers/intake/internal/tape"
+	"github.com/dlqctl/dlqctl/consumers/intake/internal/textvalue"
 	"github.com/dlqctl/dlqctl/internal/loans/ledger"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
@@ -118,11 +118,11 @@ func TestWhatIsAmbiguousIsRefusedByNameUntilTheImportSettlesIt(t *testing.T) {
 		settling         tape.Options
 		settled          func(tape.Loan) bool
 	}{
-		{with("2025-03-15", "2/3/2025"), "line 3, column first_due_on may have either", tape.Options{Style: spelling.Style{DateOrder: "DMY"}},
+		{with("2025-03-15", "2/3/2025"), "line 3, column first_due_on may have either", tape.Options{Style: textvalue.Style{DateOrder: "DMY"}},
 			func(l tape.Loan) bool { return l.FirstDue.Month() == time.March }},
-		{with("6.125%", "0.06125"), "column rate may be either", tape.Options{Style: spelling.Style{RateUnit: "fraction"}},
+		{with("6.125%", "0.06125"), "column rate may be either", tape.Options{Style: textvalue.Style{RateUnit: "fraction"}},
 			func(l tape.Loan) bool { return l.Rate == 61_250 }},
-		{with(".00", "", "1234.50", "1.234"), "column amount has a dot", tape.Options{Style: spelling.Style{Decimal: ","}},
+		{with(".00", "", "1234.50", "1.234"), "column amount has a dot", tape.Options{Style: textvalue.Style{Decimal: ","}},
 			func(l tape.Loan) bool { return l.Amount == 1234_00 }},
 		{encode(t, charmap.Windows1251, with("ë", "e", "José", "Иван")), "line 3 is neither UTF-8 nor", tape.Options{Encoding: "windows-1251"},
 			func(l tape.Loan) bool { return l.Borrower == "Иван Muestra" }},

@@ -60,8 +60,8 @@ func looksWestern(text string) bool {
 			run, previous = 0, r
 			continue
 		}
-		isQuiet := unicode.IsSpace(r) || r == '’' || r == '–' || r == '—' || r == '”' || r == '…' || r == '®' || r == '™' || r == 'º' || r == 'ª'
-		midWord := unicode.IsLetter(previous) && !isQuiet && (!unicode.IsLetter(r) || r == 'ˆ' || (unicode.IsLower(previous) && unicode.IsUpper(r)))
+		isUsual := unicode.IsSpace(r) || r == '’' || r == '–' || r == '—' || r == '”' || r == '…' || r == '®' || r == '™' || r == 'º' || r == 'ª'
+		midWord := unicode.IsLetter(previous) && !isUsual && (!unicode.IsLetter(r) || r == 'ˆ' || (unicode.IsLower(previous) && unicode.IsUpper(r)))
 		if run++; run > 3 || midWord || r == utf8.RuneError || unicode.IsControl(r) {
 			return false
 		}

@@ -151,7 +151,7 @@ func (w *workbook) walk(name string, limit uint64, visit func(element) error) er
 	}
 }
 
-// unreadable keeps a fault of the disk, which is no fault of the tape.
+// unreadable blames the workbook, unless the error is the disk's.
 func unreadable(err error) error {
 	if disk := (*fs.PathError)(nil); errors.As(err, &disk) {
 		return err

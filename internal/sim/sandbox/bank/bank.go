@@ -21,9 +21,9 @@ const (
 
 // Fault is a way for the bank to misbehave. The zero value is none.
 type Fault struct {
-	// Silent lists the calls that get no answer. They take effect all the same, unless Deaf is set.
-	Silent []string
-	Deaf   bool
+	// Silent lists the calls that get no answer. They take effect all the same, unless NoEffect is set.
+	Silent   []string
+	NoEffect bool
 	// Refuse is the reason for refusing every new transfer.
 	Refuse string
 	// Return has a transfer come back refused when it is looked up.
@@ -44,17 +44,17 @@ type reference struct {
 	ID     string `json:"reference"`
 }
 
-// Bank pays once for each Idempotency-Key, unless it is Forgetful.
+// Bank pays once for each Idempotency-Key, until IgnoreKeys is called.
 type Bank struct {
 	*standin.Server
 
-	mu        sync.Mutex
-	fault     Fault
-	forgetful bool
-	byKey     map[string]record
-	records   map[reference]record
-	paid      map[reference]int64
-	silenced  int
+	mu          sync.Mutex
+	fault       Fault
+	ignoresKeys bool
+	byKey       map[string]record
+	records     map[reference]record
+	paid        map[reference]int64
+	unanswered  int
 }
 
 // Start listens on a free loopback port.
@@ -71,11 +71,11 @@ func (b *Bank) SetFault(fault Fault) {
 	b.fault = fault
 }
 
-// Forget has the bank ignore idempotency keys from now on, as a real one does after a day or so.
-func (b *Bank) Forget() {
+// IgnoreKeys has the bank ignore idempotency keys from now on, as a real one does after a day or so.
+func (b *Bank) IgnoreKeys() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.forgetful = true
+	b.ignoresKeys = true
 }
 
 // Paid is all that has left the bank for a reference.
@@ -85,11 +85,11 @@ func (b *Bank) Paid(tenant, id string) int64 {
 	return b.paid[reference{tenant, id}]
 }
 
-// Silenced counts the calls that got no answer.
-func (b *Bank) Silenced() int {
+// Unanswered counts the calls that got no answer.
+func (b *Bank) Unanswered() int {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.silenced
+	return b.unanswered
 }
 
 func (b *Bank) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
@@ -105,11 +105,11 @@ func (b *Bank) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
 	b.mu.Lock()
 	silent := slices.Contains(b.fault.Silent, r.URL.Path)
 	var result record
-	if !silent || !b.fault.Deaf {
+	if !silent || !b.fault.NoEffect {
 		result = b.act(r.URL.Path, r.Header.Get("Idempotency-Key"), asked.reference, asked.Amount)
 	}
 	if silent {
-		b.silenced++
+		b.unanswered++
 	}
 	b.mu.Unlock()
 	if silent {
@@ -130,7 +130,7 @@ func (b *Bank) act(call, key string, of reference, amount int64) record {
 	case call == Cancel && !known:
 		current = record{Status: "cancelled"}
 	case call != Pay, current.Status == "cancelled":
-	case repeated && !b.forgetful:
+	case repeated && !b.ignoresKeys:
 		return earlier
 	case b.fault.Refuse != "":
 		current = record{Status: "refused", Reason: b.fault.Refuse}

@@ -43,7 +43,7 @@ type Server struct {
 // Start listens on a free loopback port.
 func Start() (s *Server, err error) {
 	s = &Server{}
-	s.Server, err = standin.Start("SMS", map[string]standin.Route{"/messages": s.take})
+	s.Server, err = standin.Start("SMS", map[string]standin.Route{"/messages": s.accept})
 	return s, err
 }
 
@@ -65,7 +65,7 @@ type answer struct {
 	ID string `json:"id"`
 }
 
-func (s *Server) take(_ http.ResponseWriter, r *http.Request) (int, any) {
+func (s *Server) accept(_ http.ResponseWriter, r *http.Request) (int, any) {
 	text := Text{id: rand.Text(), key: r.Header.Get("Idempotency-Key")}
 	if json.NewDecoder(r.Body).Decode(&text) != nil || !strings.HasPrefix(text.To, "+") || text.Text == "" {
 		return standin.Refuse(http.StatusBadRequest, "a message needs to, in the form +15555550100, and text")

@@ -18,7 +18,7 @@ import (
 // session is one connection. The library offers the login only once it is encrypted.
 type session struct {
 	server   *Server
-	admitted bool
+	loggedIn bool
 	mail     Mail
 }
 
@@ -26,7 +26,7 @@ func (s *session) AuthMechanisms() []string { return []string{sasl.Plain} }
 
 func (s *session) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, user, password string) error {
-		if s.admitted = user == username && password == s.server.password; !s.admitted {
+		if s.loggedIn = user == username && password == s.server.password; !s.loggedIn {
 			return smtp.ErrAuthFailed
 		}
 		return nil
@@ -34,7 +34,7 @@ func (s *session) Auth(string) (sasl.Server, error) {
 }
 
 func (s *session) Mail(from string, _ *smtp.MailOptions) error {
-	if !s.admitted {
+	if !s.loggedIn {
 		return &smtp.SMTPError{Code: 530, Message: "log in first"}
 	}
 	s.mail.From = from
@@ -54,7 +54,7 @@ func (s *session) Data(content io.Reader) (err error) {
 		err = s.server.refusal(true, s.mail.Recipients...)
 	}
 	if err == nil {
-		s.server.keep(s.mail)
+		s.server.store(s.mail)
 	}
 	return err
 }

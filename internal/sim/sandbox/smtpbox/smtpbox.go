@@ -73,7 +73,7 @@ func start(mode string) (*Server, error) {
 		return nil, err
 	}
 	s.server = smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) {
-		return &session{server: s, admitted: mode == "none"}, nil
+		return &session{server: s, loggedIn: mode == "none"}, nil
 	}))
 	s.server.Domain, s.server.MaxMessageBytes, s.server.ErrorLog = "localhost", 25<<20, log.New(io.Discard, "", 0)
 	if mode != "none" {
@@ -137,7 +137,7 @@ func (s *Server) refusal(afterData bool, recipients ...string) error {
 	return nil
 }
 
-func (s *Server) keep(mail Mail) {
+func (s *Server) store(mail Mail) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.kept, s.accepted = append(s.kept[max(0, len(s.kept)+1-maxKept):], mail), s.accepted+1

@@ -1,6 +1,6 @@
-// Package reading stands in for the OCR service and for an OpenAI-compatible extractor. Neither reads anything:
+// Package documentapi stands in for the OCR service and for an OpenAI-compatible extractor. Neither reads anything:
 // each answers what it has been told to. It imports only internal packages.
-package reading
+package documentapi
 
 import (
 	"encoding/json"

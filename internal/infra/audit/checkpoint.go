@@ -17,7 +17,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/postgres"
 )
 
-const anchorFolder = "audit-heads/"
+const checkpointFolder = "audit-heads/"
 
 // Files is write-once storage. It is an interface so that triage need not link a client for it.
 type Files interface {
@@ -26,8 +26,8 @@ type Files interface {
 	PutOnce(ctx context.Context, key string, content []byte) error
 }
 
-// anchor is the heads of the chains at one moment, kept where the database's owner cannot change them.
-type anchor struct {
+// checkpoint is the heads of the chains at one moment, kept where the database's owner cannot change them.
+type checkpoint struct {
 	At    time.Time `json:"at"`
 	Heads []head    `json:"heads"`
 }
@@ -38,42 +38,42 @@ type head struct {
 	Hash   string `json:"record_hash"`
 }
 
-// newestAnchor is the zero value when there is none.
-func newestAnchor(ctx context.Context, files Files) (a anchor, err error) {
-	for key, err := range files.List(ctx, anchorFolder) {
+// newestCheckpoint is the zero value when there is none.
+func newestCheckpoint(ctx context.Context, files Files) (c checkpoint, err error) {
+	for key, err := range files.List(ctx, checkpointFolder) {
 		if err != nil {
-			return a, err
+			return c, err
 		}
 		object, err := files.Open(ctx, key)
 		if err != nil {
-			return a, err
+			return c, err
 		}
-		if err = errors.Join(json.NewDecoder(io.LimitReader(object, 1<<20)).Decode(&a), object.Close()); err != nil {
-			return a, fmt.Errorf("read the stored heads %s: %w", key, err)
+		if err = errors.Join(json.NewDecoder(io.LimitReader(object, 1<<20)).Decode(&c), object.Close()); err != nil {
+			return c, fmt.Errorf("read the stored heads %s: %w", key, err)
 		}
 		break
 	}
-	return a, nil
+	return c, nil
 }
 
-// broken lists the chains that no longer have the entry which was their head.
-func (a anchor) broken(ctx context.Context, db postgres.DB) (broken []head, err error) {
+// brokenChains lists the chains that no longer have the entry which was their head.
+func (c checkpoint) brokenChains(ctx context.Context, db postgres.DB) (broken []head, err error) {
 	var wanted auditdb.HashesAtParams
-	for _, h := range a.Heads {
+	for _, h := range c.Heads {
 		wanted.Chains, wanted.Positions = append(wanted.Chains, h.Chain), append(wanted.Positions, h.Length)
 	}
 	found, err := auditdb.New(db).HashesAt(ctx, wanted)
-	return slices.DeleteFunc(slices.Clone(a.Heads), func(h head) bool {
+	return slices.DeleteFunc(slices.Clone(c.Heads), func(h head) bool {
 		return slices.ContainsFunc(found, func(row auditdb.HashesAtRow) bool {
 			return row.Chain == h.Chain && hex.EncodeToString(row.RecordHash) == h.Hash
 		})
 	}), err
 }
 
-// Anchor stores the chains' heads if they have moved. It stores none that do not follow from the newest,
-// so that one stays to bear witness against a table that was rewritten.
-func Anchor(ctx context.Context, db postgres.DB, files Files) error {
-	newest, err := newestAnchor(ctx, files)
+// SaveCheckpoint stores the chains' heads if they have moved. It refuses heads that do not follow from the newest
+// checkpoint, which then stays as the evidence that the table was rewritten.
+func SaveCheckpoint(ctx context.Context, db postgres.DB, files Files) error {
+	newest, err := newestCheckpoint(ctx, files)
 	if err != nil {
 		return err
 	}
@@ -81,7 +81,7 @@ func Anchor(ctx context.Context, db postgres.DB, files Files) error {
 	if err != nil {
 		return err
 	}
-	next, entries := anchor{At: time.Now().UTC()}, int64(0)
+	next, entries := checkpoint{At: time.Now().UTC()}, int64(0)
 	for _, h := range heads {
 		if entries += h.Length; h.Length > 0 {
 			next.Heads = append(next.Heads, head{h.Chain, h.Length, hex.EncodeToString(h.RecordHash)})
@@ -90,7 +90,7 @@ func Anchor(ctx context.Context, db postgres.DB, files Files) error {
 	if slices.Equal(next.Heads, newest.Heads) {
 		return nil
 	}
-	if broken, err := newest.broken(ctx, db); err != nil {
+	if broken, err := newest.brokenChains(ctx, db); err != nil {
 		return err
 	} else if len(broken) > 0 {
 		return errors.New("the audit table does not follow from the heads in the store; run `dlqctl audit verify`, and give each database a BLOB_URL of its own")
@@ -101,16 +101,16 @@ func Anchor(ctx context.Context, db postgres.DB, files Files) error {
 	}
 	// Counted down, so that the newest is listed first, and in folders, so that a local one never grows long.
 	n := fmt.Sprintf("%019d", math.MaxInt64-entries)
-	return files.PutOnce(ctx, fmt.Sprintf("%s%s/%s/%s-%.4x.json", anchorFolder, n[:12], n[12:15], n[15:], sha256.Sum256(encoded)), encoded)
+	return files.PutOnce(ctx, fmt.Sprintf("%s%s/%s/%s-%.4x.json", checkpointFolder, n[:12], n[12:15], n[15:], sha256.Sum256(encoded)), encoded)
 }
 
-// CompareWithAnchor finds a table that was rewritten together with its hashes and heads.
-func (v *Verdict) CompareWithAnchor(ctx context.Context, db postgres.DB, files Files) error {
-	newest, err := newestAnchor(ctx, files)
+// CompareWithCheckpoint finds a table that was rewritten together with its hashes and heads.
+func (v *Verdict) CompareWithCheckpoint(ctx context.Context, db postgres.DB, files Files) error {
+	newest, err := newestCheckpoint(ctx, files)
 	if err != nil {
 		return err
 	}
-	broken, err := newest.broken(ctx, db)
+	broken, err := newest.brokenChains(ctx, db)
 	if err != nil {
 		return err
 	}

@@ -12,8 +12,8 @@ import (
 // Values as long as this are mostly ids and times, which tell a reader little.
 const longValue = 20
 
-// contrast is what differs between the loaded rows of a list of messages. What they all share gets no column.
-type contrast struct {
+// rowDifferences is what differs between the loaded rows of a list of messages. What they all share gets no column.
+type rowDifferences struct {
 	attempts, tenant, origin bool
 	errors                   bool
 	errorStart               string // that all of them share
@@ -30,46 +30,47 @@ func differs[T any, V comparable](rows []T, value func(T) V) bool {
 
 func rootError(row triage.Message) string { return cmp.Or(row.RootError, row.Error) }
 
-func (k *contrast) follow(v *queueView, rows []triage.Message) {
-	if len(rows) != len(k.rows) || len(rows) > 0 && &rows[0] != &k.rows[0] {
-		k.rows = rows
-		k.compare()
+func (d *rowDifferences) loadMissing(v *queueView, rows []triage.Message) {
+	if len(rows) != len(d.rows) || len(rows) > 0 && &rows[0] != &d.rows[0] {
+		d.rows = rows
+		d.compare()
 	}
 	missing := slices.DeleteFunc(slices.Clone(rows), func(row triage.Message) bool {
-		_, read := k.lines[row.ID]
+		_, read := d.lines[row.ID]
 		return read
 	})
-	if len(missing) > 0 && k.read.free() {
-		load(v.c, &k.read, func(ctx context.Context) (map[string][]string, error) { return v.service.Previews(ctx, missing) },
+	if len(missing) > 0 && d.read.mayStart() {
+		load(v.c, &d.read, func(ctx context.Context) (map[string][]string, error) { return v.service.Previews(ctx, missing) },
 			func(read map[string][]string) {
-				for _, row := range k.rows {
-					if lines, known := k.lines[row.ID]; known {
+				for _, row := range d.rows {
+					if lines, known := d.lines[row.ID]; known {
 						read[row.ID] = lines
 					}
 				}
-				k.lines = read
-				k.compare()
+				d.lines = read
+				d.compare()
 			})
 	}
 }
 
-func (k *contrast) compare() {
-	k.attempts = differs(k.rows, func(row triage.Message) int { return row.Attempts })
-	k.tenant = differs(k.rows, func(row triage.Message) string { return row.Tenant })
-	k.origin = differs(k.rows, func(row triage.Message) string { return row.Origin })
-	if k.errors = differs(k.rows, rootError); k.errors {
-		k.errorStart = sharedStart(k.rows)
+func (d *rowDifferences) compare() {
+	d.attempts = differs(d.rows, func(row triage.Message) int { return row.Attempts })
+	d.tenant = differs(d.rows, func(row triage.Message) string { return row.Tenant })
+	d.origin = differs(d.rows, func(row triage.Message) string { return row.Origin })
+	if d.errors = differs(d.rows, rootError); d.errors {
+		d.errorStart = sharedStart(d.rows)
 	}
 	bodies := map[string][]string{}
-	for _, row := range k.rows {
-		if lines, read := k.lines[row.ID]; read {
+	for _, row := range d.rows {
+		if lines, read := d.lines[row.ID]; read {
 			bodies[row.ID] = lines
 		}
 	}
-	k.bodies = differences(bodies)
+	d.bodies = bodyDifferences(bodies)
 }
 
-// sharedStart is the words that every error starts with, less the last of them, which says what follows.
+// sharedStart is the words that every error starts with. The last of them is left out, so that it stays on the screen to
+// introduce the part that differs.
 func sharedStart(rows []triage.Message) string {
 	start := rootError(rows[0])
 	for _, row := range rows {
@@ -80,16 +81,16 @@ func sharedStart(rows []triage.Message) string {
 	return start[:strings.LastIndex(strings.TrimSuffix(start, " "), " ")+1]
 }
 
-func (k *contrast) errorOf(row triage.Message) string {
-	if !k.errors {
+func (d *rowDifferences) errorOf(row triage.Message) string {
+	if !d.errors {
 		return ""
 	}
-	rest, cut := strings.CutPrefix(rootError(row), k.errorStart)
-	return when(cut && k.errorStart != "", "…") + rest
+	rest, cut := strings.CutPrefix(rootError(row), d.errorStart)
+	return when(cut && d.errorStart != "", "…") + rest
 }
 
-// differences puts on one line the lines of each body that not all the others have. Of equal bodies it keeps everything.
-func differences(bodies map[string][]string) map[string]string {
+// bodyDifferences puts on one line the lines of each body that not all the others have. Of equal bodies it keeps everything.
+func bodyDifferences(bodies map[string][]string) map[string]string {
 	parts, having := map[string][]string{}, map[string]int{}
 	for id, lines := range bodies {
 		for _, line := range lines {

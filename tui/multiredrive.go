@@ -11,8 +11,8 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// redrives is the dialog for messages of several queues. Each queue has its own plan, canary and action.
-type redrives struct {
+// multiRedrive is the dialog for messages of several queues. Each queue has its own plan, canary and action.
+type multiRedrive struct {
 	c                           *console
 	dialog                      dialog
 	reason, canary, rate, count *field
@@ -21,14 +21,14 @@ type redrives struct {
 	total                       int
 }
 
-func (c *console) askRedrives(selections map[queueKey]triage.Selection, confirmed func()) {
-	f := &redrives{
+func (c *console) askMultiRedrive(selections map[queueKey]triage.Selection, confirmed func()) {
+	f := &multiRedrive{
 		c: c, reason: reasonField(), canary: canaryField("none: all go at once"), rate: rateField("as fast as possible"),
 		count: textField("Type the count", "", "", ""),
 	}
 	f.count.hidden = true
 	f.dialog = dialog{
-		title: "Redrive", nowhere: true, text: f.text, fields: []*field{f.reason, f.canary, f.rate, f.count}, closed: f.planning.stop,
+		title: "Redrive", noVhost: true, text: f.text, fields: []*field{f.reason, f.canary, f.rate, f.count}, onClose: f.planning.stop,
 		buttons: []button{cancelButton, {label: "Redrive", check: f.check, press: func() { f.run(); confirmed() }}},
 		nextRequired: func() *field {
 			if !f.count.hidden && f.count.value() == "" {
@@ -51,16 +51,16 @@ func (c *console) askRedrives(selections map[queueKey]triage.Selection, confirme
 	}, f.setPlans)
 }
 
-func (f *redrives) setPlans(plans []*triage.Plan) {
+func (f *multiRedrive) setPlans(plans []*triage.Plan) {
 	f.plans = plans
 	for _, plan := range plans {
 		f.total += plan.Count
 	}
-	f.canary.suggest(when(slices.ContainsFunc(plans, (*triage.Plan).CanWatchCanary), usualCanary))
+	f.canary.suggest(when(slices.ContainsFunc(plans, (*triage.Plan).CanWatchCanary), defaultCanary))
 	f.count.hidden, f.count.text.Placeholder = f.total <= typedCountAbove, "to show that you mean "+output.Number(f.total)
 }
 
-func (f *redrives) text(t *theme, width int) []string {
+func (f *multiRedrive) text(t *theme, width int) []string {
 	switch {
 	case f.planning.err != nil:
 		return append(t.wrap(bad, f.planning.err.Error(), width), t.wrap(plain, "Unmark that queue's causes, or open it for more options.", width)...)
@@ -75,7 +75,7 @@ func (f *redrives) text(t *theme, width int) []string {
 	return lines
 }
 
-func (f *redrives) check() error {
+func (f *multiRedrive) check() error {
 	switch {
 	case f.planning.err != nil:
 		return errors.New("this cannot be done, for the reason above")
@@ -91,11 +91,11 @@ func (f *redrives) check() error {
 	return nil
 }
 
-func (f *redrives) run() {
+func (f *multiRedrive) run() {
 	options, _ := runOptions(&f.dialog, f.reason, f.canary, f.rate) // check has passed
 	for _, plan := range f.plans {
 		service := f.c.service.InVhost(plan.Vhost)
-		f.c.start(service, plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
+		f.c.startRun(service, plan.Kind, plan.Queue, options, func(ctx context.Context, options triage.RunOptions) (triage.Action, error) {
 			return service.Run(ctx, plan, options)
 		})
 	}

@@ -21,8 +21,8 @@ import (
 // RFC 5321 allows no longer path.
 const maxAddressBytes = 254
 
-// Letter is one e-mail. HTML may be empty.
-type Letter struct {
+// Email is one e-mail. HTML may be empty.
+type Email struct {
 	To, Cc, Bcc []string
 	Subject     string
 	Text, HTML  string
@@ -58,22 +58,22 @@ func OneLine(text string) string {
 	return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || safetext.Unsafe(r) }), " ")
 }
 
-// id is the same whenever the same letter is sent for the same message, so that a mailbox can fold a repeat.
-func (l Letter) id(caller vendorapi.Caller, from *mail.Address) string {
+// id is the same whenever the same e-mail is sent for the same message, so that a mailbox can fold a repeat.
+func (e Email) id(caller vendorapi.Caller, from *mail.Address) string {
 	hash := sha256.New()
-	_ = json.NewEncoder(hash).Encode([]any{caller.TenantID, caller.IdempotencyKey, l}) // texts and bytes always encode
+	_ = json.NewEncoder(hash).Encode([]any{caller.TenantID, caller.IdempotencyKey, e}) // texts and bytes always encode
 	_, domain, _ := strings.Cut(from.Address, "@")
 	return fmt.Sprintf("%x@%s", hash.Sum(nil)[:16], domain)
 }
 
-// compose returns the letter as it is sent, and each of its recipients once.
-func (l Letter) compose(id string, from *mail.Address) (content []byte, recipients []string, err error) {
+// compose returns the e-mail as it is sent, and each of its recipients once.
+func (e Email) compose(id string, from *mail.Address) (content []byte, recipients []string, err error) {
 	message := gomail.NewMsg()
 	message.FromMailAddress(from)
 	for _, field := range []struct {
 		header gomail.AddrHeader
 		given  []string
-	}{{gomail.HeaderTo, l.To}, {gomail.HeaderCc, l.Cc}, {gomail.HeaderBcc, l.Bcc}} {
+	}{{gomail.HeaderTo, e.To}, {gomail.HeaderCc, e.Cc}, {gomail.HeaderBcc, e.Bcc}} {
 		addresses := make([]*mail.Address, len(field.given))
 		for i, text := range field.given {
 			if addresses[i], err = ParseAddress(text); err != nil {
@@ -92,11 +92,11 @@ func (l Letter) compose(id string, from *mail.Address) (content []byte, recipien
 	}
 	message.SetMessageIDWithValue(id)
 	message.SetUserAgent("dlqctl/" + version.String())
-	message.Subject(OneLine(l.Subject))
-	if message.SetBodyString(gomail.TypeTextPlain, l.Text); l.HTML != "" {
-		message.AddAlternativeString(gomail.TypeTextHTML, l.HTML)
+	message.Subject(OneLine(e.Subject))
+	if message.SetBodyString(gomail.TypeTextPlain, e.Text); e.HTML != "" {
+		message.AddAlternativeString(gomail.TypeTextHTML, e.HTML)
 	}
-	for _, file := range l.Attachments {
+	for _, file := range e.Attachments {
 		message.AttachReadSeeker(file.Name, bytes.NewReader(file.Content), gomail.WithFileContentType(gomail.ContentType(file.Type)))
 	}
 	var out bytes.Buffer

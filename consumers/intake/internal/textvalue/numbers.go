@@ -1,6 +1,6 @@
-// Package spelling reads amounts, rates, terms and dates as people write them, and never guesses between two
+// Package textvalue reads amounts, rates, terms and dates as people write them, and never guesses between two
 // readings. Its errors quote nothing. It imports nothing of the project.
-package spelling
+package textvalue
 
 import (
 	"errors"
@@ -11,7 +11,7 @@ import (
 	"unicode"
 )
 
-// The errors of a value that a setting would settle.
+// The errors of an ambiguous value. A field of Style resolves each.
 var (
 	ErrDecimalMark = errors.New("has a dot that may mark either decimals or thousands")
 	ErrRateUnit    = errors.New("may be either a percentage or a fraction")
@@ -25,18 +25,18 @@ type Style struct {
 	DateOrder string `json:"date_order,omitempty"`   // "MDY" or "DMY"
 }
 
-func pattern(expression string) func() *regexp.Regexp {
+func lazyRegexp(expression string) func() *regexp.Regexp {
 	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
 }
 
 var (
-	moneyForm = pattern(`^(?:\$|US\$|USD)?([0-9.,']+)(?:\$|USD)?$`)
-	grouped   = pattern(`^(?:\d+|[1-9]\d{0,2}(?:[.,']\d{3})+|[1-9]\d?(?:,\d{2})+,\d{3})$`)
-	rateForm  = pattern(`^(\d{0,3})(?:[.,](\d+))?(%|PERCENT|PCT)?$`)
-	termForm  = pattern(`^(\d{1,3})(?:[.,]0+)?-?(M|MO|MOS|MONTHS?|Y|YR|YRS|YEARS?)?\.?$`)
+	moneyForm = lazyRegexp(`^(?:\$|US\$|USD)?([0-9.,']+)(?:\$|USD)?$`)
+	grouped   = lazyRegexp(`^(?:\d+|[1-9]\d{0,2}(?:[.,']\d{3})+|[1-9]\d?(?:,\d{2})+,\d{3})$`)
+	rateForm  = lazyRegexp(`^(\d{0,3})(?:[.,](\d+))?(%|PERCENT|PCT)?$`)
+	termForm  = lazyRegexp(`^(\d{1,3})(?:[.,]0+)?-?(M|MO|MOS|MONTHS?|Y|YR|YRS|YEARS?)?\.?$`)
 )
 
-func compact(text string) string {
+func upperWithoutSpaces(text string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
 		case unicode.IsSpace(r):
@@ -48,8 +48,9 @@ func compact(text string) string {
 	}, text)
 }
 
-// scaled is whole.fraction times ten to the power of digits. It allows the dust that a spreadsheet's floating point leaves.
-func scaled(whole, fraction string, digits int) (int64, bool) {
+// parseFixedPoint returns whole.fraction times ten to the power of digits, and whether that is exact. It overlooks the
+// rounding errors of a spreadsheet's floating point.
+func parseFixedPoint(whole, fraction string, digits int) (int64, bool) {
 	fraction += strings.Repeat("0", digits)
 	n, err := strconv.ParseInt("0"+whole+fraction[:digits], 10, 64)
 	switch rest := fraction[digits:]; {
@@ -64,7 +65,7 @@ func scaled(whole, fraction string, digits int) (int64, bool) {
 
 // DecimalMark is the mark that an amount shows its file to use, if it does.
 func DecimalMark(text string) string {
-	text = strings.TrimRight(compact(text), "$USD")
+	text = strings.TrimRight(upperWithoutSpaces(text), "$USD")
 	last := strings.LastIndexAny(text, ".,")
 	if last < 0 || (len(text)-last == 4 && (!strings.Contains(text, ".") || !strings.Contains(text, ","))) {
 		return ""
@@ -74,7 +75,7 @@ func DecimalMark(text string) string {
 
 // Money reads dollars, such as $1,234.50, as cents.
 func (s Style) Money(text string) (int64, error) {
-	found := moneyForm().FindStringSubmatch(compact(text))
+	found := moneyForm().FindStringSubmatch(upperWithoutSpaces(text))
 	if found == nil {
 		return 0, errors.New("is not an amount of dollars from zero up")
 	}
@@ -95,7 +96,7 @@ func (s Style) Money(text string) (int64, error) {
 			whole = whole[1:]
 		}
 	}
-	cents, exact := scaled(strings.NewReplacer(".", "", ",", "", "'", "").Replace(whole), fraction, 2)
+	cents, exact := parseFixedPoint(strings.NewReplacer(".", "", ",", "", "'", "").Replace(whole), fraction, 2)
 	if !grouped().MatchString(whole) || (mark != "" && strings.Contains(whole, mark)) || !exact {
 		return 0, errors.New("is not an amount in whole cents")
 	}
@@ -104,7 +105,7 @@ func (s Style) Money(text string) (int64, error) {
 
 // Rate reads a year's interest, such as 6.5%, as millionths. A bare number from 1 up is a percentage.
 func (s Style) Rate(text string) (int64, error) {
-	found := rateForm().FindStringSubmatch(compact(text))
+	found := rateForm().FindStringSubmatch(upperWithoutSpaces(text))
 	if found == nil || found[1]+found[2] == "" {
 		return 0, errors.New("is not a rate, such as 6.5%")
 	}
@@ -116,7 +117,7 @@ func (s Style) Rate(text string) (int64, error) {
 	case s.RateUnit == "" && below1:
 		return 0, ErrRateUnit
 	}
-	rate, exact := scaled(found[1], found[2], digits)
+	rate, exact := parseFixedPoint(found[1], found[2], digits)
 	if !exact {
 		return 0, errors.New("is finer than a ten-thousandth of a percent")
 	}
@@ -125,7 +126,7 @@ func (s Style) Rate(text string) (int64, error) {
 
 // Term reads months, or years where it says so.
 func Term(text string) (int, error) {
-	found := termForm().FindStringSubmatch(compact(text))
+	found := termForm().FindStringSubmatch(upperWithoutSpaces(text))
 	if found == nil {
 		return 0, errors.New("is not a whole number of months or years")
 	}

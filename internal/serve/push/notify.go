@@ -17,7 +17,7 @@ const (
 	// A payload of NOTIFY must be shorter than 8,000 bytes.
 	pieceBytes = 7900
 	// A connection that only listens would never notice that its server is gone, so it asks when it has been quiet.
-	quietTime, answerTimeout = 15 * time.Second, 10 * time.Second
+	idleCheckAfter, answerTimeout = 15 * time.Second, 10 * time.Second
 )
 
 // channelSQL names the channel. Channels belong to the database, which installations in several schemas may share.
@@ -38,7 +38,7 @@ func listen(ctx context.Context, conn *pgx.Conn) error {
 
 func receive(ctx context.Context, conn *pgx.Conn) (piece string, err error) {
 	for {
-		waiting, cancel := context.WithTimeout(ctx, quietTime)
+		waiting, cancel := context.WithTimeout(ctx, idleCheckAfter)
 		notification, err := conn.WaitForNotification(waiting)
 		cancel()
 		if err == nil {

@@ -1,4 +1,4 @@
-package spelling
+package textvalue
 
 import (
 	"errors"
@@ -8,10 +8,10 @@ import (
 )
 
 var (
-	clockTime   = pattern(`(?i)[T ,]+\d{1,2}:\d{2}(:\d{2}(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d{2}:?\d{2})?$`)
-	ordinal     = pattern(`(?i)(\d)(st|nd|rd|th)\b`)
-	numericDate = pattern(`^(\d{1,2})([/.-]) ?(\d{1,2})[/.-] ?(\d{4}|\d{2})$`)
-	serialDate  = pattern(`^\d{5}(\.0+)?$`)
+	clockTime   = lazyRegexp(`(?i)[T ,]+\d{1,2}:\d{2}(:\d{2}(\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d{2}:?\d{2})?$`)
+	ordinal     = lazyRegexp(`(?i)(\d)(st|nd|rd|th)\b`)
+	numericDate = lazyRegexp(`^(\d{1,2})([/.-]) ?(\d{1,2})[/.-] ?(\d{4}|\d{2})$`)
+	serialDate  = lazyRegexp(`^\d{5}(\.0+)?$`)
 
 	namedLayouts = []string{
 		"2006 1 2", "20060102", "Jan 2 2006", "January 2 2006", "2 Jan 2006", "2 January 2006", "2 Jan 06", "Jan 2 06",

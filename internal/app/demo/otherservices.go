@@ -12,19 +12,19 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
-// neighbour is another team's service on the same broker. It rejects what it cannot handle, and records no error.
-type neighbour struct {
+// otherService is another team's service on the same broker. It rejects what it cannot handle, and records no error.
+type otherService struct {
 	queue   string
 	sent    int
 	compose func(n int) (message broker.Message, handled bool)
 }
 
 var (
-	statements = neighbour{"statements", 240, statement}
-	rates      = neighbour{"rates", 90, rate}
+	statements = otherService{"statements", 240, statement}
+	rates      = otherService{"rates", 90, rate}
 )
 
-func (n neighbour) dlq() string { return n.queue + ".dlq" }
+func (o otherService) dlq() string { return o.queue + ".dlq" }
 
 // statement fails when one release of the mobile app sent it, which only its facets show.
 func statement(n int) (broker.Message, bool) {
@@ -48,33 +48,33 @@ func rate(n int) (broker.Message, bool) {
 	return broker.Message{ContentType: "application/x-protobuf", Type: "rates.v1.RateReset", Body: body}, index == "SOFR"
 }
 
-// run sends the neighbour its messages and consumes them, so that the broker itself dead-letters those that it rejects.
-func (n neighbour) run(ctx context.Context, conn *broker.Conn, publisher *broker.Publisher) (rejected int, err error) {
+// run sends the service its messages and consumes them, so that the broker itself dead-letters those that it rejects.
+func (o otherService) run(ctx context.Context, conn *broker.Conn, publisher *broker.Publisher) (rejected int, err error) {
 	channel, err := conn.Channel()
 	if err != nil {
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, channel.Close()) }()
-	for queue, arguments := range map[string]amqp.Table{n.dlq(): nil, n.queue: {"x-dead-letter-exchange": "", "x-dead-letter-routing-key": n.dlq()}} {
+	for queue, arguments := range map[string]amqp.Table{o.dlq(): nil, o.queue: {"x-dead-letter-exchange": "", "x-dead-letter-routing-key": o.dlq()}} {
 		if _, err := channel.QueueDeclare(queue, true, false, false, false, arguments); err != nil {
 			return 0, err
 		}
 	}
-	batch, handled := make([]broker.Outgoing, n.sent), map[string]bool{}
+	batch, handled := make([]broker.Outgoing, o.sent), map[string]bool{}
 	for i := range batch {
-		message, ok := n.compose(i)
-		message.MessageId, message.Timestamp = fmt.Sprintf("%s-%d", n.queue, i+1), time.Now()
-		batch[i], handled[message.MessageId] = broker.Outgoing{Key: n.queue, Message: message}, ok
+		message, ok := o.compose(i)
+		message.MessageId, message.Timestamp = fmt.Sprintf("%s-%d", o.queue, i+1), time.Now()
+		batch[i], handled[message.MessageId] = broker.Outgoing{Key: o.queue, Message: message}, ok
 	}
 	if err := errors.Join(publisher.PublishBatch(ctx, batch)...); err != nil {
 		return 0, err
 	}
 	for range batch {
-		delivery, found, err := channel.Get(n.queue, false)
+		delivery, found, err := channel.Get(o.queue, false)
 		switch {
 		case err != nil:
 		case !found:
-			err = fmt.Errorf("%s lacks a message that the broker confirmed", n.queue)
+			err = fmt.Errorf("%s lacks a message that the broker confirmed", o.queue)
 		case handled[delivery.MessageId]:
 			err = delivery.Ack(false)
 		default:

@@ -10,23 +10,24 @@ import (
 
 const rateWindow = 10 * time.Second
 
-// meter is a running action's recent progress. Its age would not do for a rate: it may have been stopped for hours.
-type meter struct{ samples []sample }
+// progressMeter is a running action's recent progress. A rate over its whole life would be wrong, since it may have been
+// stopped for hours.
+type progressMeter struct{ samples []sample }
 
-func (c *console) measure(action triage.Action) {
+func (c *console) recordProgress(action triage.Action) {
 	if action.State != triage.Running {
 		delete(c.meters, action.ID)
 		return
 	}
 	if c.meters[action.ID] == nil {
-		c.meters[action.ID] = &meter{}
+		c.meters[action.ID] = &progressMeter{}
 	}
 	m := c.meters[action.ID]
-	m.samples = recent(m.samples, action.Done+action.Failed, rateWindow)
+	m.samples = addSample(m.samples, action.Done+action.Failed, rateWindow)
 }
 
 // rateAndTimeLeft returns the rate and the time left, or nothing until they can be told.
-func (m *meter) rateAndTimeLeft(action triage.Action) (rate, left string) {
+func (m *progressMeter) rateAndTimeLeft(action triage.Action) (rate, left string) {
 	if m == nil {
 		return "", ""
 	}
