@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/dlqctl/dlqctl/consumers"
+	"github.com/dlqctl/dlqctl/consumers/auditarchive"
 	"github.com/dlqctl/dlqctl/consumers/boarding"
 	"github.com/dlqctl/dlqctl/consumers/compliance"
 	"github.com/dlqctl/dlqctl/consumers/crm"
@@ -18,7 +19,6 @@ import (
 	"github.com/dlqctl/dlqctl/consumers/invoices"
 	"github.com/dlqctl/dlqctl/consumers/notifications"
 	"github.com/dlqctl/dlqctl/consumers/payments"
-	"github.com/dlqctl/dlqctl/consumers/trail"
 	"github.com/dlqctl/dlqctl/consumers/vendors"
 	"github.com/dlqctl/dlqctl/internal/infra/envelope"
 )
@@ -28,14 +28,14 @@ var Handlers = sync.OnceValue(func() []consumers.Handler {
 	return slices.Concat(
 		intake.Handlers(), vendors.Handlers(), boarding.Handlers(),
 		payments.Handlers(), investors.Handlers(), cycle.Handlers(), escrow.Handlers(),
-		crm.Handlers(), notifications.Handlers(), compliance.Handlers(), trail.Handlers(),
+		crm.Handlers(), notifications.Handlers(), compliance.Handlers(), auditarchive.Handlers(),
 		invoices.Handlers(),
 	)
 })
 
 // services is the routes and the background work of the domains.
 func services() []consumers.Service {
-	return slices.Concat(payments.Services(), cycle.Services(), crm.Services(), notifications.Services(), trail.Services(), invoices.Services())
+	return slices.Concat(payments.Services(), cycle.Services(), crm.Services(), notifications.Services(), auditarchive.Services(), invoices.Services())
 }
 
 // Queues names the work queue of every handler.

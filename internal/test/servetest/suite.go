@@ -82,7 +82,7 @@ func (c *consumerUnderTest) exampleSucceeds() envelope.Envelope {
 	if !c.awaitSuccess(example) {
 		c.T.Fatal("the example failed: ", c.Outcome(example))
 	}
-	if c.queue == topology.EventsQueue { // the trail audits each file that it stores, not each event
+	if c.queue == topology.EventsQueue { // the archive audits each file that it stores, not each event
 		c.Await(1, "audits WHERE tenant_id = $1 AND action = 'trail.stored'", c.tenant)
 	} else if c.Count("SELECT count(*) FROM audits WHERE tenant_id = $1 AND actor = $2 AND correlation_id = $3", c.tenant, c.queue, example.CorrelationID) == 0 {
 		c.T.Error("the example wrote no audit entry")

@@ -5,8 +5,8 @@ sql:
     queries: sql
     gen:
       go:
-        package: traildb
-        out: internal/traildb
+        package: archivedb
+        out: internal/archivedb
         sql_package: pgx/v5
         omit_unused_structs: true
         overrides:

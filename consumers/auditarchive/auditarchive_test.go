@@ -1,4 +1,4 @@
-package trail_test
+package auditarchive_test
 
 import (
 	"errors"
@@ -9,7 +9,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/dlqctl/dlqctl/consumers/trail"
+	"github.com/dlqctl/dlqctl/consumers/auditarchive"
 	"github.com/dlqctl/dlqctl/internal/base/exit"
 	"github.com/dlqctl/dlqctl/internal/infra/audit"
 	"github.com/dlqctl/dlqctl/internal/infra/blob"
@@ -22,7 +22,7 @@ import (
 
 func TestEveryConsumerPassesTheSuite(t *testing.T) {
 	t.Parallel()
-	servetest.Suite(t, servetest.New(t), trail.Handlers(), func(*servetest.Rig, string, string) {})
+	servetest.Suite(t, servetest.New(t), auditarchive.Handlers(), func(*servetest.Rig, string, string) {})
 }
 
 func TestOneEventIsKeptUnderLockAndThenAllIsQuietAndARewriteShows(t *testing.T) {

@@ -1,12 +1,12 @@
--- name: Keep :exec
+-- name: AddPending :exec
 INSERT INTO trail_pending (tenant_id, body) VALUES ($1, $2);
 
--- name: Backlog :many
+-- name: PendingTenants :many
 SELECT tenant_id, max(id)::bigint AS last_id
 FROM trail_pending
 GROUP BY tenant_id;
 
--- name: Take :many
+-- name: TakePending :many
 -- Removes a tenant's oldest events that no other pod holds: the first, and as many more as start within max_bytes.
 WITH locked AS (
     SELECT p.id, octet_length(p.body) AS size FROM trail_pending AS p
