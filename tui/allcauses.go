@@ -21,9 +21,8 @@ type allCauses struct {
 	table             table[triage.Cause]
 	times             causeTimes
 
-	marks        map[causeKey]triage.Marks
-	pendingMarks int // reads that will add to them
-	generation   int // rises when the marks are cleared, so that a late read adds none
+	marks     map[causeKey]triage.Marks
+	markReads markReads
 }
 
 // queueScan is what came of looking at one queue.
@@ -132,7 +131,7 @@ func (s *allCauses) applies(cmd command) bool {
 
 func (s *allCauses) press(cmd command) {
 	switch {
-	case cmd == back && len(s.marks)+s.pendingMarks > 0:
+	case cmd == back && len(s.marks)+s.markReads.pending > 0:
 		s.unmarkAll()
 	case cmd == back:
 		s.c.pop()
@@ -162,7 +161,7 @@ func (s *allCauses) pressOnRow(row triage.Cause, cmd command) {
 	case cmd == mark:
 		s.mark(key)
 		s.table.move(down)
-	case s.pendingMarks > 0:
+	case s.markReads.pending > 0:
 		c.showFlash(warning, "Still marking. Press the key again in a moment.")
 	case len(s.marks) == 0:
 		c.askMultiRedrive(map[queueKey]triage.Selection{key.queueKey: {Filter: "cause:" + row.ID}}, s.unmarkAll)
@@ -177,26 +176,16 @@ func (s *allCauses) pressOnRow(row triage.Cause, cmd command) {
 
 // mark takes the cause's messages as they are now, so that none that arrives later is included.
 func (s *allCauses) mark(key causeKey) {
-	c, service, generation := s.c, s.c.service.InVhost(key.vhost), s.generation
-	s.pendingMarks++
-	c.inBackground(func() {
-		found, err := service.Mark(c.ctx, key.queue, "cause:"+key.id)
-		c.callbacks.post(func() {
-			if s.generation != generation {
-				return
-			}
-			if s.pendingMarks--; err != nil {
-				c.showFlash(bad, "Nothing more was marked: "+err.Error())
-			} else if found.Len() > 0 {
-				s.marks[key] = found
-			}
-		})
+	s.markReads.start(s.c, s.c.service.InVhost(key.vhost), key.queue, "cause:"+key.id, func(found triage.Marks) {
+		if found.Len() > 0 {
+			s.marks[key] = found
+		}
 	})
 }
 
 func (s *allCauses) unmarkAll() {
 	clear(s.marks)
-	s.pendingMarks, s.generation = 0, s.generation+1
+	s.markReads.drop()
 	s.table.toTop()
 }
 

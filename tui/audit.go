@@ -160,16 +160,16 @@ func entryText(row triage.AuditRecord) func(*theme, int) []string {
 		changes.Write(row.Changes)
 	}
 	return func(t *theme, width int) []string {
-		var lines []string
-		for _, pair := range [][2]string{
-			{"what", row.Action}, {"when", row.At.Local().Format("2006-01-02 15:04:05 MST")}, {"who", who(row)},
-			{"target", strings.TrimSpace(row.TargetType + " " + row.TargetID)}, {"why", row.Reason},
-			{"tenant", row.TenantID}, {"loan", row.LoanID}, {"correlation", row.CorrelationID},
-		} {
-			if pair[1] != "" {
-				lines = append(lines, t.wrapBeside(t.fit(t.paint(muted, pair[0]), 13), plain, pair[1], width)...)
-			}
-		}
+		lines := t.labelled(width,
+			labelled{"what", plain, row.Action},
+			labelled{"when", plain, row.At.Local().Format("2006-01-02 15:04:05 MST")},
+			labelled{"who", plain, who(row)},
+			labelled{"target", plain, strings.TrimSpace(row.TargetType + " " + row.TargetID)},
+			labelled{"why", plain, row.Reason},
+			labelled{"tenant", plain, row.TenantID},
+			labelled{"loan", plain, row.LoanID},
+			labelled{"correlation", plain, row.CorrelationID},
+		)
 		return slices.Concat(lines, []string{""}, highlight(t, changes.String(), "json", width))
 	}
 }

@@ -83,30 +83,21 @@ var stateLabels = map[triage.State]string{
 }
 
 func (d *document) addEnvelope(m *triage.Detail) {
-	var lines []string
-	for _, row := range []struct {
-		label string
-		span
-	}{
-		{"state", span{strong, stateLabels[m.State] + m.Queue}},
-		{"duplicate", span{warning, when(m.PossibleDuplicate, "possibly: an action that was cut short may have dealt with it already")}},
-		{"decision", decisionSpan(m.Decision)},
-		{"origin", span{plain, m.Origin}},
-		{"failed", span{plain, joinWithDots(failureTime(m.Message), when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))}},
-		{"tenant", span{plain, m.Tenant}},
-		{"schema", span{plain, m.Schema}},
-		{"message id", span{plain, m.MessageID}},
-		{"correlation", span{plain, m.CorrelationID}},
-		{"published", span{plain, joinWithDots(when(m.Exchange != "", "to "+m.Exchange), when(m.RoutingKey != "", "with key "+m.RoutingKey))}},
-		{"earlier id", span{plain, m.PreviousID}},
-	} {
-		if row.text != "" {
-			lines = append(lines, d.t.wrapBeside(d.t.fit(d.t.paint(muted, row.label), 13), row.tone, row.text, d.width)...)
-		}
-	}
-	d.add("Envelope", m.ID, lines)
+	d.add("Envelope", m.ID, d.t.labelled(d.width,
+		labelled{"state", strong, stateLabels[m.State] + m.Queue},
+		labelled{"duplicate", warning, when(m.PossibleDuplicate, "possibly: an action that was cut short may have dealt with it already")},
+		labelled{"decision", decisionSpan(m.Decision).tone, m.Decision},
+		labelled{"origin", plain, m.Origin},
+		labelled{"failed", plain, joinWithDots(failureTime(m.Message), when(m.Attempts > 0, output.Counted(m.Attempts, "attempt")))},
+		labelled{"tenant", plain, m.Tenant},
+		labelled{"schema", plain, m.Schema},
+		labelled{"message id", plain, m.MessageID},
+		labelled{"correlation", plain, m.CorrelationID},
+		labelled{"published", plain, joinWithDots(when(m.Exchange != "", "to "+m.Exchange), when(m.RoutingKey != "", "with key "+m.RoutingKey))},
+		labelled{"earlier id", plain, m.PreviousID},
+	))
 
-	lines = nil
+	var lines []string
 	for _, link := range m.Links {
 		lines = append(lines, d.t.wrap(muted, link.Name, d.width)...)
 		for _, part := range d.t.wrap(accent, link.URL, d.width) {

@@ -5,41 +5,57 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
-// marking is a list's marks. They are messages, frozen when the key was pressed, and never rows.
-type marking struct {
-	marks      triage.Marks
-	pending    int // reads that will add to them
-	generation int
+// markReads counts the background reads that will add to a list's marks.
+type markReads struct {
+	pending    int
+	generation int // rises when they are dropped, so that a late one adds nothing
 }
 
-// add marks what matches a filter now, and hands that to then.
-func (m *marking) add(v *queueView, filter string, then func(triage.Marks)) {
-	m.pending++
-	generation := m.generation
-	c := v.c
+// start finds the messages that match a filter now, and hands them to then on the event loop.
+func (r *markReads) start(c *console, service *triage.Service, queue, filter string, then func(triage.Marks)) {
+	r.pending++
+	generation := r.generation
 	c.inBackground(func() {
-		found, err := v.service.Mark(c.ctx, v.queue, filter)
+		found, err := service.Mark(c.ctx, queue, filter)
 		c.callbacks.post(func() {
-			if m.generation != generation {
+			if r.generation != generation {
 				return
 			}
-			m.pending--
+			r.pending--
 			if err != nil {
 				c.showFlash(bad, "Nothing more was marked: "+err.Error())
 				return
 			}
-			m.marks = m.marks.Union(found)
 			then(found)
 		})
 	})
 }
 
-func (m *marking) any() bool { return m.pending > 0 || m.marks.Len() > 0 }
+func (r *markReads) drop() { *r = markReads{generation: r.generation + 1} }
 
-func (m *marking) clear() { *m = marking{generation: m.generation + 1} }
+// marking is a list's marks. They are messages, frozen when the key was pressed, and never rows.
+type marking struct {
+	marks triage.Marks
+	reads markReads
+}
+
+// add marks what matches a filter now, and hands that to then.
+func (m *marking) add(v *queueView, filter string, then func(triage.Marks)) {
+	m.reads.start(v.c, v.service, v.queue, filter, func(found triage.Marks) {
+		m.marks = m.marks.Union(found)
+		then(found)
+	})
+}
+
+func (m *marking) any() bool { return m.reads.pending > 0 || m.marks.Len() > 0 }
+
+func (m *marking) clear() {
+	m.marks = triage.Marks{}
+	m.reads.drop()
+}
 
 func (m *marking) badge() span {
-	if m.pending > 0 {
+	if m.reads.pending > 0 {
 		return span{marked, "marking…"}
 	}
 	return span{marked, when(m.marks.Len() > 0, "● "+output.Number(m.marks.Len())+" marked")}
@@ -47,7 +63,7 @@ func (m *marking) badge() span {
 
 // act runs a command on the marks, and calls done once it has been confirmed.
 func (m *marking) act(v *queueView, cmd command, done func()) {
-	if m.pending > 0 {
+	if m.reads.pending > 0 {
 		v.c.showFlash(warning, "Still marking. Press the key again in a moment.")
 		return
 	}

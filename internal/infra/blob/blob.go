@@ -83,6 +83,15 @@ func (f Files) Get(ctx context.Context, key string) (*Object, error) {
 	return &Object{ReadCloser: &typedErrorReader{ctx, object.ReadCloser, key}, Size: object.Size}, nil
 }
 
+// Open is Get for a caller that only reads.
+func (f Files) Open(ctx context.Context, key string) (io.ReadCloser, error) {
+	object, err := f.Get(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	return object, nil
+}
+
 // Put stores size bytes, in place of any object with the key. Nobody sees a part of them.
 func (f Files) Put(ctx context.Context, key string, content io.Reader, size int64) error {
 	if err := f.check(key); err != nil {

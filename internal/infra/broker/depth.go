@@ -78,19 +78,9 @@ func meansNoQueue(reason string) bool {
 
 // depthPermission is the least that a passive declare takes: configure at first, and any of the three in later releases.
 func depthPermission(version string) string {
-	if after(version, 4, 3, 0) || (after(version, 4, 2, 6) && !after(version, 4, 2, 1<<30)) {
+	r, _ := parseRelease(version) // what does not parse counts as 0
+	if r.atLeast(release{4, 3, 1}) || (r.atLeast(release{4, 2, 7}) && !r.atLeast(release{4, 3, 0})) {
 		return "read"
 	}
 	return "configure"
-}
-
-func after(version string, major, minor, patch int) bool {
-	var is [3]int
-	_, _ = fmt.Sscanf(version, "%d.%d.%d", &is[0], &is[1], &is[2]) // what does not parse counts as 0
-	for i, than := range [3]int{major, minor, patch} {
-		if is[i] != than {
-			return is[i] > than
-		}
-	}
-	return false
 }

@@ -100,6 +100,9 @@ type assignment struct {
 	Effective      *Definition `json:"effective_policy_definition"`
 }
 
+// assignmentQuery asks the list of queues for assignments. It is followed by true or false.
+const assignmentQuery = "?columns=name,state,policy,operator_policy,effective_policy_definition&disable_stats=true&enable_queue_totals="
+
 // addSettings works out the settings of queues, and asks the broker again only where the policies leave them open.
 func (m *Management) addSettings(ctx context.Context, set policySet, queues []Queue) error {
 	var open []*Queue
@@ -115,7 +118,7 @@ func (m *Management) addSettings(ctx context.Context, set policySet, queues []Qu
 			break
 		}
 		var listed []assignment
-		path := Path("queues", m.vhost) + "?columns=name,state,policy,operator_policy,effective_policy_definition&disable_stats=true&enable_queue_totals="
+		path := Path("queues", m.vhost) + assignmentQuery
 		if err := m.get(ctx, path+totals, &listed); err != nil {
 			return err
 		}

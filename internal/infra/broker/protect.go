@@ -103,7 +103,7 @@ func (m *Management) PlanProtection(ctx context.Context, name string) (Protectio
 // assignmentOf asks which policy a queue has at this moment. The answer is not from the statistics, which lag.
 func (m *Management) assignmentOf(ctx context.Context, queue string) (assignment, error) {
 	var listed []assignment
-	err := m.get(ctx, Path("queues", m.vhost)+"?columns=name,state,policy,operator_policy,effective_policy_definition&disable_stats=true&enable_queue_totals=true", &listed)
+	err := m.get(ctx, Path("queues", m.vhost)+assignmentQuery+"true", &listed)
 	at := slices.IndexFunc(listed, func(a assignment) bool { return a.Name == queue })
 	switch {
 	case err != nil:

@@ -31,8 +31,6 @@ type Queue struct {
 	// Arguments and policies are open sets of keys; read them through Settings. What the broker reports of policies lags.
 	Arguments       Definition  `json:"arguments"`
 	EffectivePolicy *Definition `json:"effective_policy_definition"` // nil for a few seconds after the declare
-	// From RabbitMQ 4.0: a number, or "unlimited".
-	DeliveryLimit any `json:"delivery_limit"`
 
 	Ready     int `json:"messages_ready"`
 	Consumers int `json:"consumers"`

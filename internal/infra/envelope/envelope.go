@@ -47,10 +47,10 @@ func New(schema, tenant string, data any) (Envelope, error) {
 func Producer() string { return "dlqctl@" + version.String() }
 
 // Identity is what the inbox knows a message by. What the body lacks, or has in a form that Decode refuses, is empty.
-type Identity struct{ MessageID, TenantID, IdempotencyKey, CorrelationID, Schema string }
+type Identity struct{ MessageID, TenantID, IdempotencyKey, CorrelationID string }
 
 // Identify reads the ids of any body, as Decode would, and never fails.
 func Identify(body []byte) Identity {
 	e, _ := Decode(body)
-	return Identity{e.MessageID, e.TenantID, e.IdempotencyKey, e.CorrelationID, e.Schema}
+	return Identity{e.MessageID, e.TenantID, e.IdempotencyKey, e.CorrelationID}
 }

@@ -35,17 +35,10 @@ type Notice struct {
 }
 
 // Event sends the notice on every channel.
-func (n Notice) Event() outbox.Event { return n.event("notifications.fanout", "") }
-
-// On sends the notice on one channel.
-func (n Notice) On(channel Channel) outbox.Event {
-	return n.event("notifications.topic", "notify."+n.Kind+"."+string(channel))
-}
-
-func (n Notice) event(exchange, key string) outbox.Event {
+func (n Notice) Event() outbox.Event {
 	return outbox.Event{
 		Type: "NotificationRequested", Schema: Schema, AggregateType: "loan", AggregateID: n.LoanID,
-		Exchange: exchange, RoutingKey: key, Data: n,
+		Exchange: "notifications.fanout", Data: n,
 	}
 }
 

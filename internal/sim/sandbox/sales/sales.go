@@ -1,11 +1,9 @@
-// Package sales stands in for the sales API, over real HTTP on loopback and with faults that can be switched while it runs.
-// It imports only internal packages.
+// Package sales stands in for the sales API, over real HTTP on loopback. It imports only internal packages.
 package sales
 
 import (
 	"encoding/json"
 	"net/http"
-	"slices"
 	"sync"
 
 	"github.com/dlqctl/dlqctl/internal/sim/sandbox/standin"
@@ -35,14 +33,6 @@ func Completed(merchant string) Order {
 	}}
 }
 
-// Fault is an answer in place of an order.
-type Fault struct {
-	// Orders limits the fault to these orders. Empty means every one.
-	Orders []string
-	Status int
-	Text   string
-}
-
 type lookup struct {
 	Tenant string `json:"tenantId"`
 	Order  string `json:"saleOrderId"`
@@ -54,7 +44,6 @@ type API struct {
 
 	mu     sync.Mutex
 	orders map[lookup]Order
-	faults []Fault
 }
 
 // Start listens on a free loopback port.
@@ -71,13 +60,6 @@ func (a *API) Put(tenant, id string, order Order) {
 	a.orders[lookup{tenant, id}] = order
 }
 
-// SetFaults replaces the faults; with none, the API recovers. A lookup meets the first that covers its order.
-func (a *API) SetFaults(faults ...Fault) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.faults = faults
-}
-
 func (a *API) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
 	var asked lookup
 	if json.NewDecoder(r.Body).Decode(&asked) != nil || asked.Tenant == "" || asked.Order == "" {
@@ -85,11 +67,6 @@ func (a *API) answer(_ http.ResponseWriter, r *http.Request) (int, any) {
 	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, fault := range a.faults {
-		if len(fault.Orders) == 0 || slices.Contains(fault.Orders, asked.Order) {
-			return standin.Refuse(fault.Status, fault.Text)
-		}
-	}
 	if order, known := a.orders[asked]; known {
 		return http.StatusOK, order
 	}
