@@ -36,7 +36,7 @@ func runCauses(ctx context.Context, a *app, service *triage.Service, queue strin
 	if err != nil {
 		return err
 	}
-	causes, err := service.Causes(ctx, queue, flags.filter)
+	causes, err := a.timedCauses(ctx, service, queue, flags.filter)
 	if err != nil {
 		return err
 	}
@@ -49,14 +49,14 @@ func runCauses(ctx context.Context, a *app, service *triage.Service, queue strin
 	return flags.conclude(a, partial)
 }
 
-func causeColumns() []output.Column[triage.Cause] {
-	return []output.Column[triage.Cause]{
-		textColumn("CAUSE", func(c triage.Cause) string { return c.ID }),
-		numberColumn("COUNT", func(c triage.Cause) int { return c.Count }),
-		ageColumn("FIRST", func(c triage.Cause) time.Time { return c.FirstSeen }),
-		ageColumn("LAST", func(c triage.Cause) time.Time { return c.LastSeen }),
-		textColumn("ORIGIN", func(c triage.Cause) string { return c.Origin }),
-		textColumn("DECISION", func(c triage.Cause) string { return c.Decision }),
-		{Title: "ERROR", Flexible: true, Value: func(c triage.Cause) string { return c.Error }, Short: triage.Cause.Summary},
+func causeColumns() []output.Column[timedCause] {
+	return []output.Column[timedCause]{
+		textColumn("CAUSE", func(c timedCause) string { return c.ID }),
+		numberColumn("COUNT", func(c timedCause) int { return c.Count }),
+		failureColumn("FIRST", func(c timedCause) (time.Time, triage.TimeSource) { return c.FirstSeen, c.first }),
+		failureColumn("LAST", func(c timedCause) (time.Time, triage.TimeSource) { return c.LastSeen, c.last }),
+		textColumn("ORIGIN", func(c timedCause) string { return c.Origin }),
+		textColumn("DECISION", func(c timedCause) string { return c.Decision }),
+		{Title: "ERROR", Flexible: true, Value: func(c timedCause) string { return c.Error }, Short: timedCause.Summary},
 	}
 }

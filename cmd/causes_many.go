@@ -22,7 +22,7 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 	if err = cmp.Or(err, requireSomewhere(survey, named...)); err != nil {
 		return err
 	}
-	var all []triage.Cause
+	var all []timedCause
 	failures, unread := survey.Failures, 0
 	for _, queue := range survey.Queues {
 		if len(named) > 0 && queue.Name != named[0] {
@@ -41,10 +41,10 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 			failures = append(failures, fmt.Errorf("%s: %w", a.inVhost(queue.Vhost, queue.Name), err))
 		}
 	}
-	slices.SortStableFunc(all, func(a, b triage.Cause) int { return cmp.Compare(b.Count, a.Count) })
-	columns, queue := causeColumns(), textColumn("QUEUE", func(c triage.Cause) string { return c.Queue })
+	slices.SortStableFunc(all, func(a, b timedCause) int { return cmp.Compare(b.Count, a.Count) })
+	columns, queue := causeColumns(), textColumn("QUEUE", func(c timedCause) string { return c.Queue })
 	if output.TerminalWidth(a.stdout) > 0 { // the error needs the room
-		columns = slices.DeleteFunc(columns, func(c output.Column[triage.Cause]) bool {
+		columns = slices.DeleteFunc(columns, func(c output.Column[timedCause]) bool {
 			return slices.Contains([]string{"FIRST", "ORIGIN", "DECISION"}, c.Title)
 		})
 		columns = slices.Insert(columns, 0, queue)
@@ -54,10 +54,10 @@ func runCausesOfMany(ctx context.Context, a *app, service *triage.Service, named
 	if len(all) == 0 && unread+len(failures) == 0 {
 		a.sayf("No dead letter was found.")
 	}
-	return errors.Join(append(failures, output.Print(a.stdout, a.asJSON, all, withVhost(a, func(c triage.Cause) string { return c.Vhost }, columns...)...))...)
+	return errors.Join(append(failures, output.Print(a.stdout, a.asJSON, all, withVhost(a, func(c timedCause) string { return c.Vhost }, columns...)...))...)
 }
 
-func (a *app) causesOf(ctx context.Context, service *triage.Service, queue triage.Queue, flags listing) ([]triage.Cause, error) {
+func (a *app) causesOf(ctx context.Context, service *triage.Service, queue triage.Queue, flags listing) ([]timedCause, error) {
 	if queue.Ready+queue.InCustody+queue.Consumers == 0 && queue.Unavailable == "" {
 		// Only a filter can ask for messages that have left, and only a queue that was scanned has any.
 		if flags.filter == "" {
@@ -71,7 +71,7 @@ func (a *app) causesOf(ctx context.Context, service *triage.Service, queue triag
 	if err != nil {
 		return nil, err
 	}
-	causes, err := service.Causes(ctx, queue.Name, flags.filter)
+	causes, err := a.timedCauses(ctx, service, queue.Name, flags.filter)
 	if err != nil {
 		return nil, err
 	}
