@@ -27,7 +27,7 @@ func (q *Queries) LoanExists(ctx context.Context, arg LoanExistsParams) (bool, e
 
 const setStatus = `-- name: SetStatus :one
 WITH before AS (
-    SELECT c.tenant_id, c.id, c.ucdp_status, c.flood_status, c.hoi_status, c.title_status, c.created_at, c.updated_at, c.amount_minor, c.rate_ppm, c.term_months, c.first_due_on, c.escrow_minor, c.borrower_name, c.borrower_email, c.borrower_phone, c.property_address, c.appraised_value_minor, c.import_id FROM loan_candidates AS c WHERE c.id = $3 AND c.tenant_id = $4 FOR NO KEY UPDATE
+    SELECT c.tenant_id, c.id, c.ucdp_status, c.flood_status, c.hoi_status, c.title_status, c.created_at, c.updated_at, c.amount_minor, c.rate_ppm, c.term_months, c.first_due_on, c.escrow_minor, c.borrower_name, c.borrower_email, c.borrower_phone, c.property_address, c.appraised_value_minor, c.import_id, c.current_balance_minor, c.next_due_on, c.escrow_deposit_minor FROM loan_candidates AS c WHERE c.id = $3 AND c.tenant_id = $4 FOR NO KEY UPDATE
 )
 UPDATE loan_candidates AS loan
 SET ucdp_status  = CASE WHEN $1::text = 'ucdp'  THEN $2::text ELSE before.ucdp_status END,
