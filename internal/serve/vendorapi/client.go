@@ -30,7 +30,7 @@ type Client struct {
 	http           *http.Client
 	timeout        time.Duration
 	breaker        *breaker
-	forbidden      forbiddenRequests
+	forbidden      *forbiddenRequests
 }
 
 // Caller is the message on whose behalf a call is made.

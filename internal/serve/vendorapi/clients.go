@@ -76,7 +76,7 @@ func (cs *Clients) Get(name string) (*Client, error) {
 	}
 	cs.byName[name] = &Client{
 		name: name, variable: variable, base: base, key: key, http: cs.http, timeout: cs.settings.Timeout,
-		breaker: cs.newBreaker(name),
+		breaker: cs.newBreaker(name), forbidden: new(forbiddenRequests),
 	}
 	return cs.byName[name], nil
 }
