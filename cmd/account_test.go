@@ -25,6 +25,7 @@ func (term terminal) personalLetter() string {
 	return term.list("a.dlq")[0].ID
 }
 
+//test3:omit it does not depend on the broker's version
 func TestPersonalDataIsMaskedUntilAnAuditedReveal(t *testing.T) {
 	term := newTerminal(t)
 	id := term.personalLetter()
@@ -65,6 +66,7 @@ func TestNothingTakesEffectWithoutItsAuditEntry(t *testing.T) {
 	requireEqual(t, "in the broker", term.Ready("a.dlq"), 1)
 }
 
+//test3:omit it does not depend on the broker's version
 func TestViewerLooksAndOnlyOperatorActs(t *testing.T) {
 	owner := newTerminal(t)
 	viewerURL, operatorURL := owner.DatabaseLogin("dlqctl_viewer"), owner.DatabaseLogin("dlqctl_operator")

@@ -44,6 +44,7 @@ func encodings(n byte) []broker.Message {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestEveryEncodingIsSearchedShownMaskedAndRewrittenAsItCame(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		term = term.with("DLQCTL_PROTO=" + absolute(t, schemas))
@@ -89,6 +90,7 @@ func TestAChangedDecodingSettingReachesStoredMessages(t *testing.T) {
 	})
 }
 
+//test3:omit it does not depend on the broker's version
 func TestHeadersAreCorrectedAcrossAResumeAndAuditedMasked(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		term.family("orders", nil)
@@ -147,6 +149,7 @@ func TestEditCorrectsHeadersAndRefusesHarmfulOnes(t *testing.T) {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestMasksAndLinksFollowTheSettings(t *testing.T) {
 	term := newLocalTerminal(t)
 	term.Declare("orders.dlq", nil)

@@ -117,6 +117,7 @@ func TestAChangedSettingExplainsStoredMessagesAnew(t *testing.T) {
 	})
 }
 
+//test3:omit it does not depend on the broker's version
 func TestAViewerLearnsCausesToo(t *testing.T) {
 	owner := newTerminal(t)
 	owner.family("a", nil)
@@ -132,6 +133,7 @@ func TestAViewerLearnsCausesToo(t *testing.T) {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestIDsAndNotesOfTheFirstReleaseGoOnWorking(t *testing.T) {
 	const releasedID = "950c2e82"
 	term := newLocalTerminal(t)
@@ -160,6 +162,7 @@ func newUnmigratedTerminal(t *testing.T) terminal {
 	return terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}}.with("DLQCTL_CLUSTER=stored")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestFiltersKnowRoutesPropertiesTimesAndRedrives(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		term.family("a", nil)

@@ -57,6 +57,7 @@ func TestAManagementURLIsEnough(t *testing.T) {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestContextsChooseTheBrokerAndKeepItsPassword(t *testing.T) {
 	term, home := newTerminal(t).atHome()
 	other, unset := testenv.NewBroker(t), term.withoutBroker()
@@ -96,6 +97,7 @@ func TestContextsChooseTheBrokerAndKeepItsPassword(t *testing.T) {
 	unset.exits(2, saying("RABBITMQ_URL is not set"), "queues")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestThePasswordCommandRunsForEachConnection(t *testing.T) {
 	term, home := newTerminal(t).atHome()
 	term.family("orders", nil)
@@ -117,6 +119,7 @@ func TestThePasswordCommandRunsForEachConnection(t *testing.T) {
 	term.exits(1, saying("no password was given"), "queues", "--rabbitmq-url", bare)
 }
 
+//test3:omit it starts a broker of its own
 func TestATokenServesForAMQPAndForTheManagementAPI(t *testing.T) {
 	t.Parallel()
 	key, err := rsa.GenerateKey(rand.Reader, 2048)

@@ -257,6 +257,8 @@ func TestCtrlCStopsAtASafePoint(t *testing.T) {
 }
 
 // An alarm blocks a whole broker, so this test has one of its own.
+//
+//test3:omit it starts a broker of its own
 func TestMemoryAlarmGivesAMessageAndNotAHang(t *testing.T) {
 	t.Parallel()
 	private := testenv.StartBroker(t)

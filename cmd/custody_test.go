@@ -46,6 +46,7 @@ func TestCollectedMessagesOutliveTheirQueue(t *testing.T) {
 	term.requireHolds("a", numbered(0, 5))
 }
 
+//test3:omit it does not depend on the broker's version
 func TestPruneRemovesOnlyWhatNoLongerWaits(t *testing.T) {
 	term := newTerminal(t)
 	term.family("a", nil)
@@ -121,6 +122,7 @@ func TestEditSendsTheCorrectionAndKeepsTheOriginal(t *testing.T) {
 	requireText(t, term.ok("show", id).Stdout, "edited and redriven to a")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestJQRewritesEveryMessageOrNone(t *testing.T) {
 	term := newTerminal(t)
 	term.family("a", nil)

@@ -6,6 +6,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
+//test3:omit it does not depend on the broker's version
 func TestJQMovesNothingIfItWouldDamageAnyBodyAndAnEditKeepsTheBytes(t *testing.T) {
 	term := newTerminal(t)
 	term.family("a", nil)

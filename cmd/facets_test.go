@@ -23,6 +23,7 @@ func facetLines(facets []triage.Facet) (lines []string) {
 	return lines
 }
 
+//test3:omit it does not depend on the broker's version
 func TestFacetsSayWhatASelectionHasInCommon(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		term.family("a", nil)
@@ -52,6 +53,7 @@ func TestFacetsSayWhatASelectionHasInCommon(t *testing.T) {
 	})
 }
 
+//test3:omit it does not depend on the broker's version
 func TestFacetsSayWhenTheyHaveSampled(t *testing.T) {
 	term := newLocalTerminal(t)
 	term.family("a", nil)

@@ -10,6 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
+//test3:omit it does not depend on the broker's version
 func TestARealRascalWorkerRetriesARedriveAfreshAndHandlesItOnceMended(t *testing.T) {
 	t.Parallel()
 	for recovery, attempts := range map[string]int{"republish": 3, "immediateNack": 1, "forward": 2, "delay": 3} {
@@ -33,6 +34,7 @@ func TestARealRascalWorkerRetriesARedriveAfreshAndHandlesItOnceMended(t *testing
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestARealNestJSServiceGivesEachRedriveToItsOwnRPCHandler(t *testing.T) {
 	term := newTerminal(t)
 	app := nodeApp(term, "nest.js", "payments", "payments.dlq")
@@ -65,6 +67,7 @@ func watermillApp(term terminal, layout, queue string) realApp {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestARealWatermillWorkerHandlesARedriveFromItsPoisonQueue(t *testing.T) {
 	t.Parallel()
 	for layout, queue := range map[string]string{"queue": "charges", "pubsub": "charges_billing"} {
@@ -83,6 +86,7 @@ func TestARealWatermillWorkerHandlesARedriveFromItsPoisonQueue(t *testing.T) {
 	}
 }
 
+//test3:omit it does not depend on the broker's version
 func TestARealWatermillWorkersDeadLetterIsListedWithItsIDs(t *testing.T) {
 	app := watermillApp(newTerminal(t), "queue", "charges")
 	app.send()

@@ -10,6 +10,7 @@ import (
 	"github.com/dlqctl/dlqctl/triage"
 )
 
+//test3:omit it starts a broker of its own
 func TestBrokerIsOneThroughAllItsNodesAndADeadNodeLosesNothing(t *testing.T) {
 	t.Parallel()
 	first := testenv.StartUnnamedBroker(t)
@@ -55,6 +56,7 @@ func TestBrokerIsOneThroughAllItsNodesAndADeadNodeLosesNothing(t *testing.T) {
 	requireEqual(t, "still waiting", len(one.list("far.dlq", "--cached")), 3)
 }
 
+//test3:omit it starts a broker of its own
 func TestAnotherBrokerOfTheSameNameGetsNothingFromCustody(t *testing.T) {
 	t.Parallel()
 	production := localTerminal(t, testenv.NewBroker(t))

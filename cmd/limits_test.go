@@ -34,6 +34,7 @@ func TestRedriveIsRefusedByATargetThatWouldLoseOrDouble(t *testing.T) {
 	requireEqual(t, "listed", len(term.list("error")), 8)
 }
 
+//test3:omit it starts a broker of its own
 func TestRoomThatTheBrokerDoesNotReportIsUnknown(t *testing.T) {
 	t.Parallel()
 	private := testenv.StartBroker(t, "management_agent.disable_metrics_collector = true", "management.disable_stats = true")

@@ -186,6 +186,7 @@ func TestQueuesAreFoundByExchangePolicyAndName(t *testing.T) {
 	term.exits(1, saying(`queue "graveyrad" is not in vhost`, `did you mean "graveyard"?`), "list", "graveyrad")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestTenThousandFailuresFromFiveFaultsAreFiveCauses(t *testing.T) {
 	term := newTerminal(t)
 	term.Declare("error", nil)
@@ -219,6 +220,7 @@ func TestTenThousandFailuresFromFiveFaultsAreFiveCauses(t *testing.T) {
 	requireEqual(t, "the cause", []string{noted.ID, noted.Decision, noted.Notes[0].Text}, []string{causes[0].ID, "retry", "known fault"})
 }
 
+//test3:omit it does not depend on the broker's version
 func TestFiltersSelectWhatTheySay(t *testing.T) {
 	term := newTerminal(t)
 	term.Declare("error", nil)
@@ -253,6 +255,7 @@ func TestFiltersSelectWhatTheySay(t *testing.T) {
 	term.exits(2, saying(`did you mean "tenant"`), "discard", "error", "--filter", "tenat:acme", "--yes")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestHostileMessagesStayText(t *testing.T) {
 	term := newTerminal(t)
 	term.Declare("a.dlq", nil)
@@ -299,6 +302,7 @@ func TestNamesThatNeedEscapingWork(t *testing.T) {
 	term.requireHolds(name, numbered(0, 2))
 }
 
+//test3:omit it does not depend on the broker's version
 func TestSixteenMiBBodyIsListedShownAndRedriven(t *testing.T) {
 	term := newTerminal(t)
 	term.family("a", term.scannable("quorum"))

@@ -50,6 +50,7 @@ func (term terminal) awaitRows(n int, from string) {
 	testenv.AwaitCount(term.t, n, "rows in "+from, func() int { return term.Count("SELECT count(*) FROM " + from) })
 }
 
+//test3:omit it does not depend on the broker's version
 func TestRedriveIntoServeGetsFreshAttemptsAndItsCanaryReadsTheInbox(t *testing.T) {
 	term, vendors := newServedTerminal(t)
 	const parking = floodQueue + ".parking"
@@ -81,6 +82,7 @@ func TestRedriveIntoServeGetsFreshAttemptsAndItsCanaryReadsTheInbox(t *testing.T
 	term.awaitRows(3, "loan_candidates WHERE flood_status IS NOT NULL")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestCorrectedMessageSucceedsAndAnEditOfOneThatTookEffectDoesNothing(t *testing.T) {
 	term, vendors := newServedTerminal(t)
 	const dlq = floodQueue + ".dlq"
@@ -106,6 +108,7 @@ func TestCorrectedMessageSucceedsAndAnEditOfOneThatTookEffectDoesNothing(t *test
 	requireEqual(t, "dead", term.Ready(dlq), 1)
 }
 
+//test3:omit it does not depend on the broker's version
 func TestDemoPlaysItsStoryAndIgnoresTheUsualSettings(t *testing.T) {
 	t.Parallel()
 	servers := testenv.Servers(t)

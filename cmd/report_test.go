@@ -98,6 +98,7 @@ func TestScanDoesNotCountAgainWhatTheCanaryCounted(t *testing.T) {
 	viewer.exits(1, saying("may not make a report"), "report")
 }
 
+//test3:omit it does not depend on the broker's version
 func TestReportTellsTheIncident(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		requireText(t, term.ok("report").Stdout, "No dead letter waits, and none is in custody.", "No action was taken")

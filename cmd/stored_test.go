@@ -52,6 +52,7 @@ func storedPlace(t *testing.T, folder string) (terminal, *servetest.Rig) {
 	return term, servetest.On(t, env)
 }
 
+//test3:omit it does not depend on the broker's version
 func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 	t.Parallel()
 	if *storeAs != "" {
@@ -189,6 +190,8 @@ func storeRelease(t *testing.T, name string) {
 }
 
 // The first release took messages into custody before it sent any, and kept no count of the acks that a crash left in doubt.
+//
+//test3:omit it does not depend on the broker's version
 func TestRedriveThatTheFirstReleaseLeftBetweenCommitAndAckResumes(t *testing.T) {
 	t.Parallel()
 	testenv.NewDatabase(t).SharedRoles()

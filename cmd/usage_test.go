@@ -12,6 +12,8 @@ import (
 )
 
 // The scripts in testdata read like a terminal. `dlqctl N ARG...` runs the binary and requires exit code N.
+//
+//test3:omit it does not depend on the broker's version
 func TestScripts(t *testing.T) {
 	t.Parallel()
 	vhost, unmigrated := testenv.NewBroker(t), testenv.NewDatabase(t)

@@ -91,6 +91,7 @@ func custodyIsShown(t *testing.T, term terminal) {
 	second.requireHolds("orders.dlq", numbered(2, 5))
 }
 
+//test3:omit it does not depend on the broker's version
 func TestAReadOnlyContextLooksAndAProductionOneIsNamed(t *testing.T) {
 	term, _ := newTerminal(t).atHome()
 	term.family("orders", nil)

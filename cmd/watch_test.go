@@ -77,6 +77,7 @@ func (c *channel) got(t *testing.T) []post {
 	return records[post](t, testenv.Result{Stdout: strings.Join(c.posts, "\n")})
 }
 
+//test3:omit it does not depend on the broker's version
 func TestWatchTellsEachEventOnce(t *testing.T) {
 	onBothStores(t, func(t *testing.T, term terminal) {
 		chat := newChannel(t)
@@ -189,6 +190,7 @@ func (p pod) await(path, phrase string) (body []byte) {
 	return body
 }
 
+//test3:omit it does not depend on the broker's version
 func TestTwoReplicasTellOnceAndBothHaveTheMetrics(t *testing.T) {
 	owner := newTerminal(t)
 	chat := newChannel(t)

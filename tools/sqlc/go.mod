@@ -2,7 +2,7 @@ module github.com/dlqctl/dlqctl/tools/sqlc
 
 go 1.26.8
 
-tool github.com/sqlc-dev/sqlc/cmd/sqlc
+require github.com/sqlc-dev/sqlc v1.31.1
 
 require (
 	cel.dev/expr v0.25.1 // indirect
@@ -31,7 +31,6 @@ require (
 	github.com/spf13/cobra v1.10.2 // indirect
 	github.com/spf13/pflag v1.0.10 // indirect
 	github.com/sqlc-dev/doubleclick v1.0.0 // indirect
-	github.com/sqlc-dev/sqlc v1.31.1 // indirect
 	github.com/tetratelabs/wazero v1.11.0 // indirect
 	github.com/wasilibs/go-pgquery v0.0.0-20250409022910-10ac41983c07 // indirect
 	github.com/wasilibs/wazero-helpers v0.0.0-20240620070341-3dff1577cd52 // indirect
