@@ -41,7 +41,7 @@ var flaws = map[string]struct {
 		{"internal/serve/vendorapi/breaker.go", "probe bool, err error) {", "return func(error) {}, false, nil"},
 	}},
 	"broker-cut": {"reset 1: readiness", []patch{
-		{"consumers/runtime.go", "waits.resetAfter(began)", "if stop.Err() == nil { die(1) }"},
+		{"consumers/runtime.go", "waits.resetIfLongSince(began)", "if stop.Err() == nil { die(1) }"},
 	}},
 	"database-cut": {"messages that are dead-lettered or parked", []patch{
 		{"consumers/delivery.go", "span.End(err)", "if errors.Is(err, errDatabase) && !did.Swap(true) { d.deadLetter(); return }"},
