@@ -66,6 +66,7 @@ func (r *run) copiesOf(sends []outgoing) (copies [][]byte) {
 // recordThenAck is the only way that a selected message leaves the broker: record that it was sent or stored, then ack.
 // It stays in doubt in between. from is nil where no item is held.
 func (r *run) recordThenAck(b *batch, from *pass, detail string) error {
+	ackErr := from.awaitAcks() // what was sent is recorded all the same
 	var leaving []*incoming
 	for _, item := range b.items {
 		if item.done && item.held != nil {
@@ -91,14 +92,10 @@ func (r *run) recordThenAck(b *batch, from *pass, detail string) error {
 		}
 		return err
 	})
-	if err != nil || len(leaving) == 0 {
-		return err
+	if err = cmp.Or(ackErr, err); err == nil && len(leaving) > 0 {
+		from.ack(leaving, acks)
 	}
-	if err := from.ack(leaving); err != nil {
-		return err
-	}
-	r.acked = append(r.acked, acks)
-	return nil
+	return err
 }
 
 // keepDoubt records the sends whose outcome will never be known.

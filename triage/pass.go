@@ -24,6 +24,9 @@ type pass struct {
 	met     []match
 	ends    time.Time
 	acked   [][]byte
+	// acking has the outcome of the acks that are on their way, and acksDoubt covers them.
+	acking    chan error
+	acksDoubt doubt
 }
 
 // takeWaiting runs passes until work has had every pending message that the queue holds, and fails the others.
@@ -38,7 +41,7 @@ func (r *run) takeWaiting(pending map[int64]int64, before func() error, work fun
 		if err != nil {
 			return err
 		}
-		err = work(p)
+		err = cmp.Or(work(p), p.awaitAcks())
 		complete, closeErr := p.close(keepsOrder, unsure)
 		if err = cmp.Or(p.blocked(closeErr), err, closeErr); err != nil {
 			return err
@@ -111,6 +114,9 @@ func (p *pass) next(limit int) ([]*item, error) {
 }
 
 func (p *pass) readOn() (more bool, err error) {
+	if err := p.awaitAcks(); err != nil {
+		return false, err
+	}
 	matches, err := p.run.session.lookAt(p.reading, func() ([]*incoming, error) { return p.from.next(p.run.work) })
 	var staying []match
 	for _, m := range matches {
@@ -124,12 +130,26 @@ func (p *pass) readOn() (more bool, err error) {
 	return len(matches) > 0, err
 }
 
-// ack removes messages that have been sent or stored.
-func (p *pass) ack(received []*incoming) error {
+// ack begins to remove messages that have been sent or stored. The reader is busy until awaitAcks.
+func (p *pass) ack(received []*incoming, covered doubt) {
 	for _, l := range received {
 		p.acked = append(p.acked, slices.Clone(l.fingerprint[:]))
 	}
-	return p.from.ack(received)
+	acking := make(chan error, 1)
+	p.acking, p.acksDoubt = acking, covered
+	go func() { acking <- p.from.ack(received) }()
+}
+
+// awaitAcks lets the next step clear the doubt of the last acks. Stored messages have no pass, so p may be nil.
+func (p *pass) awaitAcks() error {
+	if p == nil || p.acking == nil {
+		return nil
+	}
+	err := <-p.acking
+	if p.acking = nil; err == nil {
+		p.run.acked = append(p.run.acked, p.acksDoubt)
+	}
+	return err
 }
 
 // close gives back what is held, and reports whether the pass has accounted for every waiting message.

@@ -67,6 +67,9 @@ type reader struct {
 	// batchWindow is the window of the last batch, and cancelled the last one whose consumer was cancelled.
 	batchWindow, cancelled int
 	transactional          bool
+	// closedAt is when it gave its messages back, and lostBefore why its connection had ended by then, if it had.
+	closedAt   time.Time
+	lostBefore error
 }
 
 func (x *session) openReader(start broker.Depth, wanted int, holdBytes int64) (*reader, error) {
@@ -101,13 +104,16 @@ func (r *reader) exhausted() bool {
 	return r.dry || r.received >= r.wanted || (r.holdBytes > 0 && r.bytes >= r.holdBytes && (!r.acks || r.due == 0))
 }
 
+// ended reports whether no more messages will come.
+func (r *reader) ended() bool { return r.exhausted() || (r.due == 0 && !r.hasWindowsLeft()) }
+
 // finishWindow makes the open window the last.
 func (r *reader) finishWindow() { r.wanted = r.received + r.due }
 
 // lost says why the reader's connection has ended, if it has.
 func (r *reader) lost() error {
-	if r.conn == nil {
-		return nil
+	if r.conn == nil || !r.closedAt.IsZero() {
+		return r.lostBefore
 	}
 	return r.conn.Err()
 }
@@ -153,7 +159,7 @@ func (r *reader) next(ctx context.Context) (batch []*incoming, err error) {
 		}
 	}
 	r.batchWindow = r.windows
-	if r.eager && r.due == 0 && !r.exhausted() && r.hasWindowsLeft() {
+	if r.eager && r.due == 0 && !r.ended() {
 		err = r.subscribe()
 	}
 	return batch, err
@@ -173,7 +179,7 @@ func (r *reader) accept(delivery *amqp.Delivery) *incoming {
 	l := newIncoming(broker.FromDelivery(delivery))
 	l.exchange, l.key, l.tag = delivery.Exchange, delivery.RoutingKey, delivery.DeliveryTag
 	l.redelivered, l.zeroPriority = delivery.Redelivered, quirk.ZeroPriority
-	size := len(l.properties) + len(delivery.Body)
+	size := l.size()
 	r.bytes, r.largest, r.mostDelivered = r.bytes+int64(size), max(r.largest, size), max(r.mostDelivered, count)
 	return l
 }
@@ -299,15 +305,22 @@ func (r *reader) explain(err error) error {
 	return cmp.Or(r.conn.Err(), fmt.Errorf("read %q: %w", r.queue, err))
 }
 
-// closeReader gives back what is held by closing the channel, which keeps the order where a nack would
-// not. It then waits until the queue shows them again, or the next look would find them gone.
+// giveBack closes the connection, which returns what is held in its order, where a nack would not.
+func (r *reader) giveBack() {
+	if r.conn != nil && r.closedAt.IsZero() {
+		r.lostBefore = r.conn.Err()
+		r.conn.Close()
+		r.closedAt = time.Now()
+	}
+}
+
+// closeReader gives back what is held. It then waits until the queue shows them again, or the next look would find them gone.
 func (x *session) closeReader(r *reader) error {
 	if r.conn == nil {
 		return nil
 	}
-	lost := r.conn.Err()
-	r.conn.Close()
-	if lost != nil && !closedByMessage(lost) {
+	r.giveBack()
+	if lost := r.lost(); lost != nil && !closedByMessage(lost) {
 		r.overlapped = true // with itself: the broker may not have noticed yet
 		return x.store.Unsettle(x.work, x.queue.ID)
 	}
@@ -319,7 +332,7 @@ func (x *session) closeReader(r *reader) error {
 	if r.start.Consumers > 0 { // no depth can be expected
 		patience = 0
 	}
-	back, closed, rung := false, time.Now(), time.Now()
+	back, rung := false, time.Now()
 	_, err := await(x.work, patience, 2*time.Millisecond, func() (_ bool, err error) {
 		if time.Since(rung) > idleTick {
 			x.ring()
@@ -328,7 +341,7 @@ func (x *session) closeReader(r *reader) error {
 		r.after, err = x.broker.depth(x.work, r.queue)
 		back = r.after.Ready >= expected && r.after.Consumers == 0
 		// A person who reads at the same time waits for the watch to leave.
-		return back || (x.watching && r.after.Consumers > 0 && time.Since(closed) > dryAfter), err
+		return back || (x.watching && r.after.Consumers > 0 && time.Since(r.closedAt) > dryAfter), err
 	})
 	r.overlapped = r.overlapped || !back
 	if errors.Is(err, broker.ErrNoQueue) {

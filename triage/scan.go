@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"sync/atomic"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
@@ -77,7 +76,7 @@ func (x *session) read(options ScanOptions) (*reading, error) {
 	if err != nil {
 		return nil, err
 	}
-	g, ahead := &reading{from: from, matcher: m, ttl: p.settings.MessageTTL}, x.readAhead(from)
+	g, ahead := &reading{from: from, matcher: m, ttl: p.settings.MessageTTL}, x.readAhead(from, !m.mayHaveTwins)
 	for err == nil {
 		var matches []match
 		if matches, err = x.lookAt(g, ahead.next); len(matches) == 0 {
@@ -107,46 +106,6 @@ func (x *session) endReading(g *reading, err error) error {
 func (x *session) setNotes(notes scanNotes) error {
 	x.queue.ScanNotes = notes.encode()
 	return x.store.SetScanNotes(x.work, x.queue.ScanNotes, x.queue.ID)
-}
-
-// lookahead receives the next batches while PostgreSQL stores one. It is for a reader that acknowledges nothing.
-type lookahead struct {
-	batches chan []*incoming
-	err     error // valid once batches is closed
-	stop    func()
-	// describes is true while messages turn out to be new, and is wasted on those that the index has.
-	describes atomic.Bool
-}
-
-func (x *session) readAhead(r *reader) *lookahead {
-	ctx, cancel := context.WithCancel(x.stop)
-	a := &lookahead{batches: make(chan []*incoming)}
-	a.stop = func() {
-		cancel()
-		for range a.batches { //nolint:revive // until the reader is free again
-		}
-	}
-	go func() {
-		defer close(a.batches)
-		for {
-			var batch []*incoming
-			if batch, a.err = r.next(ctx); len(batch) == 0 {
-				return
-			}
-			for i := 0; i < len(batch) && a.describes.Load() && ctx.Err() == nil; i++ {
-				x.describe(batch[i])
-			}
-			a.batches <- batch
-		}
-	}()
-	return a
-}
-
-func (a *lookahead) next() ([]*incoming, error) {
-	if batch, more := <-a.batches; more {
-		return batch, nil
-	}
-	return nil, a.err
 }
 
 // lookAt brings the index up to date with the next batch, and returns its rows; none at the end.

@@ -225,6 +225,9 @@ func (s *sender) admit(b *batch, from *pass) error {
 			s.detours[p.route.exchange] = true
 		}
 	}
+	if err := from.awaitAcks(); err != nil {
+		return err
+	}
 	if from != nil && from.from.lost() != nil { // the broker has them all back, so each would be a duplicate
 		return from.from.lost()
 	}
