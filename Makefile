@@ -49,12 +49,12 @@ soak: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" scripts/servers.sh run \
 		go test -vet=off -count=1 -v -timeout 3h -run TestSoak ./internal/test/soak -faults $(FAULTS) -seed $(SEED) -round $(ROUND) -store '$(STORE)'
 
-# For some of them, once each: make bench BENCH=Peers ROUNDS=1
+# For some of them, once each: make bench BENCH=Peers ROUNDS=1. Those beside a release need RELEASED, the path of its binary.
 BENCH ?= .
 ROUNDS ?= 3
 bench: build
 	DLQCTL_DEV_BINARY="$(CURDIR)/bin/dlqctl" DLQCTL_DEV_PLUGINS=rabbitmq_shovel scripts/servers.sh run scripts/with-test-tools.sh \
-		sh -c "go test -run '^\$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h ./internal/test/bench -rounds $(ROUNDS) && \
+		sh -c "go test -run '^\$$' -bench '$(BENCH)' -benchtime 1x -timeout 3h ./internal/test/bench -rounds $(ROUNDS) -release '$(abspath $(RELEASED))' && \
 		go test -run '^\$$' -bench '$(BENCH)' -benchtime $(ROUNDS)x -timeout 1h ./tui"
 
 lint: bin/golangci-lint

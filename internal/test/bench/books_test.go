@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"flag"
 	"fmt"
 	"os/exec"
 	"testing"
@@ -12,8 +11,6 @@ import (
 	"github.com/dlqctl/dlqctl/internal/test/servetest"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
-
-var release = flag.String("release", "", "an earlier dlqctl to compare payments with")
 
 // lender is an installation that one binary has migrated and serves, with loans of 600 months that began in 1990.
 type lender struct {
@@ -88,7 +85,7 @@ type ledgerDay struct {
 // BenchmarkPaymentsInOrderBesideARelease has the release as its peer. A ratio of 0.9 is a tenth slower.
 func BenchmarkPaymentsInOrderBesideARelease(b *testing.B) {
 	if *release == "" {
-		b.Skip("it needs -release, the path of an earlier binary")
+		b.Skip(needsRelease)
 	}
 	of := func(binary string) contender {
 		l := newLender(b, binary)

@@ -6,23 +6,28 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
+	"github.com/prometheus/procfs"
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/sim/tempenv"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
+	"github.com/dlqctl/dlqctl/migrations"
 )
 
 var (
 	messages = flag.Int("messages", 50_000, "how many messages a round moves")
+	release  = flag.String("release", "", "an earlier dlqctl to compare with")
 	rounds   = flag.Int("rounds", 3, "how many rounds give a median")
 )
 
-const kibibyte = 1 << 10
+const (
+	kibibyte     = 1 << 10
+	needsRelease = "it needs an earlier binary: make bench RELEASED=PATH"
+)
 
 // contender does some work once, and returns its rate in messages a second.
 type contender func() float64
@@ -58,6 +63,19 @@ type site struct {
 	*testenv.Env
 	b    *testing.B
 	kind string
+}
+
+// The stores, as figures name them.
+var stores = []string{"local", "postgres"}
+
+// withEmptyStore returns the site with a new store of that kind, so that no round works beside the rows of the one before.
+func (s site) withEmptyStore(store string) site {
+	database := &testenv.Database{DatabaseURL: "sqlite://" + s.b.TempDir() + "/store.db"}
+	if store == "postgres" {
+		database = testenv.NewDatabase(s.b, migrations.Console)
+	}
+	s.Env = &testenv.Env{Broker: s.Broker, Database: database}
+	return s
 }
 
 // pair is a work queue and its dead-letter queue.
@@ -96,7 +114,9 @@ func (s site) withLetters(n, size int, work func(pair) float64) float64 {
 			batch = nil
 		}
 	}
-	s.Exec("CHECKPOINT") // so that no round pays for the writes of the one before
+	if s.Pool != nil {
+		s.Exec("CHECKPOINT") // so that no round pays for the writes of the one before
+	}
 	return work(p)
 }
 
@@ -112,15 +132,29 @@ func (s site) remove(queue string) {
 	})
 }
 
-// dlqctl runs the built binary, and returns its peak memory in MB.
+// dlqctl runs the built binary, and returns its peak memory in MB. The figure that wait gives would include this process's own.
 func (s site) dlqctl(args ...string) (megabytes float64) {
 	var stderr bytes.Buffer
 	command := testenv.Command(s.b, s.Environ(), args...)
 	command.Stderr = &stderr
-	if err := command.Run(); err != nil {
-		s.b.Fatalf("dlqctl %s: %v\n%s", args, err, &stderr)
+	testenv.Must(s.b, command.Start())
+	process, err := procfs.NewProc(command.Process.Pid)
+	testenv.Must(s.b, err)
+	ended := make(chan error)
+	go func() { ended <- command.Wait() }()
+	for {
+		select {
+		case err := <-ended:
+			if err != nil {
+				s.b.Fatalf("dlqctl %s: %v\n%s", args, err, &stderr)
+			}
+			return megabytes
+		case <-time.After(50 * time.Millisecond):
+			if status, err := process.NewStatus(); err == nil {
+				megabytes = max(megabytes, float64(status.VmHWM)/1e6)
+			}
+		}
 	}
-	return float64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * kibibyte / 1e6
 }
 
 func (s site) requireMoved(p pair, n int) {

@@ -50,7 +50,8 @@ func BenchmarkProfile(b *testing.B) {
 		{name: "shovel", timed: func(s site, p pair) { s.shovel(p, n) }},
 	} {
 		b.Run(work.name, func(b *testing.B) {
-			onEachQueueType(b, func(b *testing.B, s site) {
+			onEachStore(b, func(b *testing.B, s site, store string) {
+				s = s.withEmptyStore(store)
 				s.withLetters(n, kibibyte, func(p pair) float64 {
 					if work.before != nil {
 						work.before(s, p)

@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"net/http"
+	"os/exec"
 	"strings"
 	"testing"
 
@@ -24,9 +25,10 @@ func BenchmarkBesidePeers(b *testing.B) {
 				note("read", s.read(p.dlq, n))
 				return note("shovel", s.shovel(p, n))
 			})
-			for store, flags := range map[string][]string{"postgres": nil, "local": {"--database-url", "sqlite://" + b.TempDir() + "/store.db"}} {
+			for _, store := range stores {
+				s := s.withEmptyStore(store)
 				timed := func(work string, args ...string) float64 {
-					return note(store+"-"+work, rate(n, func() { s.dlqctl(append(args, flags...)...) }))
+					return note(store+"-"+work, rate(n, func() { s.dlqctl(args...) }))
 				}
 				s.withLetters(n, kibibyte, func(p pair) float64 {
 					defer s.requireMoved(p, n)
@@ -93,12 +95,17 @@ func (s site) collectAndRedrive(n, size int, peak *float64) float64 {
 	})
 }
 
+func onEachStore(b *testing.B, run func(b *testing.B, s site, store string)) {
+	for _, store := range stores {
+		b.Run(store, func(b *testing.B) { onEachQueueType(b, func(b *testing.B, s site) { run(b, s, store) }) })
+	}
+}
+
 func BenchmarkTenTimesTheMessages(b *testing.B) {
-	onEachQueueType(b, func(b *testing.B, s site) {
+	onEachStore(b, func(b *testing.B, s site, store string) {
 		var peak float64
-		// Each round has empty tables, or the smaller one would work beside the larger one's rows.
 		of := func(n int) contender {
-			return func() float64 { return site{testenv.New(b), b, s.kind}.collectAndRedrive(n, kibibyte, &peak) }
+			return func() float64 { return s.withEmptyStore(store).collectAndRedrive(n, kibibyte, &peak) }
 		}
 		compare(b, of(10**messages), of(*messages))
 		b.ReportMetric(peak, "peak-MB")
@@ -106,19 +113,28 @@ func BenchmarkTenTimesTheMessages(b *testing.B) {
 }
 
 func BenchmarkLargeMessages(b *testing.B) {
-	onEachQueueType(b, func(b *testing.B, s site) {
+	onEachStore(b, func(b *testing.B, s site, store string) {
 		var peak float64
-		b.ReportMetric(s.collectAndRedrive(*messages/25, kibibyte*kibibyte, &peak), "dlqctl/s")
+		b.ReportMetric(s.withEmptyStore(store).collectAndRedrive(*messages/25, kibibyte*kibibyte, &peak), "dlqctl/s")
 		b.ReportMetric(peak, "peak-MB")
 		b.ReportMetric(0, "ns/op")
 	})
 }
 
-func BenchmarkHelp(b *testing.B) {
-	var took []float64
-	for range 10**rounds + 1 {
-		took = append(took, 1000/rate(1, func() { testenv.Run(b, nil, "--help") }))
+// BenchmarkHelpBesideARelease counts starts a second. A ratio of 0.83 is 1.2 times the release's time.
+func BenchmarkHelpBesideARelease(b *testing.B) {
+	if *release == "" {
+		b.Skip(needsRelease)
 	}
-	b.ReportMetric(median(took), "ms")
-	b.ReportMetric(0, "ns/op")
+	const starts = 30
+	of := func(binary string) contender {
+		return func() float64 {
+			return rate(starts, func() {
+				for range starts {
+					testenv.Must(b, exec.Command(binary, "--help").Run())
+				}
+			})
+		}
+	}
+	compare(b, of(testenv.Binary(b)), of(*release))
 }
