@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
@@ -83,7 +84,7 @@ func inconclusive(why string) error {
 
 // prepare reads the depths before messages go to a new target. Nothing may be held then, or the source would seem to grow.
 func (w *watch) prepare(router *router, seqs []int64) error {
-	groups, err := w.run.store.Groups(w.run.work, seqs)
+	groups, err := w.run.store.Groups(w.run.work, w.run.queue.ID, slices.Sorted(slices.Values(seqs)))
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 // How much a scan may have received and not yet begun to store. It keeps the store busy while the broker takes the messages back.
-const aheadBytes = 16 << 20
+const aheadBytes = batchBytes
 
 // lookahead receives batches while earlier ones are stored, and gives the messages back as soon as it has them all.
 // It is for a reader that acknowledges nothing.

@@ -3,14 +3,19 @@ package triage
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 )
 
-// How long the broker is given to take back what a dead reader held.
-const settleTimeout = 3 * time.Second
+const (
+	// How long the broker is given to take back what a dead reader held.
+	settleTimeout = 3 * time.Second
+	// A pass that gets as far as a full window reads up to this many rows at once.
+	maxFirstTwins = 100_000
+)
 
 // match is a message and the row of the index that it stands for. A new one has none until it is indexed.
 type match struct {
@@ -29,7 +34,10 @@ type matcher struct {
 	mayHaveTwins bool
 	// matchedTo is the highest ordinal that a copy has stood for.
 	matchedTo map[fingerprint]int
-	suspects  *suspects
+	// firsts are waiting rows that the first copy of their fingerprint stands for, until that copy comes. One read of them
+	// all is several times cheaper than a lookup for each. It is nil until they are read.
+	firsts   map[fingerprint]store.Twin
+	suspects *suspects
 }
 
 // prepare learns the state of the queue before a pass, which will expect at least that many messages.
@@ -83,20 +91,47 @@ func (m *matcher) twins(ctx context.Context, q store.Tables, batch []*incoming) 
 	for _, l := range batch {
 		copies[l.fingerprint]++
 	}
-	wanted := make([]store.TwinsWanted, 0, len(copies))
+	if m.firsts == nil && len(batch) >= maxWindow {
+		if err := m.readFirsts(ctx, q); err != nil {
+			return nil, err
+		}
+	}
+	rows := make(map[fingerprint][]store.Twin, len(copies))
+	var wanted []store.TwinsWanted
 	for f, n := range copies {
-		wanted = append(wanted, store.TwinsWanted{Fingerprint: f[:], After: m.matchedTo[f], Count: n})
+		if first, known := m.firsts[f]; known && n == 1 && m.matchedTo[f] == 0 {
+			rows[f] = []store.Twin{first}
+		} else {
+			wanted = append(wanted, store.TwinsWanted{Fingerprint: slices.Clone(f[:]), After: m.matchedTo[f], Count: n})
+		}
+		delete(m.firsts, f)
+	}
+	if len(wanted) == 0 {
+		return rows, nil
 	}
 	found, err := q.Twins(ctx, m.queueID, wanted)
 	if err != nil {
 		return nil, err
 	}
-	rows := make(map[fingerprint][]store.Twin, len(found))
 	for _, row := range found {
 		f := fingerprint(row.Fingerprint)
 		rows[f] = append(rows[f], row)
 	}
 	return rows, nil
+}
+
+// readFirsts asks for no more than wait, so that the store can stop before it comes to those in custody.
+func (m *matcher) readFirsts(ctx context.Context, q store.Tables) error {
+	waiting, err := q.CountWaiting(ctx, m.queueID)
+	if err != nil {
+		return err
+	}
+	rows, err := q.FirstTwins(ctx, m.queueID, min(waiting, maxFirstTwins))
+	m.firsts = make(map[fingerprint]store.Twin, len(rows))
+	for _, row := range rows {
+		m.firsts[fingerprint(row.Fingerprint)] = row
+	}
+	return err
 }
 
 func (m *matcher) match(ctx context.Context, q store.Tables, batch []*incoming) ([]match, error) {

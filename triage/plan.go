@@ -188,14 +188,11 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 		}
 	}
 	p.options.Selection = p.request.Selection.String()
-	if err := s.freeze(ctx, p); err != nil {
+	groups, err := s.freeze(ctx, p)
+	if err != nil {
 		return err
 	}
 	if err := p.checkCount(); err != nil {
-		return err
-	}
-	groups, err := s.store.Groups(ctx, p.seqs)
-	if err != nil {
 		return err
 	}
 	p.noteStates(groups)

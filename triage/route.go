@@ -78,7 +78,7 @@ func newHistory(origin, basis string, exchange *string, key string, bits int16) 
 	}
 }
 
-func historyOf(m *store.Message) history {
+func historyOf(m *store.ItemMessage) history {
 	return newHistory(m.Origin, m.OriginBasis, m.Exchange, m.RoutingKey, m.Traits)
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
+	"github.com/dlqctl/dlqctl/internal/dlq/store"
 	"github.com/dlqctl/dlqctl/internal/text/output"
 	"github.com/dlqctl/dlqctl/internal/text/redact"
 )
@@ -92,17 +93,18 @@ func (sel Selection) String() string {
 	return text
 }
 
-// freeze resolves a selection to rows. Messages that are named one by one must all be in a state that the action takes.
-func (s *Service) freeze(ctx context.Context, p *Plan) error {
+// freeze resolves a selection to rows, and sums them up.
+// Messages that are named one by one must all be in a state that the action takes.
+func (s *Service) freeze(ctx context.Context, p *Plan) ([]store.Group, error) {
 	sel, rule := p.request.Selection, kinds[p.Kind]
 	if err := sel.Check(); err != nil {
-		return err
+		return nil, err
 	}
 	seqs := sel.Marks.seqs
 	for _, id := range sel.IDs {
 		found, err := s.find(ctx, p.Queue, id)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		row := found.Message
 		if !slices.Contains(rule.named, State(row.State)) {
@@ -110,7 +112,7 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 			if slices.Contains(rule.allowed, State(row.State)) {
 				hint = fmt.Sprintf("; to use its stored copy all the same, select it with --filter 'id:%s state:%s'", row.ID, row.State)
 			}
-			return fmt.Errorf("cannot %s message %s: it is %s%s", p.Kind, row.ID, row.State, hint)
+			return nil, fmt.Errorf("cannot %s message %s: it is %s%s", p.Kind, row.ID, row.State, hint)
 		}
 		seqs = append(seqs, row.Seq)
 	}
@@ -121,13 +123,13 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 	}
 	wanted, err := s.selection(ctx, p.Queue, sel.Filter, usual)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	wanted.Seqs, wanted.Allowed = named.seqs, stateNames(rule.allowed)
-	if p.seqs, err = s.store.Seqs(ctx, wanted, sel.Limit); err != nil {
-		return err
+	var groups []store.Group
+	if p.seqs, groups, err = s.resolve(ctx, wanted, sel.Limit); err != nil {
+		return nil, err
 	}
-	slices.Sort(p.seqs)
 	p.Count = len(p.seqs)
 	if missing := named.Len() - p.Count; missing > 0 && sel.Limit == 0 {
 		p.warnf("%s of the marked messages cannot be %s any more and are left out", output.Number(missing), rule.past)
@@ -138,5 +140,28 @@ func (s *Service) freeze(ctx context.Context, p *Plan) error {
 			p.options.Cause = ids[0] // the note goes to its successors, however many
 		}
 	}
-	return nil
+	return groups, nil
+}
+
+// resolve returns the selected rows, rising, and their groups.
+func (s *Service) resolve(ctx context.Context, wanted store.Selection, limit int) (seqs []int64, groups []store.Group, err error) {
+	// Marked messages nearly always are all still there, and their groups show it, which saves a read of them.
+	if len(wanted.Seqs) > 0 && len(wanted.Terms) == 0 && limit == 0 {
+		groups, err = s.store.Groups(ctx, wanted.QueueID, wanted.Seqs)
+		usable := 0
+		for _, group := range groups {
+			if slices.Contains(wanted.Usual, group.State) && slices.Contains(wanted.Allowed, group.State) {
+				usable += group.Count
+			}
+		}
+		if err != nil || usable == len(wanted.Seqs) {
+			return wanted.Seqs, groups, err
+		}
+	}
+	if seqs, err = s.store.Seqs(ctx, wanted, limit); err != nil {
+		return nil, nil, err
+	}
+	slices.Sort(seqs)
+	groups, err = s.store.Groups(ctx, wanted.QueueID, seqs)
+	return seqs, groups, err
 }

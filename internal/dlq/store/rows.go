@@ -293,7 +293,21 @@ type Item struct {
 	// FromState is the message's when it was selected, and Edited the fingerprint of the content to send in its place.
 	FromState string
 	Edited    []byte
-	Message   Message
+	Message   ItemMessage
+}
+
+// ItemMessage is the part of a Message that an action goes by. Reading the rest would slow every move.
+type ItemMessage struct {
+	Seq                 int64
+	ID, State           string
+	Fingerprint         []byte
+	Size, Attempts      int
+	Origin, OriginBasis string
+	Exchange            *string
+	RoutingKey          string
+	Traits              int16
+	Error               string
+	FailedAt            time.Time
 }
 
 // ActionOn is what an action did to one message.

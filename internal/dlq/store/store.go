@@ -96,6 +96,8 @@ type Queues interface {
 type Index interface {
 	// Twins returns, by ordinal, the next waiting or gone rows with each fingerprint.
 	Twins(ctx context.Context, queueID int, wanted []TwinsWanted) ([]Twin, error)
+	// FirstTwins returns up to limit of the waiting rows whose ordinal is 1, the last by position first.
+	FirstTwins(ctx context.Context, queueID, limit int) ([]Twin, error)
 	// MayHaveTwins is false when Twins can find nothing at all.
 	MayHaveTwins(ctx context.Context, queueID int) (bool, error)
 	// NextSeqs returns rising numbers that no message has had as its seq or position.
@@ -142,15 +144,15 @@ type Lookups interface {
 	ActionsOn(ctx context.Context, seqs []int64) ([]ActionOn, error)
 	// Redrives returns how often each message with one of the ids had been redriven. The map is never nil.
 	Redrives(ctx context.Context, ids []string) (map[string]int, error)
-	// Groups sums messages up by all that a plan goes by.
-	Groups(ctx context.Context, seqs []int64) ([]Group, error)
+	// Groups sums up, by all that a plan goes by, those of the messages that are in the queue. The seqs must rise.
+	Groups(ctx context.Context, queueID int, seqs []int64) ([]Group, error)
 }
 
 // Selections answer filters.
 type Selections interface {
 	Page(ctx context.Context, selection Selection, page Page) ([]Listed, error)
 	Count(ctx context.Context, selection Selection) (int, error)
-	// Seqs returns all in any order, or with a limit the first by position.
+	// Seqs returns all, rising, or with a limit the first by position.
 	Seqs(ctx context.Context, selection Selection, limit int) ([]int64, error)
 	// Sample visits the selected messages in any order. The visit may not use the store, or keep its argument.
 	Sample(ctx context.Context, selection Selection, visit func(*Sampled)) error

@@ -57,7 +57,11 @@ func (t tables) NextItems(ctx context.Context, actionSeq, limit int64) ([]store.
 func (t tables) ItemsAt(ctx context.Context, positions []int64, actionSeq int64) ([]store.Item, error) {
 	rows, err := t.Queries.ItemsAt(ctx, positions, actionSeq)
 	return convert(rows, err, func(r pgdb.ItemsAtRow) store.Item {
-		return store.Item{Position: r.ItemPosition, FromState: r.FromState, Edited: r.Edited, Message: store.Message(r.TriageMessage)}
+		return store.Item{Position: r.ItemPosition, FromState: r.FromState, Edited: r.Edited, Message: store.ItemMessage{
+			Seq: r.Seq, ID: r.ID, State: r.State, Fingerprint: r.Fingerprint, Size: r.Size, Attempts: r.Attempts,
+			Origin: r.Origin, OriginBasis: r.OriginBasis, Exchange: r.Exchange, RoutingKey: r.RoutingKey, Traits: r.Traits,
+			Error: r.Error, FailedAt: r.FailedAt,
+		}}
 	})
 }
 

@@ -47,6 +47,11 @@ func (t tables) Twins(ctx context.Context, queueID int, wanted []store.TwinsWant
 	return convert(rows, err, func(r pgdb.TwinsRow) store.Twin { return store.Twin(r) })
 }
 
+func (t tables) FirstTwins(ctx context.Context, queueID, limit int) ([]store.Twin, error) {
+	rows, err := t.Queries.FirstTwins(ctx, queueID, limit)
+	return convert(rows, err, func(r pgdb.FirstTwinsRow) store.Twin { return store.Twin(r) })
+}
+
 // AddContents uses COPY, which is much faster than INSERT and cannot skip a row that is already there.
 func (t tables) AddContents(ctx context.Context, queueID int, contents []store.Content) error {
 	_, err := t.CopyContents(ctx, column(contents, func(c store.Content) pgdb.CopyContentsParams {

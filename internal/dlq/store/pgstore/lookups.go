@@ -65,8 +65,3 @@ func (t tables) CauseNotes(ctx context.Context, queueID int) ([]store.CauseNote,
 	rows, err := t.Queries.CauseNotes(ctx, queueID)
 	return convert(rows, err, func(r pgdb.CauseNotesRow) store.CauseNote { return store.CauseNote(r) })
 }
-
-func (t tables) Groups(ctx context.Context, seqs []int64) ([]store.Group, error) {
-	rows, err := t.Routes(ctx, seqs)
-	return convert(rows, err, func(r pgdb.RoutesRow) store.Group { return store.Group(r) })
-}

@@ -3,6 +3,8 @@ package pgstore
 import (
 	"context"
 	"fmt"
+	"math/bits"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,12 +36,65 @@ func (t tables) Count(ctx context.Context, selection store.Selection) (count int
 
 func (t tables) Seqs(ctx context.Context, selection store.Selection, limit int) ([]int64, error) {
 	w := newWhere(selection)
-	sql := "SELECT m.seq FROM triage_messages m WHERE " + w.String()
 	if limit > 0 {
-		sql += fmt.Sprintf(" ORDER BY m.position LIMIT %d", limit)
+		rows, _ := t.db.Query(ctx, fmt.Sprintf("SELECT m.seq FROM triage_messages m WHERE %s ORDER BY m.position LIMIT %d", w, limit), w.arguments()...)
+		return pgx.CollectRows(rows, pgx.RowTo[int64]) // the rows carry the error
 	}
-	rows, _ := t.db.Query(ctx, sql, w.arguments()...) // the rows carry the error
-	return pgx.CollectRows(rows, pgx.RowTo[int64])
+	// They come 64 to a row, as bits, which PostgreSQL can also work out on several cores.
+	var seqs []int64
+	var word, set int64
+	err := t.sumUp(ctx, "SELECT m.seq >> 6, bit_or(1::bigint << (m.seq & 63)::integer) FROM triage_messages m WHERE "+w.String()+" GROUP BY 1", w.Args,
+		[]any{&word, &set}, func() {
+			for left := uint64(set); left != 0; left &= left - 1 {
+				seqs = append(seqs, word<<6+int64(bits.TrailingZeros64(left)))
+			}
+		})
+	slices.Sort(seqs)
+	return seqs, err
+}
+
+// sumUp runs a query that puts very many rows into few groups, and calls visit with each group in fields.
+// The planner cannot tell how few they are, and left to itself would sort the rows on one core.
+func (t tables) sumUp(ctx context.Context, sql string, args, fields []any, visit func()) error {
+	tx, err := t.db.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback(ctx) }() // which also takes the settings back
+	if _, err := tx.Exec(ctx, "SET LOCAL enable_sort = off; SET LOCAL parallel_tuple_cost = 0; SET LOCAL work_mem = '256MB'; SET LOCAL jit = off"); err != nil {
+		return err
+	}
+	rows, _ := tx.Query(ctx, sql, append([]any{pgx.QueryExecModeExec}, args...)...) // the rows carry the error
+	_, err = pgx.ForEachRow(rows, fields, func() error { visit(); return nil })
+	return err
+}
+
+const groupsSQL = `
+SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, m.previous_id <> '',
+	count(*), sum(m.size), count(*) FILTER (WHERE m.possible_duplicate), count(d.message_seq)
+FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq AND d.decision = 'wont-fix'
+WHERE %s GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9`
+
+func (t tables) Groups(ctx context.Context, queueID int, seqs []int64) (groups []store.Group, err error) {
+	if len(seqs) == 0 {
+		return nil, nil
+	}
+	among, args := "m.queue_id + 0 = $1 AND m.seq = ANY($2::bigint[])", []any{queueID, seqs}
+	if first, last := seqs[0], seqs[len(seqs)-1]; clause.Dense(seqs) {
+		wanted := make([]byte, (last-first)/8+1)
+		for _, seq := range seqs {
+			wanted[(seq-first)/8] |= 1 << ((seq - first) % 8)
+		}
+		// The CASE keeps get_bit within the bitmap, in whatever order the conditions are tried.
+		among = "m.seq BETWEEN $2 AND $3 AND CASE WHEN m.queue_id = $1 AND m.seq BETWEEN $2 AND $3 THEN get_bit($4::bytea, m.seq - $2) = 1 END"
+		args = []any{queueID, first, last, wanted}
+	}
+	var g store.Group
+	err = t.sumUp(ctx, fmt.Sprintf(groupsSQL, among), args, []any{
+		&g.Origin, &g.OriginBasis, &g.Exchange, &g.RoutingKey, &g.Traits, &g.Caution, &g.Cause, &g.State, &g.SentBefore,
+		&g.Count, &g.Bytes, &g.PossibleDuplicates, &g.WontFix,
+	}, func() { groups = append(groups, g) })
+	return groups, err
 }
 
 // Two levels, because count(DISTINCT …) over a million rows would sort them all. The last hour is counted by

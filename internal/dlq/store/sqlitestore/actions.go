@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"encoding/hex"
 	"errors"
+	"slices"
 
 	"github.com/dlqctl/dlqctl/internal/dlq/store"
 )
@@ -97,8 +98,8 @@ func (t *tables) StopInterrupted(ctx context.Context, seq int64, session int) er
 
 func (t *tables) AddItems(ctx context.Context, items store.NewItems) (int64, error) {
 	return t.change(ctx, `INSERT INTO triage_items (action_seq, position, message_seq, state, from_state, settled_at)
-		SELECT ?2, m.position, m.seq, ?3, m.state, CASE WHEN ?3 = 'done' THEN ?5 END FROM triage_messages m
-		WHERE m.seq `+among+` AND m.state IN (SELECT value FROM json_each(?4)) ON CONFLICT DO NOTHING`,
+		SELECT ?2, m.position, m.seq, ?3, m.state, CASE WHEN ?3 = 'done' THEN ?5 END FROM json_each(?1) s
+		CROSS JOIN triage_messages m ON m.seq = s.value WHERE m.state IN (SELECT value FROM json_each(?4)) ON CONFLICT DO NOTHING`,
 		array(items.Seqs), items.ActionSeq, items.ItemState, array(items.States), now())
 }
 
@@ -118,15 +119,23 @@ func (t *tables) NextItems(ctx context.Context, actionSeq, limit int64) ([]store
 
 func (t *tables) ItemsAt(ctx context.Context, positions []int64, actionSeq int64) ([]store.Item, error) {
 	return list(ctx, t, func(i *store.Item) []any {
-		return append(messageFields(&i.Message), &i.Position, &i.FromState, &i.Edited)
-	},
-		"SELECT "+messageColumns+", i.position, i.from_state, i.edited FROM json_each(?2) p CROSS JOIN "+itemsWithMessages+" AND i.position = p.value ORDER BY p.key",
+		m := &i.Message
+		return []any{
+			&i.Position, &i.FromState, &i.Edited, &m.Seq, &m.ID, &m.State, &m.Fingerprint, &m.Size, &m.Attempts,
+			&m.Origin, &m.OriginBasis, &m.Exchange, &m.RoutingKey, &m.Traits, &m.Error, moment{&m.FailedAt},
+		}
+	}, `SELECT i.position, i.from_state, i.edited, m.seq, m.id, m.state, m.fingerprint, m.size, m.attempts,
+			m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.error, m.failed_at
+		FROM json_each(?2) p CROSS JOIN `+itemsWithMessages+" AND i.position = p.value", // a CROSS JOIN keeps their order
 		actionSeq, array(positions))
 }
 
 func (t *tables) SettleItems(ctx context.Context, actionSeq int64, state, outcome string, positions []int64) error {
-	return t.exec(ctx, "UPDATE triage_items SET state = ?2, outcome = ?3, settled_at = ?4 WHERE action_seq = ?5 AND position "+among,
-		array(positions), state, outcome, now(), actionSeq)
+	const update = "UPDATE triage_items SET state = ?2, outcome = ?3, settled_at = ?4 WHERE action_seq = ?5 AND position "
+	if first, last := slices.Min(positions), slices.Max(positions); last-first == int64(len(positions)-1) { // one seek in place of many
+		return t.exec(ctx, update+"BETWEEN ?1 AND ?6", first, state, outcome, now(), actionSeq, last)
+	}
+	return t.exec(ctx, update+among, array(positions), state, outcome, now(), actionSeq)
 }
 
 func (t *tables) SettleAllItems(ctx context.Context, actionSeq int64) (int64, error) {

@@ -29,6 +29,16 @@ func (t *tables) Twins(ctx context.Context, queueID int, wanted []store.TwinsWan
 	return twins, err
 }
 
+func (t *tables) FirstTwins(ctx context.Context, queueID, limit int) ([]store.Twin, error) {
+	twins, err := list(ctx, t, func(t *store.Twin) []any { return []any{&t.Seq, &t.Fingerprint, &t.Position} },
+		`SELECT seq, fingerprint, position FROM triage_messages INDEXED BY triage_messages_by_position
+		WHERE queue_id = ? AND undecided AND state = 'waiting' AND ordinal = 1 ORDER BY position DESC LIMIT ?`, queueID, limit)
+	for i := range twins {
+		twins[i].Ordinal, twins[i].State = 1, "waiting"
+	}
+	return twins, err
+}
+
 func (t *tables) MayHaveTwins(ctx context.Context, queueID int) (bool, error) {
 	return value[bool](ctx, t, `SELECT q.waiting > 0 OR EXISTS (SELECT 1 FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided)
 		FROM triage_queues q WHERE q.id = ?`, queueID)
@@ -65,19 +75,18 @@ func (t *tables) Contents(ctx context.Context, queueID int, fingerprints [][]byt
 
 func (t *tables) eachContent(ctx context.Context, queueID int, fingerprints [][]byte, visit func(store.Content)) error {
 	fingerprints = slices.CompactFunc(slices.SortedFunc(slices.Values(fingerprints), bytes.Compare), bytes.Equal)
-	return t.queryEach(ctx, "SELECT properties, body FROM triage_contents WHERE queue_id = ? AND fingerprint = ?", len(fingerprints),
-		func(i int) []any { return []any{queueID, fingerprints[i]} },
-		func(i int, row *sql.Rows) error {
-			c := store.Content{Fingerprint: fingerprints[i]}
-			if err := row.Scan(&c.Properties, &c.Body); err != nil {
-				return err
-			}
-			if err := t.verify(c); err != nil {
-				return err
-			}
-			visit(c)
-			return nil
-		})
+	var c store.Content
+	return t.query(ctx, func(row *sql.Rows) error {
+		if err := row.Scan(&c.Fingerprint, &c.Properties, &c.Body); err != nil {
+			return err
+		}
+		if err := t.verify(c); err != nil {
+			return err
+		}
+		visit(c)
+		return nil
+	}, `SELECT c.fingerprint, c.properties, c.body FROM json_each(?) f
+		CROSS JOIN triage_contents c ON c.queue_id = ? AND c.fingerprint = unhex(f.value)`, hexArray(fingerprints), queueID)
 }
 
 // verify finds damage that SQLite does not, since it keeps no checksums.
@@ -150,15 +159,25 @@ func (t *tables) AllSeqs(ctx context.Context, queueID int) ([]int64, error) {
 	return list(ctx, t, itself[int64], "SELECT seq FROM triage_messages WHERE queue_id = ? ORDER BY seq + 0", queueID)
 }
 
+// stateCount is how many of some messages of a queue wait, are in custody, and there are in all.
+type stateCount struct{ queueID, waiting, collected, all int }
+
 // recount moves messages from the counts of their present states to that of another, which may be none.
-func (t *tables) recount(ctx context.Context, seqs, to string) error {
-	return t.exec(ctx, `UPDATE triage_queues AS q SET
-			waiting = q.waiting - c.waiting + c.n * (?2 = 'waiting'), in_custody = q.in_custody - c.collected + c.n * (?2 = 'collected')
-		FROM (SELECT queue_id, count(*) AS n, sum(state = 'waiting') AS waiting, sum(state = 'collected') AS collected
-			FROM triage_messages WHERE seq `+among+` GROUP BY +queue_id) AS c
-		WHERE q.id = c.queue_id`, seqs, to)
+// It reports whether any of them were undecided, and whether any were decided.
+func (t *tables) recount(ctx context.Context, seqs, to string) (were map[bool]bool, err error) {
+	counts, err := list(ctx, t, func(c *stateCount) []any { return []any{&c.queueID, &c.waiting, &c.collected, &c.all} },
+		"SELECT queue_id, sum(state = 'waiting'), sum(state = 'collected'), count(*) FROM triage_messages WHERE seq "+among+" GROUP BY +queue_id", seqs)
+	were = map[bool]bool{}
+	for _, c := range counts {
+		were[true], were[false] = were[true] || c.waiting+c.collected > 0, were[false] || c.waiting+c.collected < c.all
+		err = cmp.Or(err, t.exec(ctx, `UPDATE triage_queues
+			SET waiting = waiting - ?1 + ?3 * (?4 = 'waiting'), in_custody = in_custody - ?2 + ?3 * (?4 = 'collected') WHERE id = ?5`,
+			c.waiting, c.collected, c.all, to, c.queueID))
+	}
+	return were, err
 }
 
+// SetState writes undecided only where it changes, since that touches every index.
 func (t *tables) SetState(ctx context.Context, state string, seqs []int64) error {
 	listed, undecided := array(seqs), store.IsUndecided(state)
 	return t.write(ctx, func(t *tables) error {
@@ -167,9 +186,15 @@ func (t *tables) SetState(ctx context.Context, state string, seqs []int64) error
 				return err
 			}
 		}
-		return cmp.Or(t.recount(ctx, listed, state),
-			t.exec(ctx, "UPDATE triage_messages SET state = ?2, changed_at = ?3 WHERE seq "+among+" AND undecided = ?4", listed, state, now(), undecided),
-			t.exec(ctx, "UPDATE triage_messages SET state = ?2, changed_at = ?3, undecided = ?4 WHERE seq "+among+" AND undecided <> ?4", listed, state, now(), undecided))
+		const update = "UPDATE triage_messages SET state = ?2, changed_at = ?3"
+		were, err := t.recount(ctx, listed, state)
+		if err == nil && were[undecided] {
+			err = t.exec(ctx, update+" WHERE seq "+among+" AND undecided = ?4", listed, state, now(), undecided)
+		}
+		if err == nil && were[!undecided] {
+			err = t.exec(ctx, update+", undecided = ?4 WHERE seq "+among+" AND undecided <> ?4", listed, state, now(), undecided)
+		}
+		return err
 	})
 }
 
@@ -201,8 +226,7 @@ func (t *tables) WaitingSeqs(ctx context.Context, queueID int) ([]int64, error) 
 	if waiting, err := t.CountWaiting(ctx, queueID); err != nil || waiting == 0 {
 		return nil, err
 	}
-	return list(ctx, t, itself[int64],
-		"SELECT seq FROM triage_messages INDEXED BY triage_messages_by_position WHERE queue_id = ? AND undecided AND state = 'waiting'", queueID)
+	return t.numbers(ctx, "SELECT seq AS n FROM triage_messages INDEXED BY triage_messages_by_position WHERE queue_id = ? AND undecided AND state = 'waiting'", queueID)
 }
 
 func (t *tables) CountWaiting(ctx context.Context, queueID int) (int, error) {
@@ -218,7 +242,8 @@ func (t *tables) Prunable(ctx context.Context, queueID int, before time.Time) ([
 func (t *tables) RemoveMessages(ctx context.Context, seqs []int64) error {
 	listed := array(seqs)
 	return t.write(ctx, func(t *tables) error {
-		return cmp.Or(t.recount(ctx, listed, ""), t.exec(ctx, "DELETE FROM triage_items WHERE message_seq "+among, listed),
+		_, err := t.recount(ctx, listed, "")
+		return cmp.Or(err, t.exec(ctx, "DELETE FROM triage_items WHERE message_seq "+among, listed),
 			t.exec(ctx, "DELETE FROM triage_decisions WHERE message_seq "+among, listed), t.exec(ctx, "DELETE FROM triage_messages WHERE seq "+among, listed))
 	})
 }

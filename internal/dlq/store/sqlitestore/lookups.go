@@ -73,18 +73,6 @@ func (t *tables) CauseNotes(ctx context.Context, queueID int) ([]store.CauseNote
 		"SELECT actor, options, started_at FROM triage_actions WHERE queue_id = ? AND kind = 'annotate' AND options ->> 'cause' <> '' ORDER BY seq", queueID)
 }
 
-func (t *tables) Groups(ctx context.Context, seqs []int64) ([]store.Group, error) {
-	return list(ctx, t, func(g *store.Group) []any {
-		return []any{
-			&g.Origin, &g.OriginBasis, &g.Exchange, &g.RoutingKey, &g.Traits, &g.Caution, &g.Cause, &g.State, &g.SentBefore,
-			&g.Count, &g.Bytes, &g.PossibleDuplicates, &g.WontFix,
-		}
-	}, `SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, m.previous_id <> '',
-			count(*), sum(m.size), sum(m.possible_duplicate), count(*) FILTER (WHERE d.decision = 'wont-fix')
-		FROM json_each(?) s CROSS JOIN triage_messages m ON m.seq = s.value LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-		GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9`, array(seqs))
-}
-
 // serve keeps its records in PostgreSQL, so a local store has none of these.
 
 func (*tables) HasInbox(context.Context) (bool, error)       { return false, nil }

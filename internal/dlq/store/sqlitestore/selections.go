@@ -135,11 +135,11 @@ func (t *tables) Count(ctx context.Context, selection store.Selection) (int, err
 
 func (t *tables) Seqs(ctx context.Context, selection store.Selection, limit int) ([]int64, error) {
 	w := newWhere(selection, store.ByPosition)
-	query := fmt.Sprintf("SELECT m.seq FROM %s WHERE %s", w.table, w)
-	if limit > 0 {
-		query += fmt.Sprintf(" ORDER BY m.position LIMIT %d", limit)
+	query := fmt.Sprintf("SELECT m.seq AS n FROM %s WHERE %s", w.table, w)
+	if limit == 0 {
+		return t.numbers(ctx, query, w.arguments()...)
 	}
-	return list(ctx, t, itself[int64], query, w.arguments()...)
+	return list(ctx, t, itself[int64], fmt.Sprintf("%s ORDER BY m.position LIMIT %d", query, limit), w.arguments()...)
 }
 
 func (t *tables) CountCauses(ctx context.Context, selection store.Selection, now time.Time, limit int) ([]store.CauseCount, error) {

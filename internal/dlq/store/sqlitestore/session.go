@@ -31,6 +31,10 @@ func (s *Store) Session(ctx context.Context) (store.Session, error) {
 	if err != nil {
 		return nil, s.file.explain(err)
 	}
+	if _, err := conn.ExecContext(ctx, "PRAGMA "+sessionCache); err != nil {
+		_ = conn.Close()
+		return nil, s.file.explain(err)
+	}
 	return &session{tables: &tables{file: s.file, db: conn, session: 1 + rand.IntN(1<<31-1)}, conn: conn, queues: map[int]*flock.Flock{}}, nil
 }
 
@@ -95,7 +99,8 @@ func (s *session) Analyze(context.Context) error { return nil }
 func (s *session) Explain(err error) error { return err }
 
 // Close leaves the queues' lock files, since removing one could let two sessions lock two files of one name.
-func (s *session) Close(context.Context) {
+func (s *session) Close(ctx context.Context) {
+	_, _ = s.conn.ExecContext(ctx, "PRAGMA "+readerCache)
 	_ = s.conn.Close()
 	if s.alive != nil {
 		_ = s.alive.Unlock()

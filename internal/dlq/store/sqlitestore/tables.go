@@ -3,6 +3,7 @@ package sqlitestore
 import (
 	"context"
 	"database/sql"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"time"
@@ -211,6 +212,15 @@ func itself[T any](v *T) []any { return []any{v} }
 func array[T int64 | string](values []T) string {
 	encoded, _ := json.Marshal(append([]T{}, values...)) // numbers and strings cannot fail
 	return string(encoded)
+}
+
+// hexArray is array for values that unhex turns back into blobs.
+func hexArray(values [][]byte) string {
+	texts := make([]string, len(values))
+	for i, value := range values {
+		texts[i] = hex.EncodeToString(value)
+	}
+	return array(texts)
 }
 
 // blob keeps an empty value from becoming NULL.

@@ -69,7 +69,9 @@ func (w *Where) Select(selection store.Selection, own func(filter.Term) string) 
 	if selection.Inverted {
 		w.And("NOT coalesce(" + strings.Join(terms, " AND ") + ", false)")
 	}
-	if len(selection.Allowed) > 0 {
+	// Where the usual states are all allowed, asking again would have the store read rows that an index answers for.
+	isBarred := func(state string) bool { return !slices.Contains(selection.Allowed, state) }
+	if usual := selection.States(); len(selection.Allowed) > 0 && (usual == nil || slices.ContainsFunc(usual, isBarred)) {
 		w.And(listStates(selection.Allowed))
 	}
 }
@@ -165,6 +167,9 @@ func (w *Where) Order(page store.Page) string {
 	}
 	return strings.Join(columns, direction+", ") + direction
 }
+
+// Dense reports whether rising seqs fill so much of their range that reading all of it is quicker than a seek for each.
+func Dense(seqs []int64) bool { return seqs[len(seqs)-1]-seqs[0] < 3*int64(len(seqs)) }
 
 // Comparison is a term's operator as SQL writes it.
 func Comparison(op filter.Op) string {

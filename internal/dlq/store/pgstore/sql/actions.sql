@@ -64,7 +64,8 @@ ORDER BY i.position;
 
 -- name: ItemsAt :many
 -- The LIMIT makes it one lookup for each position. The planner takes a new action to have no items, and would read them all.
-SELECT i.position AS item_position, i.from_state, i.edited, sqlc.embed(m)
+SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.id, m.state, m.fingerprint, m.size, m.attempts,
+    m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.error, m.failed_at
 FROM unnest(@positions::bigint[]) WITH ORDINALITY AS wanted (position, n)
 CROSS JOIN LATERAL (
     SELECT p.position, p.message_seq, p.from_state, p.edited FROM triage_items p
@@ -107,15 +108,6 @@ WHERE i.action_seq = $1 AND i.state = 'done';
 INSERT INTO triage_decisions (message_seq, decision)
 SELECT message_seq, @decision::text FROM triage_items WHERE action_seq = @action_seq ORDER BY message_seq
 ON CONFLICT (message_seq) DO UPDATE SET decision = excluded.decision;
-
--- name: Routes :many
--- What a plan must know of its selection, for each way that messages first came.
-SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, (m.previous_id <> '')::boolean AS sent_before,
-    count(*)::integer AS count, sum(m.size)::bigint AS bytes, count(*) FILTER (WHERE m.possible_duplicate)::integer AS possible_duplicates,
-    count(*) FILTER (WHERE d.decision = 'wont-fix')::integer AS wont_fix
-FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-WHERE m.seq = ANY(@seqs::bigint[])
-GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9;
 
 -- name: LastFailureID :one
 SELECT coalesce(max(id), 0)::bigint FROM failures;

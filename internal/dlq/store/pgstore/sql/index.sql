@@ -9,6 +9,10 @@ CROSS JOIN LATERAL (
 ) m
 ORDER BY m.ordinal;
 
+-- name: FirstTwins :many
+SELECT seq, fingerprint, ordinal, state, position FROM triage_messages
+WHERE queue_id = @queue_id AND undecided AND state = 'waiting' AND ordinal + 0 = 1 ORDER BY position DESC LIMIT sqlc.arg(page_size)::integer;
+
 -- name: MayHaveTwins :one
 -- Whether Twins can find anything at all.
 SELECT (q.waiting > 0 OR EXISTS (SELECT FROM triage_messages m WHERE m.queue_id = q.id AND NOT m.undecided))::boolean

@@ -7,6 +7,7 @@ package pgdb
 
 import (
 	"context"
+	"time"
 )
 
 const actions = `-- name: Actions :many
@@ -333,7 +334,8 @@ func (q *Queries) HasWorkLeft(ctx context.Context, actionSeq int64, takes bool) 
 }
 
 const itemsAt = `-- name: ItemsAt :many
-SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.position, m.failed_at, m.seen_at, m.changed_at, m.queue_id, m.ordinal, m.attempts, m.size, m.state, m.cause, m.tenant, m.id, m.fingerprint, m.message_id, m.correlation_id, m.previous_id, m.origin, m.error, m.exchange, m.routing_key, m.undecided, m.origin_basis, m.traits, m.caution, m.possible_duplicate, m.shape, m.sources, m.redrives, m.released_cause, m.root
+SELECT i.position AS item_position, i.from_state, i.edited, m.seq, m.id, m.state, m.fingerprint, m.size, m.attempts,
+    m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.error, m.failed_at
 FROM unnest($1::bigint[]) WITH ORDINALITY AS wanted (position, n)
 CROSS JOIN LATERAL (
     SELECT p.position, p.message_seq, p.from_state, p.edited FROM triage_items p
@@ -344,10 +346,22 @@ ORDER BY wanted.n
 `
 
 type ItemsAtRow struct {
-	ItemPosition  int64
-	FromState     string
-	Edited        []byte
-	TriageMessage TriageMessage
+	ItemPosition int64
+	FromState    string
+	Edited       []byte
+	Seq          int64
+	ID           string
+	State        string
+	Fingerprint  []byte
+	Size         int
+	Attempts     int
+	Origin       string
+	OriginBasis  string
+	Exchange     *string
+	RoutingKey   string
+	Traits       int16
+	Error        string
+	FailedAt     time.Time
 }
 
 // The LIMIT makes it one lookup for each position. The planner takes a new action to have no items, and would read them all.
@@ -364,37 +378,19 @@ func (q *Queries) ItemsAt(ctx context.Context, positions []int64, actionSeq int6
 			&i.ItemPosition,
 			&i.FromState,
 			&i.Edited,
-			&i.TriageMessage.Seq,
-			&i.TriageMessage.Position,
-			&i.TriageMessage.FailedAt,
-			&i.TriageMessage.SeenAt,
-			&i.TriageMessage.ChangedAt,
-			&i.TriageMessage.QueueID,
-			&i.TriageMessage.Ordinal,
-			&i.TriageMessage.Attempts,
-			&i.TriageMessage.Size,
-			&i.TriageMessage.State,
-			&i.TriageMessage.Cause,
-			&i.TriageMessage.Tenant,
-			&i.TriageMessage.ID,
-			&i.TriageMessage.Fingerprint,
-			&i.TriageMessage.MessageID,
-			&i.TriageMessage.CorrelationID,
-			&i.TriageMessage.PreviousID,
-			&i.TriageMessage.Origin,
-			&i.TriageMessage.Error,
-			&i.TriageMessage.Exchange,
-			&i.TriageMessage.RoutingKey,
-			&i.TriageMessage.Undecided,
-			&i.TriageMessage.OriginBasis,
-			&i.TriageMessage.Traits,
-			&i.TriageMessage.Caution,
-			&i.TriageMessage.PossibleDuplicate,
-			&i.TriageMessage.Shape,
-			&i.TriageMessage.Sources,
-			&i.TriageMessage.Redrives,
-			&i.TriageMessage.ReleasedCause,
-			&i.TriageMessage.Root,
+			&i.Seq,
+			&i.ID,
+			&i.State,
+			&i.Fingerprint,
+			&i.Size,
+			&i.Attempts,
+			&i.Origin,
+			&i.OriginBasis,
+			&i.Exchange,
+			&i.RoutingKey,
+			&i.Traits,
+			&i.Error,
+			&i.FailedAt,
 		); err != nil {
 			return nil, err
 		}
@@ -500,66 +496,6 @@ UPDATE triage_items SET state = 'pending', outcome = '', settled_at = NULL WHERE
 func (q *Queries) RetryItems(ctx context.Context, actionSeq int64) error {
 	_, err := q.db.Exec(ctx, retryItems, actionSeq)
 	return err
-}
-
-const routes = `-- name: Routes :many
-SELECT m.origin, m.origin_basis, m.exchange, m.routing_key, m.traits, m.caution, m.cause, m.state, (m.previous_id <> '')::boolean AS sent_before,
-    count(*)::integer AS count, sum(m.size)::bigint AS bytes, count(*) FILTER (WHERE m.possible_duplicate)::integer AS possible_duplicates,
-    count(*) FILTER (WHERE d.decision = 'wont-fix')::integer AS wont_fix
-FROM triage_messages m LEFT JOIN triage_decisions d ON d.message_seq = m.seq
-WHERE m.seq = ANY($1::bigint[])
-GROUP BY 1, 2, 3, 4, 5, 6, 7, 8, 9
-`
-
-type RoutesRow struct {
-	Origin             string
-	OriginBasis        string
-	Exchange           *string
-	RoutingKey         string
-	Traits             int16
-	Caution            string
-	Cause              string
-	State              string
-	SentBefore         bool
-	Count              int
-	Bytes              int64
-	PossibleDuplicates int
-	WontFix            int
-}
-
-// What a plan must know of its selection, for each way that messages first came.
-func (q *Queries) Routes(ctx context.Context, seqs []int64) ([]RoutesRow, error) {
-	rows, err := q.db.Query(ctx, routes, seqs)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	var items []RoutesRow
-	for rows.Next() {
-		var i RoutesRow
-		if err := rows.Scan(
-			&i.Origin,
-			&i.OriginBasis,
-			&i.Exchange,
-			&i.RoutingKey,
-			&i.Traits,
-			&i.Caution,
-			&i.Cause,
-			&i.State,
-			&i.SentBefore,
-			&i.Count,
-			&i.Bytes,
-			&i.PossibleDuplicates,
-			&i.WontFix,
-		); err != nil {
-			return nil, err
-		}
-		items = append(items, i)
-	}
-	if err := rows.Err(); err != nil {
-		return nil, err
-	}
-	return items, nil
 }
 
 const setEdits = `-- name: SetEdits :exec

@@ -230,6 +230,45 @@ func (q *Queries) ExplainAgain(ctx context.Context, arg ExplainAgainParams) erro
 	return err
 }
 
+const firstTwins = `-- name: FirstTwins :many
+SELECT seq, fingerprint, ordinal, state, position FROM triage_messages
+WHERE queue_id = $1 AND undecided AND state = 'waiting' AND ordinal + 0 = 1 ORDER BY position DESC LIMIT $2::integer
+`
+
+type FirstTwinsRow struct {
+	Seq         int64
+	Fingerprint []byte
+	Ordinal     int
+	State       string
+	Position    int64
+}
+
+func (q *Queries) FirstTwins(ctx context.Context, queueID int, pageSize int) ([]FirstTwinsRow, error) {
+	rows, err := q.db.Query(ctx, firstTwins, queueID, pageSize)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	var items []FirstTwinsRow
+	for rows.Next() {
+		var i FirstTwinsRow
+		if err := rows.Scan(
+			&i.Seq,
+			&i.Fingerprint,
+			&i.Ordinal,
+			&i.State,
+			&i.Position,
+		); err != nil {
+			return nil, err
+		}
+		items = append(items, i)
+	}
+	if err := rows.Err(); err != nil {
+		return nil, err
+	}
+	return items, nil
+}
+
 const knownContents = `-- name: KnownContents :many
 SELECT fingerprint FROM triage_contents WHERE queue_id = $1 AND fingerprint = ANY($2::bytea[])
 `
