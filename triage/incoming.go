@@ -27,8 +27,6 @@ func newIncoming(message broker.Message) *incoming {
 	return &incoming{message: message, properties: properties, fingerprint: broker.Fingerprint(properties, message.Body)}
 }
 
-func (l *incoming) size() int { return len(l.properties) + len(l.message.Body) }
-
 func fingerprintsOf(received []*incoming) [][]byte {
 	fingerprints := make([][]byte, len(received))
 	for i, l := range received {

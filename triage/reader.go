@@ -64,6 +64,9 @@ type reader struct {
 	largest              int   // in this window
 	mostDelivered        int64 // the highest delivery count in this window
 	deliveries           <-chan amqp.Delivery
+	// opened has the outcome of opening the window while that is under way, and openErr afterwards.
+	opened  chan error
+	openErr error
 	// batchWindow is the window of the last batch, and cancelled the last one whose consumer was cancelled.
 	batchWindow, cancelled int
 	transactional          bool
@@ -131,9 +134,10 @@ func (r *reader) next(ctx context.Context) (batch []*incoming, err error) {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
-			if err := r.subscribe(); err != nil {
-				return nil, err
-			}
+			r.subscribe()
+		}
+		if err := r.awaitWindow(); err != nil {
+			return nil, err
 		}
 		select {
 		case delivery, open := <-r.deliveries:
@@ -160,9 +164,9 @@ func (r *reader) next(ctx context.Context) (batch []*incoming, err error) {
 	}
 	r.batchWindow = r.windows
 	if r.eager && r.due == 0 && !r.ended() {
-		err = r.subscribe()
+		r.subscribe()
 	}
-	return batch, err
+	return batch, nil
 }
 
 func (r *reader) hasWindowsLeft() bool { return r.holdBytes == 0 || r.windows < maxHeldWindows }
@@ -179,7 +183,7 @@ func (r *reader) accept(delivery *amqp.Delivery) *incoming {
 	l := newIncoming(broker.FromDelivery(delivery))
 	l.exchange, l.key, l.tag = delivery.Exchange, delivery.RoutingKey, delivery.DeliveryTag
 	l.redelivered, l.zeroPriority = delivery.Redelivered, quirk.ZeroPriority
-	size := l.size()
+	size := len(l.properties) + len(delivery.Body)
 	r.bytes, r.largest, r.mostDelivered = r.bytes+int64(size), max(r.largest, size), max(r.mostDelivered, count)
 	return l
 }
@@ -230,19 +234,33 @@ func (r *reader) nextWindow() int {
 	return max(1, min(window, left, maxPrefetch))
 }
 
-// subscribe ends the last window's consumer first, since a queue with a single active consumer serves only the oldest.
-func (r *reader) subscribe() (err error) {
-	defer abortAfter(r.conn, stuckAfter)()
-	if err := r.cancel(r.windows); err != nil {
-		return err
-	}
+// subscribe begins to open the next window. Nothing else may use the channel until awaitWindow.
+func (r *reader) subscribe() {
 	r.window = r.nextWindow()
 	r.windows, r.due, r.largest, r.mostDelivered = r.windows+1, r.window, 0, 0
+	opened := make(chan error, 1)
+	r.opened = opened
+	go func() { opened <- r.openWindow() }()
+}
+
+// openWindow ends the last window's consumer first, since a queue with a single active consumer serves only the oldest.
+func (r *reader) openWindow() (err error) {
+	defer abortAfter(r.conn, stuckAfter)()
+	if err := r.cancel(r.windows - 1); err != nil {
+		return err
+	}
 	if err := r.channel.Qos(r.window, 0, false); err != nil {
 		return r.explain(err)
 	}
 	r.deliveries, err = r.channel.Consume(r.queue, broker.ReaderTag(r.windows, r.holder), false, false, false, false, nil)
 	return r.explain(err)
+}
+
+func (r *reader) awaitWindow() error {
+	if r.opened != nil {
+		r.openErr, r.opened = <-r.opened, nil
+	}
+	return r.openErr
 }
 
 func (r *reader) cancel(window int) error {
@@ -257,6 +275,9 @@ func (r *reader) cancel(window int) error {
 // where it would hold single acks back while a quorum queue is busy, and drop them on closing. The round trip through
 // the queue that follows shows that the command has arrived.
 func (r *reader) ack(received []*incoming) error {
+	if err := r.awaitWindow(); err != nil {
+		return err
+	}
 	defer abortAfter(r.conn, stuckAfter)()
 	if err := r.cancel(r.batchWindow); err != nil {
 		return err
@@ -308,6 +329,7 @@ func (r *reader) explain(err error) error {
 // giveBack closes the connection, which returns what is held in its order, where a nack would not.
 func (r *reader) giveBack() {
 	if r.conn != nil && r.closedAt.IsZero() {
+		_ = r.awaitWindow() // closing must not cross it, and what it failed to open is not needed
 		r.lostBefore = r.conn.Err()
 		r.conn.Close()
 		r.closedAt = time.Now()

@@ -138,9 +138,12 @@ func startsDate(s string) bool {
 
 // looksRandom finds the ids that have no digit by chance: hex, or letters of mixed case.
 func looksRandom(word string) bool {
-	prefix := strings.LastIndexAny(word, "-_") + 1
+	if len(word) < 6 {
+		return false
+	}
+	prefix := max(strings.LastIndexByte(word, '-'), strings.LastIndexByte(word, '_')) + 1
 	word = word[prefix:]
-	if len(word) >= 6 && (strings.Trim(word, "abcdef") == "" || strings.Trim(word, "ABCDEF") == "") {
+	if len(word) >= 6 && (allWithin(word, 'a', 'f') || allWithin(word, 'A', 'F')) {
 		return true
 	}
 	// Names in camel case, unlike random letters, have runs of lower case with vowels in them.
@@ -153,6 +156,15 @@ func looksRandom(word string) bool {
 		}
 	}
 	return len(word) >= 12 && capitals < len(word) && capitals > 2 && (capitals > 2*vowels || (prefix > 0 && len(word) >= 14))
+}
+
+func allWithin(word string, first, last byte) bool {
+	for i := range len(word) {
+		if word[i] < first || word[i] > last {
+			return false
+		}
+	}
+	return true
 }
 
 // tokenEnd keeps a uuid, an amount, a time or an IP address in one piece, and splits a dotted name into its words.

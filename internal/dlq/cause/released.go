@@ -115,12 +115,12 @@ func (g *generaliser) varying(s string, from, end int) string {
 	word := s[from:end]
 	r := roleOf(word)
 	g.aboutHTTP = g.aboutHTTP || r&mentionsHTTP != 0
-	switch hasDigit := strings.ContainsAny(word, "0123456789"); {
+	switch digits := hasDigit(word); {
 	case r&technical != 0, strings.HasSuffix(word, "Error"), strings.HasSuffix(word, "Exception"):
 		return ""
-	case hasDigit && g.isCode(word, s[:from], s[end:]):
+	case digits && g.isCode(word, s[:from], s[end:]):
 		return ""
-	case hasDigit:
+	case digits:
 		return placeholderFor(word)
 	case r&unit != 0 && (g.patternMark > 0 || isDigit(at(s, end+1))):
 		return aNumber
