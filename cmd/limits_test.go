@@ -171,8 +171,8 @@ func TestReaderWithAnotherStoreIsNamed(t *testing.T) {
 	term.family("a", nil)
 	term.kill("a", numbered(0, 400)...)
 	term.list("a.dlq")
-	// It dies in its second window, with its consumer on the queue.
-	release := term.crash(halfOpen, before("", "index", 2), "discard", "a.dlq", "--all", "--cached", "--operator", "night-shift")
+	// It dies in its second window, with its consumer on the queue. Without a rate, it might be between two consumers by then.
+	release := term.crash(halfOpen, before("", "index", 2), "redrive", "a.dlq", "--all", "--cached", "--rate", "1000", "--operator", "night-shift")
 	defer release()
 	testenv.Eventually(t, "the refusal to name the reader", func() bool {
 		return strings.Contains(term.local().exits(1, nil, "list", "a.dlq").Stderr, "night-shift on ")

@@ -243,6 +243,25 @@ func TestIDsFollowMessagesAndTwinsAreSeparate(t *testing.T) {
 	})
 }
 
+// From its fourth window on, a pass matches most messages against rows that it has read all at once.
+func TestTwinsFarApartInADeepQueueStaySeparate(t *testing.T) {
+	onBothStores(t, func(t *testing.T, term terminal) {
+		term.Declare("error", nil)
+		term.Declare("a", nil)
+		early, late := text("early twin"), text("late twin")
+		sent := slices.Concat([]broker.Message{early}, numbered(0, 400), []broker.Message{early, late}, numbered(400, 2400), []broker.Message{late, early})
+		term.Publish("", "error", failed("a", "x", sent...)...)
+		ids := idsOf(term.list("error"))
+		requireEqual(t, "ids after a second scan", idsOf(term.list("error")), ids)
+
+		term.act(2, "redrive", "error", ids[401], ids[len(ids)-2])
+		term.requireHolds("a", []broker.Message{early, late})
+		term.act(len(sent)-2, "collect", "error")
+		term.act(len(sent)-2, "redrive", "error", "--all")
+		term.requireHolds("a", slices.Concat(sent[:401], sent[402:len(sent)-2], sent[len(sent)-1:]))
+	})
+}
+
 func TestHarmfulPropertiesAreMovedAside(t *testing.T) {
 	owner := newTerminal(t)
 	term := owner.with("RABBITMQ_URL=" + owner.BrokerLogin("monitoring", ".*", ".*"))

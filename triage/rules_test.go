@@ -30,7 +30,7 @@ func TestItemFailsUnlessItsMessageIsHeldOrStoredAsSelected(t *testing.T) {
 		{from: Waiting, now: Waiting, failure: "not in the part"}, {from: Waiting, now: Gone, failure: "no longer"},
 		{from: Waiting, now: Sent, failure: "another action"}, {from: Discarded, now: Waiting, failure: "another action"},
 	} {
-		i := item{Item: store.Item{FromState: string(c.from), Message: store.Message{State: string(c.now)}}}
+		i := item{Item: store.Item{FromState: string(c.from), Message: store.ItemMessage{State: string(c.now)}}}
 		if c.held {
 			i.held = &incoming{}
 		}

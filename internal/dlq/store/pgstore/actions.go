@@ -66,6 +66,9 @@ func (t tables) ItemsAt(ctx context.Context, positions []int64, actionSeq int64)
 }
 
 func (t tables) SettleItems(ctx context.Context, actionSeq int64, state, outcome string, positions []int64) error {
+	if len(positions) == 0 {
+		return nil
+	}
 	return t.Queries.SettleItems(ctx, pgdb.SettleItemsParams{
 		ActionSeq: actionSeq, State: state, Outcome: outcome, Positions: positions, FirstPosition: slices.Min(positions), LastPosition: slices.Max(positions),
 	})

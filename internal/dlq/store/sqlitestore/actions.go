@@ -132,8 +132,9 @@ func (t *tables) ItemsAt(ctx context.Context, positions []int64, actionSeq int64
 
 func (t *tables) SettleItems(ctx context.Context, actionSeq int64, state, outcome string, positions []int64) error {
 	const update = "UPDATE triage_items SET state = ?2, outcome = ?3, settled_at = ?4 WHERE action_seq = ?5 AND position "
-	if first, last := slices.Min(positions), slices.Max(positions); last-first == int64(len(positions)-1) { // one seek in place of many
-		return t.exec(ctx, update+"BETWEEN ?1 AND ?6", first, state, outcome, now(), actionSeq, last)
+	positions = slices.Compact(slices.Sorted(slices.Values(positions)))
+	if last := len(positions) - 1; last > 0 && positions[last]-positions[0] == int64(last) { // one seek in place of many
+		return t.exec(ctx, update+"BETWEEN ?1 AND ?6", positions[0], state, outcome, now(), actionSeq, positions[last])
 	}
 	return t.exec(ctx, update+among, array(positions), state, outcome, now(), actionSeq)
 }

@@ -173,6 +173,30 @@ var guarantees = map[string]func(f *fixture){
 		f.equal("twins", found, seqs[3:5])
 		f.equal("ordinals", got(f.LastOrdinals(f.ctx, f.queue, [][]byte{make([]byte, 32), fingerprint}))(f), []int{0, 5})
 	},
+	"first twins are the waiting rows that a first copy stands for, the last first": func(f *fixture) {
+		seqs := f.add("a", "a", "b", "c", "d", "d", "e")
+		f.must(errors.Join(f.SetState(f.ctx, "collected", seqs[2:3]), f.SetState(f.ctx, "gone", seqs[4:5])))
+		for limit, want := range map[int][]int64{9: {seqs[6], seqs[3], seqs[0]}, 1: {seqs[6]}} {
+			var found []int64
+			for _, twin := range got(f.FirstTwins(f.ctx, f.queue, limit))(f) {
+				f.equal("the row", []store.Twin{twin}, got(f.Twins(f.ctx, f.queue, []store.TwinsWanted{{Fingerprint: twin.Fingerprint, Count: 1}}))(f))
+				found = append(found, twin.Seq)
+			}
+			f.equal("first twins", found, want)
+		}
+	},
+	"settling items leaves those between them pending": func(f *fixture) {
+		seqs := f.add("a", "b", "c", "d", "e", "f", "g", "h")
+		action := f.begin("redrive", seqs...)
+		for _, positions := range [][]int64{nil, {seqs[2], seqs[0]}, {seqs[3], seqs[3], seqs[5]}, {seqs[6], seqs[7]}} {
+			f.must(f.SettleItems(f.ctx, action.Seq, "done", "", positions))
+		}
+		var pending []int64
+		for _, item := range got(f.NextItems(f.ctx, action.Seq, 9))(f) {
+			pending = append(pending, item.Position)
+		}
+		f.equal("pending", pending, []int64{seqs[1], seqs[4]})
+	},
 	"a selection freezes only messages that are still as planned": func(f *fixture) {
 		seqs := f.add("a", "b", "c")
 		f.must(errors.Join(f.SetState(f.ctx, "sent", seqs[:1]), f.SetState(f.ctx, "collected", seqs[1:2])))
