@@ -120,3 +120,8 @@ func (v *Verdict) CompareWithCheckpoint(ctx context.Context, db postgres.DB, fil
 	}
 	return nil
 }
+
+// CompareWithAnchor is the first release's name for CompareWithCheckpoint, which other programs reach through triage.
+func (v *Verdict) CompareWithAnchor(ctx context.Context, db postgres.DB, files Files) error {
+	return v.CompareWithCheckpoint(ctx, db, files)
+}

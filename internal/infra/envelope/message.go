@@ -25,3 +25,6 @@ func (e Envelope) MessageWithBody(body []byte) broker.Message {
 		CorrelationId: e.CorrelationID, Type: e.Schema, AppId: e.Producer, Timestamp: e.OccurredAt, Body: body,
 	}
 }
+
+// Carrying is the first release's name for MessageWithBody, which other programs reach through consumers.Message.
+func (e Envelope) Carrying(body []byte) broker.Message { return e.MessageWithBody(body) }

@@ -49,6 +49,9 @@ func Open(env config.Env, vendors *vendorapi.Clients) (*Mailer, error) {
 	return m, err
 }
 
+// From is the sender of every e-mail. Other programs reach it through consumers.Resources.
+func (m *Mailer) From() mail.Address { return *m.from }
+
 // Send returns the e-mail's Message-ID once the server has accepted it for every recipient. If it refuses one, nobody
 // gets the e-mail. While the breaker is open, the error is a *errtype.Outage.
 func (m *Mailer) Send(ctx context.Context, caller vendorapi.Caller, email Email) (messageID string, err error) {

@@ -96,5 +96,8 @@ func (cs *Clients) RegisterMetrics(metrics prometheus.Registerer) {
 	}
 }
 
+// Expose is the first release's name for RegisterMetrics, which other programs reach through consumers.Resources.
+func (cs *Clients) Expose(metrics prometheus.Registerer) { cs.RegisterMetrics(metrics) }
+
 // Close drops idle connections.
 func (cs *Clients) Close() { cs.http.CloseIdleConnections() }
