@@ -3,12 +3,13 @@ package million
 
 import (
 	"database/sql"
+	"database/sql/driver"
 	"fmt"
 	"path/filepath"
 	"testing"
 
 	amqp "github.com/rabbitmq/amqp091-go"
-	_ "modernc.org/sqlite" // the local store's driver
+	"modernc.org/sqlite"
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
@@ -39,6 +40,16 @@ INSERT INTO triage_messages (seq, position, failed_at, seen_at, changed_at, queu
 	FROM copies CROSS JOIN model;
 UPDATE triage_queues SET in_custody = 1000000`
 
+// The local store checks each message that it reads against its fingerprint, and SQLite has no SHA-256.
+func init() {
+	sqlite.MustRegisterDeterministicScalarFunction("fingerprint", 2, func(_ *sqlite.FunctionContext, args []driver.Value) (driver.Value, error) {
+		properties, _ := args[0].([]byte)
+		body, _ := args[1].([]byte)
+		sum := broker.Fingerprint(properties, body)
+		return sum[:], nil
+	})
+}
+
 // OnBothStores runs a benchmark with the settings that lead dlqctl to each store.
 func OnBothStores(b *testing.B, run func(b *testing.B, environ []string)) {
 	b.Run("postgres", func(b *testing.B) {
@@ -55,7 +66,7 @@ func OnBothStores(b *testing.B, run func(b *testing.B, environ []string)) {
 		collectOne(b, env)
 		db, err := sql.Open("sqlite", path+"?_pragma=cache_size(-400000)")
 		testenv.Must(b, err)
-		_, err = db.Exec(fmt.Sprintf(fillCustody, "CAST(json AS BLOB)", "CAST(printf('%032d', n * 7919 % 1000003) AS BLOB)", "10000", ", undecided"))
+		_, err = db.Exec(fmt.Sprintf(fillCustody, "CAST(json AS BLOB)", "fingerprint(properties, body)", "10000", ", undecided"))
 		testenv.Must(b, err)
 		testenv.Must(b, db.Close())
 		run(b, env.Environ())
