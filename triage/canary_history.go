@@ -27,10 +27,7 @@ func (p *Plan) CanWatchCanary() bool {
 // warnOfFailedCanary goes by the newest canary of each selected cause.
 func (s *Service) warnOfFailedCanary(ctx context.Context, p *Plan, groups []store.Group) error {
 	actions, err := s.Actions(ctx, recentActions)
-	open := map[string]bool{}
-	for _, group := range groups {
-		open[group.Cause] = true
-	}
+	open := causesOf(groups)
 	for _, a := range actions {
 		if a.Queue != p.Queue || a.Canary == 0 || a.Done == 0 || !open[a.Cause] {
 			continue

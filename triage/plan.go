@@ -197,8 +197,8 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	}
 	p.noteStates(groups)
 	// An annotation with a cause is a note on all of it.
-	if (p.wholeCause || p.Kind != Annotate) && len(groups) > 0 && !slices.ContainsFunc(groups, func(g store.Group) bool { return g.Cause != groups[0].Cause }) {
-		p.options.Cause = groups[0].Cause
+	if causes := causesOf(groups); (p.wholeCause || p.Kind != Annotate) && len(causes) == 1 {
+		p.options.Cause = groups[0].Causes[0]
 	}
 	switch p.Kind {
 	case Annotate:
@@ -226,6 +226,16 @@ func (s *Service) planSelection(ctx context.Context, p *Plan) error {
 	}
 	s.warnOfAMQP10(ctx, p, groups)
 	return s.planRewrite(ctx, p)
+}
+
+func causesOf(groups []store.Group) map[string]bool {
+	causes := map[string]bool{}
+	for _, group := range groups {
+		for _, id := range group.Causes {
+			causes[id] = true
+		}
+	}
+	return causes
 }
 
 func (p *Plan) noteStates(groups []store.Group) {

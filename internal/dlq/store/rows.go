@@ -152,17 +152,19 @@ func SlotStart(now time.Time, i int) time.Time {
 	return now.Add(-time.Hour * time.Duration(Slots-i) / Slots)
 }
 
-// Group is the messages of a selection that are alike to a plan.
+// Group is some messages of a selection that are alike to a plan.
 type Group struct {
 	Origin, OriginBasis         string
 	Exchange                    *string
 	RoutingKey                  string
 	Traits                      int16
-	Caution, Cause, State       string
+	Caution, State              string
 	SentBefore                  bool
 	Count                       int
 	Bytes                       int64
 	PossibleDuplicates, WontFix int
+	// Causes are the ids of those that its messages have.
+	Causes []string
 }
 
 // Selection picks the messages of a queue that meet every term.

@@ -90,10 +90,14 @@ func (t tables) Groups(ctx context.Context, queueID int, seqs []int64) (groups [
 		args = []any{queueID, first, last, wanted}
 	}
 	var g store.Group
+	var cause string
 	err = t.sumUp(ctx, fmt.Sprintf(groupsSQL, among), args, []any{
-		&g.Origin, &g.OriginBasis, &g.Exchange, &g.RoutingKey, &g.Traits, &g.Caution, &g.Cause, &g.State, &g.SentBefore,
+		&g.Origin, &g.OriginBasis, &g.Exchange, &g.RoutingKey, &g.Traits, &g.Caution, &cause, &g.State, &g.SentBefore,
 		&g.Count, &g.Bytes, &g.PossibleDuplicates, &g.WontFix,
-	}, func() { groups = append(groups, g) })
+	}, func() {
+		g.Causes = []string{cause}
+		groups = append(groups, g)
+	})
 	return groups, err
 }
 

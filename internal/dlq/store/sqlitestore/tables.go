@@ -6,6 +6,9 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	codes "modernc.org/sqlite/lib"
@@ -246,4 +249,25 @@ func (m moment) Scan(source any) error {
 		return fmt.Errorf("a time is stored as %T", source)
 	}
 	return nil
+}
+
+// numbers returns a query's column n, rising. It comes as one text too.
+func (t *tables) numbers(ctx context.Context, query string, args ...any) (all []int64, err error) {
+	err = t.query(ctx, func(row *sql.Rows) error {
+		var listed string
+		if err := row.Scan(&listed); err != nil || listed == "" {
+			return err
+		}
+		all = make([]int64, 0, strings.Count(listed, ",")+1)
+		for text := range strings.SplitSeq(listed, ",") {
+			n, err := strconv.ParseInt(text, 10, 64)
+			if err != nil {
+				return err
+			}
+			all = append(all, n)
+		}
+		return nil
+	}, "SELECT coalesce(group_concat(n), '') FROM ("+query+")", args...)
+	slices.Sort(all)
+	return all, err
 }

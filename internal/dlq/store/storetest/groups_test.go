@@ -19,9 +19,14 @@ func TestGroupsAreWhatCountingTheRowsGives(t *testing.T) {
 			opened := open(t, url)
 			f, other := newFixture(t, url, opened), newFixture(t, url, opened)
 			random := rand.New(rand.NewPCG(1, 2))
-			var rows []store.Message
+			// Long runs of messages that are alike but for their causes, with one stranger near an end.
+			rows := f.addRows("waiting", 11_000, func(i int, m *store.Message) {
+				if m.Cause = fmt.Sprint(i / 4000); i == 9990 {
+					m.Exchange = new("")
+				}
+			})
 			for _, state := range []string{"waiting", "collected", "sent"} {
-				rows = slices.Concat(rows, f.addVaried(random, state, 4000), other.addVaried(random, state, 50))
+				rows = slices.Concat(rows, f.addRows(state, 2000, vary(random)), other.addRows(state, 50, vary(random)))
 			}
 			wontFix := f.decideSome(random, rows)
 
@@ -32,7 +37,7 @@ func TestGroupsAreWhatCountingTheRowsGives(t *testing.T) {
 					have := map[string]sums{}
 					for _, g := range got(tables.Groups(f.ctx, f.queue, seqsOf(picked)))(f) {
 						key := groupKey(g)
-						have[key] = have[key].plus(sums{g.Count, g.PossibleDuplicates, g.WontFix, g.Bytes})
+						have[key] = have[key].plus(sums{g.Count, g.PossibleDuplicates, g.WontFix, g.Bytes, g.Causes})
 					}
 					f.equal(fmt.Sprint("one row in ", oneIn), have, want)
 				}
@@ -44,23 +49,30 @@ func TestGroupsAreWhatCountingTheRowsGives(t *testing.T) {
 	}
 }
 
-// addVaried stores twins whose texts would be mistaken for each other if fields ran together.
-func (f *fixture) addVaried(random *rand.Rand, state string, count int) []store.Message {
-	text := func() string { return []string{"", "-", "=", "kö,ln\n"}[random.IntN(4)] }
-	model := got(f.MessagesBySeq(f.ctx, []int64{f.put(broker.Message{Body: []byte(state)}, store.Message{State: state, FailedAt: noon})}))(f)[0]
-	rows := []store.Message{model}
+// addRows stores a message, and so many twins of it with what change makes of them.
+func (f *fixture) addRows(state string, count int, change func(int, *store.Message)) []store.Message {
+	seq := f.put(broker.Message{Body: fmt.Append(nil, state, count)}, store.Message{State: state, FailedAt: noon})
+	rows := got(f.MessagesBySeq(f.ctx, []int64{seq}))(f)
 	for i, seq := range got(f.NextSeqs(f.ctx, count))(f) {
-		m := model
-		m.Seq, m.ID, m.Ordinal, m.Size = seq, fmt.Sprintf("%016x", seq), i+2, random.IntN(1<<27)
+		m := rows[0]
+		m.Seq, m.ID, m.Ordinal, m.Size = seq, fmt.Sprintf("%016x", seq), i+2, i*9973
+		change(i, &m)
+		rows = append(rows, m)
+	}
+	f.must(f.AddMessages(f.ctx, rows[1:]))
+	return rows
+}
+
+// vary gives texts that would be mistaken for each other if fields ran together.
+func vary(random *rand.Rand) func(int, *store.Message) {
+	text := func() string { return []string{"", "-", "=", "kö,ln\n"}[random.IntN(4)] }
+	return func(_ int, m *store.Message) {
 		m.Origin, m.OriginBasis, m.RoutingKey, m.Caution, m.Cause, m.PreviousID = text(), text(), text(), text(), text(), text()
 		m.Traits, m.PossibleDuplicate = int16(random.IntN(2)*77), random.IntN(3) == 0
 		if random.IntN(4) > 0 {
 			m.Exchange = new(text())
 		}
-		rows = append(rows, m)
 	}
-	f.must(f.AddMessages(f.ctx, rows[1:]))
-	return rows
 }
 
 // decideSome gives some rows each decision, and returns those that will not be fixed.
@@ -81,10 +93,12 @@ func (f *fixture) decideSome(random *rand.Rand, rows []store.Message) map[int64]
 type sums struct {
 	Count, Duplicates, WontFix int
 	Bytes                      int64
+	Causes                     []string
 }
 
 func (s sums) plus(o sums) sums {
-	return sums{s.Count + o.Count, s.Duplicates + o.Duplicates, s.WontFix + o.WontFix, s.Bytes + o.Bytes}
+	causes := slices.Compact(slices.Sorted(slices.Values(slices.Concat(s.Causes, o.Causes))))
+	return sums{s.Count + o.Count, s.Duplicates + o.Duplicates, s.WontFix + o.WontFix, s.Bytes + o.Bytes, causes}
 }
 
 func groupKey(g store.Group) string {
@@ -92,7 +106,7 @@ func groupKey(g store.Group) string {
 	if g.Exchange != nil {
 		exchange = *g.Exchange
 	}
-	return fmt.Sprintf("%q %d %t", []string{g.Origin, g.OriginBasis, exchange, g.RoutingKey, g.Caution, g.Cause, g.State}, g.Traits, g.SentBefore)
+	return fmt.Sprintf("%q %d %t", []string{g.Origin, g.OriginBasis, exchange, g.RoutingKey, g.Caution, g.State}, g.Traits, g.SentBefore)
 }
 
 func countGroups(rows []store.Message, queue int, wontFix map[int64]bool) map[string]sums {
@@ -103,9 +117,9 @@ func countGroups(rows []store.Message, queue int, wontFix map[int64]bool) map[st
 		}
 		key := groupKey(store.Group{
 			Origin: m.Origin, OriginBasis: m.OriginBasis, Exchange: m.Exchange, RoutingKey: m.RoutingKey, Traits: m.Traits,
-			Caution: m.Caution, Cause: m.Cause, State: m.State, SentBefore: m.PreviousID != "",
+			Caution: m.Caution, State: m.State, SentBefore: m.PreviousID != "",
 		})
-		groups[key] = groups[key].plus(sums{1, one[m.PossibleDuplicate], one[wontFix[m.Seq]], int64(m.Size)})
+		groups[key] = groups[key].plus(sums{1, one[m.PossibleDuplicate], one[wontFix[m.Seq]], int64(m.Size), []string{m.Cause}})
 	}
 	return groups
 }
