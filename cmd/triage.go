@@ -101,6 +101,6 @@ func takes(least, most int, what string) cobra.PositionalArgs {
 func relaxCollector() {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetGCPercent(400)
-		debug.SetMemoryLimit(100 << 20)
+		debug.SetMemoryLimit(72 << 20)
 	}
 }

@@ -21,8 +21,9 @@ import (
 // applicationID is "DLQC", and tells our file from another program's.
 const applicationID = 0x444c5143
 
-// Only a session writes large batches. A page in the cache takes twice its size in memory.
-const readerCache, sessionCache = "cache_size(-2000)", "cache_size(-16000)"
+// Only a session writes large batches, and its cache holds all the pages that one changes in a deep queue.
+// A page in the cache takes twice its size in memory.
+const readerCache, sessionCache = "cache_size(-2000)", "cache_size(-32000)"
 
 // The nth file takes a store from version n-1 to n. A released one never changes.
 //
@@ -50,8 +51,9 @@ func Open(ctx context.Context, path string) (*Store, error) {
 	}
 	registerFunctions()
 	// An ack follows a commit, so a commit must be on disk. Waiting for the one writer is done in begin.
+	// Batches change the same index pages again and again, so a long log saves copying them each time.
 	settings := "_pragma=busy_timeout(1000)&_pragma=synchronous(FULL)&_pragma=fullfsync(1)&_pragma=" + readerCache +
-		"&_pragma=wal_autocheckpoint(8000)&_pragma=journal_size_limit(67108864)&_pragma=cell_size_check(1)"
+		"&_pragma=wal_autocheckpoint(64000)&_pragma=journal_size_limit(67108864)&_pragma=cell_size_check(1)"
 	address := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(f.path), "/"), RawQuery: settings}
 	if f.pool, err = sql.Open("sqlite", address.String()); err != nil {
 		return nil, f.explain(err)
