@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/dlqctl/dlqctl/internal/base/exit"
-	"github.com/dlqctl/dlqctl/internal/base/startup"
+	"github.com/dlqctl/dlqctl/internal/base/garbage"
 	"github.com/dlqctl/dlqctl/internal/base/version"
 	"github.com/dlqctl/dlqctl/internal/text/safetext"
 )
@@ -56,7 +56,7 @@ func newRoot(a *app) *cobra.Command {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(command *cobra.Command, _ []string) error {
-			startup.Done()
+			garbage.CollectAsUsual()
 			// Cobra checks these two only later, where they would not count as wrong usage.
 			if err := command.ValidateRequiredFlags(); err != nil {
 				return err

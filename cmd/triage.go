@@ -4,13 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"runtime/debug"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/dlqctl/dlqctl/internal/base/garbage"
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/infra/config"
 	"github.com/dlqctl/dlqctl/triage"
@@ -37,7 +36,7 @@ func (a *app) openTriage(ctx context.Context) (*triage.Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	relaxCollector()
+	garbage.CollectForBatches()
 	t := a.target
 	return triage.Open(ctx, triage.Config{
 		RabbitMQURL: s.RabbitMQURL, ManagementURL: s.ManagementURL, DatabaseURL: s.DatabaseURL,
@@ -94,13 +93,5 @@ func takes(least, most int, what string) cobra.PositionalArgs {
 			return errors.New("an argument is empty; is a shell variable unset?")
 		}
 		return nil
-	}
-}
-
-// relaxCollector lets batches of small messages, which are nearly all garbage, be collected less often, and keeps large ones within bounds.
-func relaxCollector() {
-	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetGCPercent(400)
-		debug.SetMemoryLimit(72 << 20)
 	}
 }

@@ -1,11 +1,11 @@
-package startup_test
+package garbage_test
 
 import (
 	"runtime/debug"
 	"strings"
 	"testing"
 
-	"github.com/dlqctl/dlqctl/internal/base/startup"
+	"github.com/dlqctl/dlqctl/internal/base/garbage"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
 )
 
@@ -19,12 +19,12 @@ func TestHelpCollectsNoGarbageUnlessGOGCAsksForIt(t *testing.T) {
 	}
 }
 
-func TestDoneRestoresGosSettingAndKeepsTheUsers(t *testing.T) {
+func TestCollectAsUsualRestoresGosSettingAndKeepsTheUsers(t *testing.T) {
 	const chosen = 250
 	for gogc, want := range map[string]int{"": 100, "250": chosen} {
 		t.Setenv("GOGC", gogc)
 		before := debug.SetGCPercent(chosen)
-		startup.Done()
+		garbage.CollectAsUsual()
 		if got := debug.SetGCPercent(before); got != want {
 			t.Errorf("GOGC=%s: the setting is %d, want %d", gogc, got, want)
 		}
