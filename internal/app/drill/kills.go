@@ -14,12 +14,12 @@ import (
 	"github.com/dlqctl/dlqctl/topology"
 )
 
-// blockBrokerTraffic has the relay hold back all that goes to the broker. The function that it returns drops that data, and
-// lets traffic through again.
-func (tb *testbed) blockBrokerTraffic() (stuck *atomic.Bool, drop func()) {
+// blockBrokerTraffic has the relay hold back each connection to the broker at its first write of leastBytes or more.
+// The function that it returns drops that data, and lets traffic through again.
+func (tb *testbed) blockBrokerTraffic(leastBytes int) (stuck *atomic.Bool, drop func()) {
 	stuck, dropped := new(atomic.Bool), make(chan struct{})
-	tb.relay.Tap(func(toServer bool, _ []byte) (cut bool) {
-		if toServer {
+	tb.relay.Tap(func(toServer bool, data []byte) (cut bool) {
+		if toServer && len(data) >= leastBytes {
 			stuck.Store(true)
 			<-dropped
 		}
@@ -44,7 +44,7 @@ func (lock *loanLock) killPodWhileBlocked(ctx context.Context, afterCommit bool)
 	if err != nil {
 		return 0, err
 	}
-	_, drop := lock.blockBrokerTraffic()
+	_, drop := lock.blockBrokerTraffic(0)
 	if afterCommit {
 		err = lock.releaseAndAwaitCommit(ctx, p, caught)
 	}
@@ -129,7 +129,8 @@ func redriveCrash(ctx context.Context, tb *testbed) error {
 	if err != nil {
 		return err
 	}
-	stuck, drop := tb.blockBrokerTraffic()
+	// An ack or a heartbeat is no batch. Size tells them apart even under TLS, where the relay cannot read frames.
+	stuck, drop := tb.blockBrokerTraffic(len(batch[0].Message.Body))
 	err = tb.await(ctx, redrive, "a batch is on its way", func() (bool, error) { return stuck.Load(), nil })
 	redrive.kill()
 	drop()
