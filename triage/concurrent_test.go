@@ -282,7 +282,6 @@ func TestSeveralCallsMayBeTheFirstInAnotherVhost(t *testing.T) {
 
 func TestWatchAndAPersonShareAQueue(t *testing.T) {
 	onBothStores(t, func(t *testing.T, r rig) {
-		r.kill("a", threeBatches)
 		var events []triage.WatchEvent
 		watch := func() error {
 			round, err := r.service.Watch(t.Context(), triage.WatchOptions{Once: true, Print: func(e triage.WatchEvent) error {
@@ -291,6 +290,8 @@ func TestWatchAndAPersonShareAQueue(t *testing.T) {
 			}})
 			return errors.Join(append(round.Failures, err)...)
 		}
+		testenv.Must(t, watch()) // the very first round only sums up what it finds
+		r.kill("a", threeBatches)
 		var first errgroup.Group
 		over := make(chan struct{})
 		first.Go(func() error { defer close(over); return watch() })
