@@ -12,7 +12,6 @@ import (
 
 	"github.com/dlqctl/dlqctl/internal/infra/broker"
 	"github.com/dlqctl/dlqctl/internal/test/testenv"
-	"github.com/dlqctl/dlqctl/migrations"
 	"github.com/dlqctl/dlqctl/triage"
 )
 
@@ -158,7 +157,6 @@ func TestIDsAndNotesOfTheFirstReleaseGoOnWorking(t *testing.T) {
 }
 
 func newUnmigratedTerminal(t *testing.T) terminal {
-	testenv.NewDatabase(t, migrations.Console, migrations.Servicing) // makes the roles that a dump grants to
 	return terminal{t: t, Env: &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}}.with("DLQCTL_CLUSTER=stored")
 }
 

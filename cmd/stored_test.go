@@ -58,7 +58,6 @@ func TestStoredDataOfEveryReleaseOpensWhole(t *testing.T) {
 	if *storeAs != "" {
 		t.Run("store", func(t *testing.T) { storeRelease(t, *storeAs) })
 	}
-	testenv.NewDatabase(t).SharedRoles()
 	folders, err := os.ReadDir(storedFolders)
 	testenv.Must(t, err)
 	for _, folder := range folders {
@@ -119,7 +118,9 @@ func (term terminal) requireStoredOrders() {
 	term.ok("audit", "verify")
 }
 
+// load restores a dump, after making the roles that it grants to.
 func (term terminal) load(dump string) {
+	term.SharedRoles()
 	script, err := os.ReadFile(dump)
 	testenv.Must(term.t, err)
 	conn, err := pgx.Connect(term.t.Context(), term.DatabaseURL)
@@ -194,9 +195,7 @@ func storeRelease(t *testing.T, name string) {
 //test3:omit it does not depend on the broker's version
 func TestRedriveThatTheFirstReleaseLeftBetweenCommitAndAckResumes(t *testing.T) {
 	t.Parallel()
-	testenv.NewDatabase(t).SharedRoles()
-	env := &testenv.Env{Broker: testenv.NewBroker(t), Database: testenv.NewDatabase(t)}
-	term := terminal{t: t, Env: env}.with("DLQCTL_CLUSTER=stored")
+	term := newUnmigratedTerminal(t)
 	term.family("orders", nil)
 	term.load(filepath.Join(storedFolders, "1", "database.sql"))
 	term.Exec("UPDATE triage_queues SET vhost = $1", term.Vhost)
